@@ -1,0 +1,41 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+CODE := src scripts tests benchmarks examples
+
+.PHONY: all env test lint format benchmark pins
+
+all: env
+	$(BIN)/snakemake --cores $(CORES)
+
+env: .venv/installed
+
+# uv is only a faster pip here. Without bytecode, every job would start seconds later.
+.venv/installed: pyproject.toml envs/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Kalmanac needs Python 3.11 or later: make PYTHON=python3.12")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r envs/requirements.txt -e .
+	touch $@
+
+lint: env
+	$(BIN)/ruff check $(CODE)
+	$(BIN)/ruff format --check $(CODE)
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/mypy
+
+test: lint
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+format: env
+	$(BIN)/ruff format $(CODE)
+	$(BIN)/ruff check --fix $(CODE)
+	$(BIN)/snakefmt Snakefile workflow
+
+benchmark: env
+	$(BIN)/python benchmarks/cycle_speed.py
+	$(BIN)/python benchmarks/paper_cost.py slow_fast
+
+pins:
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev \
+		--no-header --no-annotate pyproject.toml -o envs/requirements.txt

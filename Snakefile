@@ -1,0 +1,51 @@
+"""truth -> observations -> estimate -> skill -> tables, figures, claims. See docs/architecture.md."""
+
+from snakemake.utils import min_version
+
+from kalmanac import papers
+from kalmanac.snakemake_bridge import Bridge
+
+min_version("9.27")
+
+# Reads and checks config.yaml, and plans every job.
+bridge = Bridge(workflow)
+
+
+wildcard_constraints:
+    experiment="[^/]+",
+    paper="[^/]+",
+    name="[^/]+",
+
+
+rule all:
+    input:
+        bridge.target("all"),
+    message:
+        "Everything is in results/."
+
+
+rule tables:
+    input:
+        bridge.target("tables"),
+    message:
+        "The tables are in results/papers/."
+
+
+for paper_name in papers.NAMES:
+
+    rule:
+        name:
+            paper_name
+        input:
+            bridge.target(paper_name),
+        message:
+            "The paper is in results/papers/{rule}/."
+
+
+onstart:
+    bridge.write_orders()
+
+
+include: "workflow/points.smk"
+include: "workflow/skill.smk"
+include: "workflow/papers.smk"

@@ -1,0 +1,40 @@
+"""Kalmanac: nonlinear filtering, reproducibly.
+
+`simulate` a truth, `observe` it, `assimilate` the observations and `score` the estimate.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kalmanac import filters, models
+    from kalmanac.api import assimilate, observe, score, simulate
+    from kalmanac.errors import InputError
+    from kalmanac.prior import Prior
+
+__all__ = [
+    "InputError",
+    "Prior",
+    "assimilate",
+    "filters",
+    "models",
+    "observe",
+    "score",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # numba and xarray take a second to import, which the command line should not wait for.
+    if name == "__version__":
+        return import_module("importlib.metadata").version("kalmanac")
+    if name not in __all__:
+        raise AttributeError(f"module 'kalmanac' has no attribute {name!r}")
+    if name in ("filters", "models"):
+        return import_module(f"kalmanac.{name}")
+    home = {"InputError": "errors", "Prior": "prior"}.get(name, "api")
+    return getattr(import_module(f"kalmanac.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,162 @@
+"""The four steps of a filtering experiment, on xarray datasets."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from kalmanac.assimilation import run_filter
+from kalmanac.error_sums import sum_errors
+from kalmanac.errors import InputError, under
+from kalmanac.filters.base import Filter, Series
+from kalmanac.models.base import Model
+from kalmanac.observations import check_increasing
+from kalmanac.observing import Observing, observe_truth
+from kalmanac.prior import Prior
+from kalmanac.records import Record, Variable
+from kalmanac.registry import MODELS
+from kalmanac.scores import check_burn_in, scores_from
+from kalmanac.settings import Index, Settings, Vector
+from kalmanac.simulation import Schedule, simulate_truth
+from kalmanac.streams import DEFAULT_SEED, Streams
+from kalmanac.versions import FORMAT_VERSION
+
+
+class _Arguments(Settings):
+    seed: Index = DEFAULT_SEED
+    burn_in: Index = 0
+    start: Vector | None = None
+
+
+def simulate(
+    model: Model,
+    *,
+    interval: float | None = None,
+    cycles: int | None = None,
+    times: ArrayLike | None = None,
+    start: ArrayLike | None = None,
+    seed: int = DEFAULT_SEED,
+) -> xr.Dataset:
+    """One path of a model from time 0: `state(time, component)`, the start included.
+
+    It is recorded `cycles` times at an `interval`, or at the given `times`. Unless the state
+    `start` is given, the path starts from a seeded state on the attractor.
+    """
+    _expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
+    given = _checked(_Arguments, seed=seed, start=start)
+    schedule = _checked(Schedule, interval=interval, cycles=cycles, times=times)
+    truth = simulate_truth(model, schedule, given.start, Streams(given.seed))
+    return _dataset(truth, model=_as_text(model), seed=given.seed)
+
+
+def observe(
+    truth: xr.Dataset,
+    *,
+    stride: int | None = None,
+    components: Sequence[int] | None = None,
+    operator: ArrayLike | None = None,
+    type: int | None = None,
+    variance: ArrayLike | None = None,
+    covariance: ArrayLike | None = None,
+    noise_free: bool = False,
+    seed: int = DEFAULT_SEED,
+) -> xr.Dataset:
+    """Noisy observations `value(time, channel)` of every state of a truth after time 0.
+
+    Observe every `stride`-th component, the listed `components`, the rows of an `operator`, or
+    one of the model's own observation `type`s; by default, every component. The noise has a
+    `variance` (one, or one per channel) or a `covariance`. With `noise_free` none is added,
+    though filters still assume it. Set a value to NaN to make a gap.
+    """
+    observing = _checked(
+        Observing,
+        stride=stride,
+        components=components,
+        operator=operator,
+        type=type,
+        variance=variance,
+        covariance=covariance,
+        noise_free=noise_free,
+    )
+    streams = Streams(_checked(_Arguments, seed=seed).seed)
+    states = _record(truth, "truth", "time", "state")
+    return _dataset(observe_truth(states, observing, _model_of(truth), streams), seed=streams.seed)
+
+
+def assimilate(
+    model: Model,
+    filter: Filter[Any],
+    observations: xr.Dataset,
+    *,
+    prior: Prior,
+    seed: int = DEFAULT_SEED,
+) -> xr.Dataset:
+    """Run a filter: forecast and analysis means and variances, innovations and likelihoods.
+
+    The model need not be the one that made the truth. A run that blows up does not raise: its
+    `diverged` is true, and its series are NaN after `diverged_cycle`.
+    """
+    _expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
+    _expect(filter, Filter, "filter", "a filter, such as kalmanac.filters.Kalman()")
+    _expect(prior, Prior, "prior", "a kalmanac.Prior")
+    streams = Streams(_checked(_Arguments, seed=seed).seed)
+    estimate = run_filter(model, filter, _record(observations, "observations"), prior, streams)
+    return _dataset(estimate, model=_as_text(model), filter=_as_text(filter), seed=streams.seed)
+
+
+def score(estimate: xr.Dataset, truth: xr.Dataset, *, burn_in: int = 0) -> xr.Dataset:
+    """An estimate's skill after its first `burn_in` cycles: `rmse`, `correlation` and more."""
+    series = _record(estimate, "estimate", "time", *Series._fields, "diverged", "diverged_cycle")
+    states = _record(truth, "truth", "time", "state")
+    with under("truth", "time"):
+        check_increasing(states["time"].data)
+    burn_in, cycles = _checked(_Arguments, burn_in=burn_in).burn_in, estimate.sizes["time"]
+    check_burn_in(burn_in, cycles)
+    model = _model_of(truth)
+    sums = sum_errors(
+        series, states, sorted({0, burn_in, cycles}), model.quantities if model else {}
+    )
+    skill = _dataset(scores_from(sums, burn_in), burn_in=burn_in)
+    return skill.assign_coords(component=np.arange(skill.sizes["component"]))
+
+
+def _checked(kind: type[Settings], **arguments: Any) -> Any:
+    return kind(**arguments)
+
+
+def _expect(value: object, kind: type, name: str, what: str) -> None:
+    if not isinstance(value, kind):
+        given = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
+        raise InputError(f"should be {what}, not {given}", name)
+
+
+def _as_text(instance: Model | Filter[Any]) -> str:
+    return json.dumps({"name": instance.name, **instance.model_dump(mode="json")})
+
+
+def _model_of(truth: xr.Dataset) -> Model | None:
+    """The built-in model that a truth names. Data never makes us import code."""
+    settings = json.loads(truth.attrs.get("model", "{}"))
+    kind = MODELS.get(settings.pop("name", None))
+    return kind(**settings) if kind and settings.keys() <= kind.model_fields.keys() else None
+
+
+def _dataset(record: Record, **attributes: Any) -> xr.Dataset:
+    return xr.Dataset(record, attrs={"format_version": FORMAT_VERSION, **attributes})
+
+
+def _record(dataset: xr.Dataset, name: str, *required: str) -> Record:
+    _expect(dataset, xr.Dataset, name, "an xarray Dataset")
+    if "replicate" in dataset.dims:
+        raise InputError("holds several replicates; choose one with .isel(replicate=0)", name)
+    for variable in required:
+        if variable not in dataset.variables:
+            raise InputError("is missing", name, variable)
+    ordered = dataset.transpose("time", "channel", "component", ..., missing_dims="ignore")
+    return {
+        str(key): Variable(tuple(map(str, variable.dims)), variable.to_numpy())
+        for key, variable in ordered.variables.items()
+    }

@@ -1,0 +1,86 @@
+"""What a filter is given, and what it returns."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+from numba import types
+
+from kalmanac.compiling import MATRIX, VECTOR
+from kalmanac.errors import InputError
+from kalmanac.models.base import Capability, Model
+from kalmanac.observations import Network, Observations
+from kalmanac.prior import Prior
+from kalmanac.records import Array, Record, Variable
+from kalmanac.settings import Settings
+
+SuitableModel = TypeVar("SuitableModel", bound=Model, covariant=True)
+
+
+@dataclass(frozen=True)
+class Problem(Generic[SuitableModel]):
+    """One filtering problem, already checked. The prior holds at time `start`."""
+
+    model: SuitableModel
+    observations: Observations
+    prior: Prior
+    start: float
+    random: np.random.Generator
+    # The true states from `start` on; given only to a filter that declares `reads_truth`.
+    truth: Array | None = None
+
+
+class Series(NamedTuple):
+    """What every filter records in each cycle. A filter that blows up leaves the rest NaN."""
+
+    forecast_mean: Array  # (time, component), as are the next three
+    forecast_variance: Array
+    analysis_mean: Array
+    analysis_variance: Array
+    innovation: Array  # (time, channel): the observation minus its forecast; NaN in a gap
+    innovation_variance: Array  # (time, channel): what the filter expects of its square
+    log_likelihood: Array  # (time,): of each cycle's observations, given the earlier ones
+
+    @classmethod
+    def blank(cls, problem: Problem[Model]) -> Self:
+        cycles, channels = problem.observations.value.shape
+        widths = [problem.model.dimension] * 4 + [channels] * 2
+        tables = (np.full((cycles, width), np.nan) for width in widths)
+        return cls._make([*tables, np.full(cycles, np.nan)])
+
+    def to_record(self) -> Record:
+        dims = [("time", "component")] * 4 + [("time", "channel")] * 2 + [("time",)]
+        return dict(zip(self._fields, map(Variable, dims, self), strict=True))
+
+
+SERIES = types.NamedTuple([MATRIX] * 6 + [VECTOR], Series)
+
+
+class Filter(Settings, ABC, Generic[SuitableModel]):
+    """A filtering method, with its settings as fields."""
+
+    name: ClassVar[str]
+    needs: ClassVar[tuple[type[Capability], ...]] = ()
+    # Only for reconstructions of published results; such runs are labelled wherever they show.
+    reads_truth: ClassVar[bool] = False
+
+    @abstractmethod
+    def run(self, problem: Problem[SuitableModel]) -> Record:
+        """Filter the observations: `Series.to_record()`, and any variables of the filter's own.
+
+        The time mean of every further variable with the one dimension `time` becomes a score.
+        """
+
+    def check(self, model: Model, network: Network) -> None:
+        """Raise an InputError if this filter cannot work on that model and network."""
+        for capability in self.needs:
+            if reason := model.lacks(capability):
+                raise InputError(
+                    f"{self.name} needs a model that {capability.ability}, "
+                    f"and {model.name} {reason}"
+                )
+
+    def seconds_per_cycle(self, model: Model, interval: float) -> float:
+        """A rough cost, which only sizes the workflow's jobs."""
+        return 4 * model.seconds_to_advance(interval) + 1e-9 * model.dimension**3

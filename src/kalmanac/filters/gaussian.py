@@ -1,0 +1,119 @@
+"""The cycle loop of the Kalman family, whose members differ only in their forecast."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from kalmanac.compiling import MATRIX, REAL, TENSOR, VECTOR, Routine, inlined, kernel
+from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel
+from kalmanac.filters.kalman_update import CHANNELS, Channels, forecast_channel, update
+from kalmanac.linear_algebra import symmetrise
+from kalmanac.models.moments import MOMENTS
+from kalmanac.records import Array, Record, Variable
+from kalmanac.settings import Positive
+
+
+class GaussianFilter(Filter[SuitableModel]):
+    """A filter that carries a mean and a covariance, and corrects them by the Kalman update.
+
+    `inflation` multiplies the forecast covariance once per cycle. With `covariances`, the
+    estimate holds the whole forecast and analysis covariances beside their diagonals.
+    """
+
+    inflation: Positive = 1.0
+    covariances: bool = False
+
+    @abstractmethod
+    def forecast_routine(self, problem: Problem[SuitableModel]) -> Routine:
+        """A MOMENTS function that moves the analysis to the next observation's time."""
+
+    def run(self, problem: Problem[SuitableModel]) -> Record:
+        observations, size = problem.observations, problem.model.dimension
+        forecast = self.forecast_routine(problem)
+        series = Series.blank(problem)
+        kept = observations.time.size if self.covariances else 0
+        forecasts, analyses = np.full((2, kept, size, size), np.nan)
+        _cycle(
+            forecast.function,
+            forecast.parameters,
+            forecast.work(),
+            self.inflation,
+            problem.start,
+            problem.prior.mean_vector(size),
+            problem.prior.covariance_matrix(size),
+            observations.time,
+            observations.value,
+            Channels.of(observations.network, size),
+            series,
+            forecasts,
+            analyses,
+        )
+        record = series.to_record()
+        if self.covariances:
+            dims = ("time", "component", "other_component")
+            record["forecast_covariance"] = Variable(dims, forecasts)
+            record["analysis_covariance"] = Variable(dims, analyses)
+        return record
+
+
+@inlined
+def _record(
+    mean: Array, covariance: Array, cycle: int, means: Array, variances: Array, covariances: Array
+) -> bool:
+    """Store the moments, and say whether they are finite."""
+    finite = True
+    for i in range(mean.size):
+        means[cycle, i], variances[cycle, i] = mean[i], covariance[i, i]
+        finite &= math.isfinite(mean[i] + covariance[i, i])
+    if covariances.size:
+        for i in range(mean.size):
+            for j in range(mean.size):
+                covariances[cycle, i, j] = covariance[i, j]
+    return finite
+
+
+@kernel(
+    *(MOMENTS, VECTOR, VECTOR, REAL),
+    *(REAL, VECTOR, MATRIX),
+    *(VECTOR, MATRIX, CHANNELS),
+    *(SERIES, TENSOR, TENSOR),
+)
+def _cycle(
+    forecast: Callable[..., None],
+    parameters: Array,
+    work: Array,
+    inflation: float,
+    now: float,
+    mean: Array,
+    covariance: Array,
+    times: Array,
+    values: Array,
+    channels: Channels,
+    series: Series,
+    forecasts: Array,
+    analyses: Array,
+) -> None:
+    for cycle in range(times.size):
+        if times[cycle] > now:
+            forecast(parameters, mean, covariance, now, times[cycle], work)
+            symmetrise(covariance)
+            for i in range(mean.size):
+                for j in range(mean.size):
+                    covariance[i, j] *= inflation
+            now = times[cycle]
+        _record(mean, covariance, cycle, series.forecast_mean, series.forecast_variance, forecasts)
+
+        for channel in range(values.shape[1]):
+            expected, variance = forecast_channel(
+                mean, covariance, channels.operator, channel, channels.cross
+            )
+            series.innovation[cycle, channel] = values[cycle, channel] - expected
+            series.innovation_variance[cycle, channel] = variance + channels.variance[channel]
+        series.log_likelihood[cycle] = update(mean, covariance, values[cycle], channels)
+
+        if not _record(
+            mean, covariance, cycle, series.analysis_mean, series.analysis_variance, analyses
+        ):
+            return

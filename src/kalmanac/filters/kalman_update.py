@@ -1,0 +1,131 @@
+"""The Kalman update, shared by every filter that carries a mean and a covariance.
+
+Channels are taken one at a time, which is exact once their noises are independent. So a gap is
+a channel that is skipped, no matrix is inverted, and cost is linear in the number of channels.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from numba import types
+
+from kalmanac.compiling import MATRIX, VECTOR, compiled, inlined
+from kalmanac.linear_algebra import cholesky, solve_lower, symmetrise
+from kalmanac.observations import Network
+from kalmanac.records import Array
+
+_LOG_TWO_PI = math.log(2 * math.pi)
+
+
+class Channels(NamedTuple):
+    """A network in the form that `update` takes, with its scratch space."""
+
+    operator: Array  # (channel, component)
+    variance: Array  # (channel,)
+    covariance: Array  # (channel, channel); empty for independent noise, as are the next three
+    factor: Array  # Cholesky factor of the covariance of the channels in `present`
+    present: Array
+    whitened: Array  # (channel, component): factor⁻¹ operator
+    values: Array  # (channel, 1): factor⁻¹ observation
+    cross: Array  # (component,): covariance of the state with one channel
+    gain: Array  # (component,)
+
+    @classmethod
+    def of(cls, network: Network, dimension: int) -> Self:
+        dense = network.channels if network.correlated else 0
+        return cls(
+            network.matrix(dimension),
+            network.variances(),
+            network.noise if network.correlated else np.empty((0, 0)),
+            np.zeros((dense, dense)),
+            np.full(dense, -1.0),
+            np.zeros((dense, dimension)),
+            np.zeros((dense, 1)),
+            np.zeros(dimension),
+            np.zeros(dimension),
+        )
+
+
+CHANNELS = types.NamedTuple(
+    [MATRIX, VECTOR, MATRIX, MATRIX, VECTOR, MATRIX, MATRIX, VECTOR, VECTOR], Channels
+)
+
+
+@inlined
+def forecast_channel(
+    mean: Array, covariance: Array, operator: Array, channel: int, cross: Array
+) -> tuple[float, float]:
+    """The mean and variance of one row h of the operator times the state; cross becomes P h."""
+    expected, variance = 0.0, 0.0
+    for i in range(mean.size):
+        cross[i] = 0.0
+    for j in range(mean.size):
+        weight = operator[channel, j]
+        if weight != 0:
+            expected += weight * mean[j]
+            for i in range(mean.size):
+                cross[i] += weight * covariance[j, i]
+    for i in range(mean.size):
+        variance += operator[channel, i] * cross[i]
+    return expected, variance
+
+
+@inlined
+def update(mean: Array, covariance: Array, observed: Array, channels: Channels) -> float:
+    """Condition on one cycle's observations, in place, and return their log-likelihood."""
+    correlated = channels.covariance.size > 0
+    log_likelihood = _whiten(observed, channels) if correlated else 0.0
+    operator = channels.whitened if correlated else channels.operator
+    cross, gain = channels.cross, channels.gain
+    for channel in range(observed.size):
+        if math.isnan(observed[channel]):
+            continue
+        value = channels.values[channel, 0] if correlated else observed[channel]
+        noise = 1.0 if correlated else channels.variance[channel]
+        expected, variance = forecast_channel(mean, covariance, operator, channel, cross)
+        innovation, variance = value - expected, variance + noise
+        log_likelihood -= (_LOG_TWO_PI + math.log(variance) + innovation**2 / variance) / 2
+        for i in range(mean.size):
+            gain[i] = cross[i] / variance
+            mean[i] += gain[i] * innovation
+        # Joseph's form, (I - k hᵀ) P (I - k hᵀ)ᵀ + r k kᵀ, row by row. Unlike P - k hᵀ P, it
+        # does not lose the answer to round-off when the prior is far vaguer than the observation.
+        for i in range(mean.size):
+            remainder = 0.0
+            for j in range(mean.size):
+                covariance[i, j] -= gain[i] * cross[j]
+                remainder += covariance[i, j] * operator[channel, j]
+            for j in range(mean.size):
+                covariance[i, j] = (
+                    covariance[i, j] - remainder * gain[j] + noise * gain[i] * gain[j]
+                )
+        symmetrise(covariance)
+    return log_likelihood
+
+
+@compiled
+def _whiten(observed: Array, channels: Channels) -> float:
+    """Turn correlated channels into independent ones of unit noise; return the log Jacobian."""
+    present, factor = channels.present, channels.factor
+    changed = False
+    for i in range(observed.size):
+        here = 0.0 if math.isnan(observed[i]) else 1.0
+        changed |= here != present[i]
+        present[i] = here
+        channels.values[i, 0] = observed[i] if here else 0.0
+    if changed:
+        # A missing channel is given unit noise of its own, so that it affects no other.
+        for i in range(observed.size):
+            for j in range(i + 1):
+                both = present[i] and present[j]
+                factor[i, j] = channels.covariance[i, j] if both else 1.0 * (i == j)
+            for j in range(channels.operator.shape[1]):
+                channels.whitened[i, j] = channels.operator[i, j]
+        cholesky(factor)
+        solve_lower(factor, channels.whitened)
+    solve_lower(factor, channels.values)
+    log_jacobian = 0.0
+    for i in range(observed.size):
+        log_jacobian -= math.log(factor[i, i])
+    return log_jacobian

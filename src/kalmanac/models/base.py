@@ -1,0 +1,92 @@
+"""What every model offers. Further abilities are `Capability` classes that it also inherits.
+
+Compiled functions take the model's `parameters` first and scratch space `work` last, and
+overwrite their array arguments. `work` starts as zeros and keeps its contents between calls.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from kalmanac.compiling import MATRIX, RANDOM, REAL, VECTOR, Routine, function_type
+from kalmanac.errors import InputError
+from kalmanac.records import Array
+from kalmanac.settings import Settings
+
+# advance(parameters, ensemble, start, end, random, work); an ensemble is (component, member).
+ADVANCE = function_type(VECTOR, MATRIX, REAL, REAL, RANDOM, VECTOR)
+
+
+class Quantity(NamedTuple):
+    """A number derived from the state, which can be scored beside the components."""
+
+    of_truth: Callable[[Array], Array]  # states (time, component) -> (time,)
+    of_estimate: Callable[[Array, Array], Array]  # means and variances -> (time,)
+
+
+class ObservationType(NamedTuple):
+    """A network that belongs to a model, with each channel's multiple of the given variance."""
+
+    operator: Array
+    variance_factors: Array
+
+
+class Capability:
+    """Something that only some models can do, and that some filters need."""
+
+    ability: ClassVar[str]  # completes "needs a model that ..."
+
+
+class Model(Settings, ABC):
+    """A stochastic dynamical system, with its parameters as fields."""
+
+    name: ClassVar[str]
+    quantities: ClassVar[dict[str, Quantity]] = {}
+    observation_types: ClassVar[dict[int, ObservationType]] = {}
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """The number of components of the state."""
+
+    @abstractmethod
+    def initial_state(self, random: np.random.Generator) -> Array:
+        """A random state at time 0, on the attractor if there is one."""
+
+    @abstractmethod
+    def advance_routine(self, members: int) -> Routine:
+        """An ADVANCE function: it moves every member from start to end, each with its own noise."""
+
+    def lacks(self, capability: type[Capability]) -> str | None:
+        """Why this model, with these parameters, does not have a capability; None if it does."""
+        return None if isinstance(self, capability) else "does not"
+
+    def check_times(self, times: Array) -> None:
+        """Raise an InputError if the model cannot move from each of these times to the next."""
+
+    def realise(self, model_seed: int, end: float) -> Self:
+        """The model with its random but known inputs drawn up to time `end`.
+
+        A truth and the filters that follow it get the same seed, and so the same inputs.
+        """
+        return self
+
+    def seconds_to_advance(self, interval: float) -> float:
+        """A rough cost of moving one member over an interval. It only sizes the workflow's jobs."""
+        return 5e-8 * self.dimension
+
+
+def check_whole_steps(times: Array, step: float) -> None:
+    """For models that cross a gap by repeating a step of fixed length."""
+    gaps = np.diff(times)
+    steps = gaps / step
+    tolerance = 1e-6 + 4 * np.spacing(np.abs(times[1:])) / step
+    uneven = np.flatnonzero(np.abs(steps - np.round(steps)) > tolerance)
+    if uneven.size:
+        first = uneven[0]
+        raise InputError(
+            f"the gap of {gaps[first]:.9g} after time {times[first]:.9g} "
+            f"is not a whole number of the model's steps of {step:.9g}"
+        )

@@ -1,0 +1,120 @@
+"""Models that can forecast the mean and covariance of a Gaussian exactly."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, compiled, function_type, link
+from kalmanac.errors import InputError, under
+from kalmanac.linear_algebra import matrix_at, multiply
+from kalmanac.models.base import Capability, Model
+from kalmanac.records import Array
+from kalmanac.settings import Covariance, Real, Settings, Vector, check_length
+
+# moments(parameters, mean, covariance, start, end, work)
+MOMENTS = function_type(VECTOR, VECTOR, MATRIX, REAL, REAL, VECTOR)
+# transition(parameters, start, end, matrix, offset, noise_covariance, work). The caller passes
+# the same three outputs each time and does not change them, so they need not be rewritten.
+TRANSITION = function_type(VECTOR, REAL, REAL, MATRIX, VECTOR, MATRIX, VECTOR)
+
+
+class _Forecast(Settings):
+    mean: Vector
+    covariance: Covariance
+    start: Real
+    end: Real
+
+
+class ExactMoments(Model, Capability):
+    ability: ClassVar[str] = "forecasts its mean and covariance exactly"
+
+    @abstractmethod
+    def moments_routine(self) -> Routine:
+        """A MOMENTS function: it moves a Gaussian's mean and covariance from start to end."""
+
+    def forecast_moments(
+        self, mean: ArrayLike, covariance: ArrayLike, start: float, end: float
+    ) -> tuple[Array, Array]:
+        """The exact mean and covariance at `end` of a state that is Gaussian at `start`."""
+        given = _Forecast(mean=mean, covariance=covariance, start=start, end=end)  # type: ignore[arg-type]
+        check_length(given.mean, self.dimension, "components", "mean")
+        check_length(given.covariance, self.dimension, "components", "covariance")
+        _check_window(self, given.start, given.end)
+        moved = np.array(given.mean), np.array(given.covariance)
+        routine = self.moments_routine()
+        forecast = link(routine.function, MOMENTS.signature)
+        forecast(routine.parameters, *moved, given.start, given.end, routine.work())
+        return moved
+
+
+class LinearDynamics(ExactMoments):
+    """x(end) = matrix @ x(start) + offset + Gaussian noise."""
+
+    ability: ClassVar[str] = "is linear"
+
+    @abstractmethod
+    def transition_routine(self) -> Routine:
+        """A TRANSITION function: it fills in the matrix, offset and noise from start to end."""
+
+    def moments_routine(self) -> Routine:
+        return linear_moments(self)
+
+
+def transition_between(
+    model: LinearDynamics, start: float, end: float
+) -> tuple[Array, Array, Array]:
+    """A linear model's matrix, offset and noise covariance from start to end."""
+    if reason := model.lacks(LinearDynamics):
+        raise InputError(f"this needs a model that is linear, and {model.name} {reason}")
+    _check_window(model, start, end)
+    size = model.dimension
+    outputs = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
+    routine = model.transition_routine()
+    fill = link(routine.function, TRANSITION.signature)
+    fill(routine.parameters, float(start), float(end), *outputs, routine.work())
+    return outputs
+
+
+def linear_moments(model: LinearDynamics) -> Routine:
+    """The Kalman forecast, m ← A m + b and P ← A P Aᵀ + Q, as a MOMENTS function."""
+    transition, parameters, work_size = model.transition_routine()
+    size = model.dimension
+    return Routine(_moments_from(transition), parameters, work_size + 3 * size**2 + 2 * size)
+
+
+def _check_window(model: Model, start: float, end: float) -> None:
+    with under("end"):
+        if end < start:
+            raise InputError(f"{end:g} lies before the start, {start:g}")
+        model.check_times(np.array([start, end], dtype=float))
+
+
+@cache
+def _moments_from(transition: Callable[..., None]) -> Callable[..., None]:
+    @compiled
+    def moments(
+        parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
+    ) -> None:
+        size = mean.size
+        matrix = matrix_at(work, 0, size, size)
+        noise = matrix_at(work, size**2, size, size)
+        product = matrix_at(work, 2 * size**2, size, size)
+        rest = work[3 * size**2 :]
+        offset, previous_mean = rest[:size], rest[size : 2 * size]
+        transition(parameters, start, end, matrix, offset, noise, rest[2 * size :])
+
+        multiply(matrix, covariance, product)
+        multiply(product, matrix.T, covariance)
+        for i in range(size):
+            previous_mean[i] = mean[i]
+        for i in range(size):
+            mean[i] = offset[i]
+            for j in range(size):
+                mean[i] += matrix[i, j] * previous_mean[j]
+                covariance[i, j] += noise[i, j]
+
+    return moments

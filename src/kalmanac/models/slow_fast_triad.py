@@ -1,0 +1,88 @@
+"""The slow-fast triad of Gershgorin and Majda (2008)."""
+
+from typing import ClassVar, Self
+
+import numpy as np
+
+from kalmanac.compiling import Routine
+from kalmanac.models import triad_solution
+from kalmanac.models.base import Capability, ObservationType
+from kalmanac.models.moments import LinearDynamics
+from kalmanac.records import Array
+from kalmanac.settings import NonNegative, Positive, Real
+
+_MIXING = np.array([[1, 0.5**0.5, 0.5**0.5], [1, 0.5**0.5, -(0.5**0.5)], [1, 0, 0]])
+_VARIANCE_FACTORS = np.array([2.0, 2.0, 1.0])
+
+
+class SlowFastTriad(LinearDynamics):
+    """A slow real mode u1 that sets the frequency of a fast complex mode u2 (eqs. 1.1, 1.2).
+
+        du1 = (-gamma1 u1 + slow_amplitude sin(slow_frequency t)) dt + sigma1 dW1
+        du2 = (-gamma2 + i omega0 / epsilon + i a0 u1) u2 dt + sigma2 dW2
+
+    The state is (u1, Re u2, Im u2), and E|dW2|² = dt. The defaults are the paper's weak damping.
+    Paths and moments are exact over any interval. The model is linear only where a0 is 0.
+    """
+
+    name: ClassVar[str] = "slow_fast_triad"
+    # Section 3.2: type n takes the first n channels.
+    observation_types: ClassVar[dict[int, ObservationType]] = {
+        n: ObservationType(_MIXING[:n], _VARIANCE_FACTORS[:n]) for n in (1, 2, 3)
+    }
+
+    gamma1: NonNegative = 0.09
+    gamma2: NonNegative = 0.08
+    sigma1: NonNegative = 0.3
+    sigma2: NonNegative = 0.4
+    omega0: Real = 1.0
+    epsilon: Positive = 0.1
+    a0: Real = 1.0
+    slow_amplitude: Real = 1.0
+    slow_frequency: Real = 1.0
+
+    @property
+    def dimension(self) -> int:
+        return 3
+
+    def linearised(self) -> Self:
+        """The model linearised about its climatological mean, which is a0 = 0 (section 3.4)."""
+        return self.model_copy(update={"a0": 0.0})
+
+    def lacks(self, capability: type[Capability]) -> str | None:
+        if capability is LinearDynamics and self.a0 != 0:
+            return "is so only with a0 = 0; give the filter 'model: {a0: 0}', or use exact_moment"
+        return super().lacks(capability)
+
+    def initial_state(self, random: np.random.Generator) -> Array:
+        """A draw from the long-run distribution; a mode without damping gets variance 1/2."""
+        slow = self.sigma1**2 / (2 * self.gamma1) if self.gamma1 else 0.5
+        fast = self.sigma2**2 / (4 * self.gamma2) if self.gamma2 else 0.5
+        state: Array = np.sqrt([slow, fast, fast]) * random.standard_normal(3)
+        if self.slow_frequency:
+            rate = np.hypot(self.gamma1, self.slow_frequency)
+            state[0] -= self.slow_amplitude * self.slow_frequency / rate**2
+        return state
+
+    def advance_routine(self, members: int) -> Routine:
+        return Routine(triad_solution.advance, self._parameters())
+
+    def moments_routine(self) -> Routine:
+        return Routine(triad_solution.moments, self._parameters())
+
+    def transition_routine(self) -> Routine:
+        return Routine(triad_solution.transition, self._parameters())
+
+    def _parameters(self) -> Array:
+        return np.array(
+            triad_solution.Triad(
+                gamma1=self.gamma1,
+                gamma2=self.gamma2,
+                sigma1=self.sigma1,
+                sigma2=self.sigma2,
+                fast_frequency=self.omega0 / self.epsilon,
+                a0=self.a0,
+                slow_amplitude=self.slow_amplitude,
+                slow_frequency=self.slow_frequency,
+            )
+        )

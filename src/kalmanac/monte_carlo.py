@@ -1,0 +1,25 @@
+"""Follow an ensemble through a model, without observations."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kalmanac.compiling import link
+from kalmanac.models.base import ADVANCE, Model
+from kalmanac.records import Array
+
+
+def follow_ensemble(
+    model: Model, ensemble: Array, times: Array, random: np.random.Generator
+) -> Iterator[Array]:
+    """Yield the ensemble (component, member) at each time; it is given at the first.
+
+    The same array is yielded every time, so copy what is to be kept.
+    """
+    members = np.array(ensemble, dtype=float, order="C")
+    routine = model.advance_routine(members.shape[1])
+    advance, work = link(routine.function, ADVANCE.signature), routine.work()
+    yield members
+    for start, end in zip(times[:-1].tolist(), times[1:].tolist(), strict=True):
+        advance(routine.parameters, members, start, end, random, work)
+        yield members

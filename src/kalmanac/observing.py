@@ -1,0 +1,87 @@
+"""Synthetic observations of a truth."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from kalmanac.errors import InputError
+from kalmanac.linear_algebra import covariance_root
+from kalmanac.models.base import Model, ObservationType
+from kalmanac.observations import Network
+from kalmanac.records import Record, Variable, coordinate
+from kalmanac.settings import Count, Covariance, Index, Matrix, Settings, Variances, check_length
+from kalmanac.streams import Streams
+
+
+class Observing(Settings):
+    """What is observed (by default every component), and with what noise."""
+
+    stride: Count | None = None
+    components: Annotated[tuple[Index, ...], Field(min_length=1)] | None = None
+    operator: Matrix | None = None
+    type: Count | None = None
+    variance: Variances | None = None
+    covariance: Covariance | None = None
+    # The values get no noise, yet filters assume the stated variance, as in some papers.
+    noise_free: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.refuse_together("stride", "components", "operator", "type")
+        self.refuse_together("variance", "covariance")
+        if self.variance is None and self.covariance is None:
+            raise InputError("is required, unless 'covariance' is given", "variance")
+        return self
+
+    def network(self, model: Model | None, dimension: int, streams: Streams) -> Network:
+        """The checked network of one replicate. Only a `type` needs the model itself."""
+        factors = np.ones(1)
+        if self.type is not None:
+            operator, factors = self._observation_type(model)
+        elif self.operator is not None:
+            operator = np.array(self.operator)
+        else:
+            operator = np.array(self.components or range(0, dimension, self.stride or 1))
+        channels = len(operator)
+        check_length(self.variance, channels, "channels", "variance")
+        check_length(self.covariance, channels, "channels", "covariance")
+        if self.covariance is None:
+            noise = factors * np.full(channels, self.variance, dtype=float)
+        else:
+            noise = np.array(self.covariance)
+        network = Network(operator, noise)
+        network.check(dimension)
+        return network
+
+    def _observation_type(self, model: Model | None) -> ObservationType:
+        known = model.observation_types if model else {}
+        if self.type not in known:
+            listed = ", ".join(map(str, known)) or "none; give 'components' or 'operator'"
+            raise InputError(f"the model's observation types are {listed}", "type")
+        return known[self.type]
+
+
+def observe_truth(
+    truth: Record, observing: Observing, model: Model | None, streams: Streams
+) -> Record:
+    """Observe every state of the truth after its start."""
+    after_start = truth["time"].data > 0
+    states = truth["state"].data[after_start]
+    network = observing.network(model, states.shape[1], streams)
+    values = network.measure(states)
+    if not observing.noise_free:
+        draws = streams.named("observations").standard_normal(values.shape)
+        if network.correlated:
+            values = values + draws @ covariance_root(network.noise).T
+        else:
+            values = values + draws * np.sqrt(network.noise)
+    record = {
+        **coordinate("time", truth["time"].data[after_start]),
+        **coordinate("channel", network.channels),
+        "value": Variable(("time", "channel"), values),
+        **network.to_record(),
+    }
+    if "model_seed" in truth:
+        record["model_seed"] = truth["model_seed"]
+    return record

@@ -1,0 +1,45 @@
+"""The settings that make the experiments of config.yaml this paper's."""
+
+from dataclasses import replace
+
+from kalmanac.report.paper import Design
+
+_STANDARD = {
+    "model.name": "slow_fast_triad",
+    "observations.type": 1,
+    "prior.mean": 0,
+    "prior.variance": 0.5,
+    "prior.time": 0,
+    "cycles": 10_000,
+}
+_AS_PUBLISHED = _STANDARD | {"observations.noise_free": True}
+_NONLINEAR = {"filter.name": "exact_moment"}
+_SWEPT = ("observations.interval", "observations.variance")
+
+TABLES = Design(
+    "slow_fast_tables",
+    _AS_PUBLISHED,
+    {"nonlinear": _NONLINEAR, "linear": {"filter.name": "hybrid_linear"}},
+    _SWEPT,
+    replicates=20,
+)
+TABLES_STANDARD = Design(
+    "slow_fast_tables_standard",
+    _STANDARD,
+    {"nonlinear": _NONLINEAR, "linear": {"filter.name": "kalman", "filter.model.a0": 0}},
+    _SWEPT,
+    replicates=5,
+)
+TRAJECTORIES = replace(
+    TABLES, experiment="slow_fast_trajectories", varied=(*_SWEPT, "cycles"), replicates=1
+)
+INTERVAL = replace(
+    TABLES, experiment="slow_fast_interval", varied=(*_SWEPT, "observations.type"), replicates=1
+)
+VARIANCE = replace(INTERVAL, experiment="slow_fast_variance")
+OBSERVABILITY = Design(
+    "slow_fast_observability",
+    _AS_PUBLISHED | {"model.a0": 0, "observations.variance": 0.002},
+    {"linear": {"filter.name": "kalman"}},
+    ("observations.interval", "observations.type"),
+)

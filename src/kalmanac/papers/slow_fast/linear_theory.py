@@ -1,0 +1,41 @@
+"""What the linearised triad predicts without any random path (sections 3.4.1 and 4.7)."""
+
+import numpy as np
+
+from kalmanac.assimilation import run_filter
+from kalmanac.filters.kalman import Kalman
+from kalmanac.models.moments import transition_between
+from kalmanac.models.slow_fast_triad import SlowFastTriad
+from kalmanac.observing import Observing, observe_truth
+from kalmanac.papers.slow_fast.statistics import INITIAL, exact_moments
+from kalmanac.records import Record, Variable, coordinate
+from kalmanac.streams import Streams
+
+RELAXATION_TIME = 30.0
+
+
+def observability_determinant(model: SlowFastTriad, interval: float) -> float:
+    """det [G; G B; G B²] of the linearised model under observations of type 1 (eq. 3.8)."""
+    matrix, _, _ = transition_between(model.linearised(), 0, interval)
+    row = model.observation_types[1].operator[0]
+    return float(np.linalg.det([row, row @ matrix, row @ matrix @ matrix]))
+
+
+def mean_signal(model: SlowFastTriad, interval: float, duration: float = RELAXATION_TIME) -> Record:
+    """The nonlinear model's exact mean, as a truth, and its `covariance`."""
+    times = np.arange(1, max(int(duration / interval + 1e-9), 1) + 1, dtype=float) * interval
+    mean, covariance = exact_moments(model, times)
+    return {
+        **coordinate("time", times),
+        "state": Variable(("time", "component"), mean),
+        "covariance": Variable(("time", "component", "other_component"), covariance),
+    }
+
+
+def filter_mean_signal(model: SlowFastTriad, signal: Record, kind: int, variance: float) -> Record:
+    """The linear filter's estimate of a mean signal, whose error is the mean model error."""
+    unused = Streams(0)
+    observing = Observing(type=kind, variance=variance, noise_free=True)
+    observed = observe_truth(signal, observing, model, unused)
+    prior = INITIAL.model_copy(update={"time": 0.0})
+    return run_filter(model.linearised(), Kalman(covariances=True), observed, prior, unused)

@@ -1,0 +1,35 @@
+"""The paper's measures of skill for u1 and for the complex u2 (eqs. 4.1-4.3)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kalmanac.report.results import Arrays, Runs, Score
+
+COMPONENTS = {"u1": slice(0, 1), "u2": slice(1, 3)}
+
+
+def rmse(mode: str) -> Score:
+    return lambda scores: np.linalg.norm(scores["component_rmse"][:, COMPONENTS[mode]], axis=1)
+
+
+def correlation(mode: str, prefix: str = "") -> Score:
+    """With the truth; or with the prefix 'forecast_' or 'reference_', as the scores name them."""
+    return lambda scores: scores[f"{prefix}component_correlation"][:, COMPONENTS[mode]].mean(axis=1)
+
+
+def with_mean_model_error(runs: Runs, mean_error: Arrays) -> Runs:
+    """The linear filter's runs, with a study's results as the scores prefixed 'mean_signal_'."""
+    linear = runs.where(filter="linear")
+    return Runs(
+        [
+            replace(run, scores=run.scores | {"mean_signal_component_correlation": values[None]})
+            for run, values in zip(linear, mean_error["correlation"], strict=True)
+        ]
+    )
+
+
+def fast_period(runs: Runs) -> float:
+    """The fast mode's period without coupling, at whose multiples observability is lost."""
+    run = runs.runs[0]
+    return float(2 * np.pi * run.setting("epsilon") / abs(run.setting("omega0") or np.nan))

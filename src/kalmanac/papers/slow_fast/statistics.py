@@ -1,0 +1,64 @@
+"""The triad's statistics in the paper's complex form, exact and by Monte Carlo."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kalmanac.models.slow_fast_triad import SlowFastTriad
+from kalmanac.monte_carlo import follow_ensemble
+from kalmanac.prior import Prior
+from kalmanac.records import Array, Record, Variable
+
+MEMBERS = 10_000
+# The papers do not state their initial data, only that they are Gaussian and correlated.
+INITIAL = Prior(
+    mean=[1, 1, 1], covariance=[[0.2, 0.05, 0.03], [0.05, 0.1, 0.02], [0.03, 0.02, 0.15]]
+)
+
+
+def exact_moments(model: SlowFastTriad, times: Array) -> tuple[Array, Array]:
+    """The means (time, 3) and covariances (time, 3, 3) that follow from INITIAL at time 0."""
+    start = INITIAL.mean_vector(3), INITIAL.covariance_matrix(3)
+    moments = [model.forecast_moments(*start, 0, time) for time in times]
+    return np.array([mean for mean, _ in moments]), np.array([spread for _, spread in moments])
+
+
+def real_parts(mean: Array, covariance: Array) -> dict[str, Array]:
+    """The real parts of the statistics of u1 and u2 that the papers plot."""
+    return {
+        "slow_mean": mean[:, 0],
+        "fast_mean": mean[:, 1],
+        "slow_variance": covariance[:, 0, 0],
+        "fast_variance": covariance[:, 1, 1] + covariance[:, 2, 2],
+        "cross_covariance": covariance[:, 0, 1],
+        "pseudo_covariance": covariance[:, 1, 1] - covariance[:, 2, 2],
+        "correlator": covariance[:, 0, 1] + mean[:, 0] * mean[:, 1],
+    }
+
+
+def exact_and_sampled(model: SlowFastTriad, times: Array, random: np.random.Generator) -> Record:
+    """Along `time`: each statistic as `exact_`, `sampled_` and the latter's standard `error_`."""
+    ensembles = follow_ensemble(model, INITIAL.sample(3, MEMBERS, random), times, random)
+    rows = [_sample(ensemble) for ensemble in ensembles]
+    series = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    series |= {f"exact_{name}": x for name, x in real_parts(*exact_moments(model, times)).items()}
+    return {name: Variable(("step",), x) for name, x in {"time": times, **series}.items()}
+
+
+def _sample(ensemble: Array) -> dict[str, Any]:
+    slow, real, imaginary = ensemble - ensemble.mean(axis=1, keepdims=True)
+    standard = real / real.std()
+    terms: dict[str, NDArray[Any]] = {
+        "fast_mean": ensemble[1],
+        "fast_variance": real**2 + imaginary**2,
+        "cross_covariance": slow * real,
+        "pseudo_covariance": real**2 - imaginary**2,
+        "correlator": ensemble[0] * ensemble[1],
+    }
+    return {
+        **{f"sampled_{name}": term.mean() for name, term in terms.items()},
+        **{f"error_{name}": term.std() / np.sqrt(term.size) for name, term in terms.items()},
+        "skewness": np.mean(standard**2 * standard),
+        "excess_kurtosis": np.mean((standard**2) ** 2) - 3,
+    }

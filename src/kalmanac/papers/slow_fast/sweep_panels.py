@@ -1,0 +1,55 @@
+"""Panels of a score against the observation interval or variance, a curve for each type."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from kalmanac.papers.slow_fast.measures import fast_period
+from kalmanac.report import style
+from kalmanac.report.results import Runs, Score
+
+SYMBOLS = {"interval": r"$\Delta t$", "variance": "$r^0$", "u1": "$u_1$", "u2": "$u_2$"}
+BOTH_FILTERS = {"nonlinear": ", exact-moment", "linear": ", linear"}
+LINEAR_FILTER = {"linear": ""}
+
+
+def draw_sweep(
+    panel: Any, runs: Runs, along: str, score: Score, filters: Mapping[str, str]
+) -> None:
+    """The type sets colour and dashes; of two filters the first is bold and the second thin."""
+    widths = (1.8, 0.8) if len(filters) > 1 else (1.2,)
+    for kind, of_kind in runs.by("type"):
+        for (label, suffix), width in zip(filters.items(), widths, strict=True):
+            values, scores = of_kind.curve(along, score, filter=label)
+            look = style.line((kind or 1) - 1) | {"marker": "o" if values.size == 1 else ""}
+            panel.plot(values, scores, **look, lw=width, label=f"type {kind}{suffix}")
+    if along == "interval":
+        mark_periods(panel, runs)
+    else:
+        panel.set_xscale("log")
+    panel.set_xlabel(f"observation {along} {SYMBOLS[along]}")
+
+
+def mark_periods(panel: Any, runs: Runs) -> None:
+    period, longest = fast_period(runs), runs.values("interval")[-1]
+    if longest < 20 * period:
+        for multiple in np.arange(period, longest, period):
+            panel.axvline(multiple, **style.GUIDE, label="multiples of the fast period")
+
+
+def sweep_figure(
+    runs: Runs, along: str, score: Score, label: str, filters: Mapping[str, str]
+) -> Figure:
+    """One panel for each value of the setting that is not on the axis."""
+    fixed = "variance" if along == "interval" else "interval"
+    groups = runs.by(fixed)
+    if not groups:
+        runs.one(filter=next(iter(filters)))
+    drawn, axes = style.panels(len(groups), sharex=True)
+    for (value, group), panel in zip(groups, axes.flat, strict=True):
+        draw_sweep(panel, group, along, score, filters)
+        panel.set(title=f"{SYMBOLS[fixed]} = {value:g}", ylabel=label)
+        panel.label_outer()
+    return style.finish(drawn, axes, legend_columns=4 if along == "interval" else 3)

@@ -1,0 +1,116 @@
+"""Read YAML experiment files, and point at the line that an error is about."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from ruamel.yaml import YAML, MappingNode, SequenceNode
+from ruamel.yaml.error import YAMLError
+
+from kalmanac.errors import InputError, KeyPath
+from kalmanac.text_files import read_text, shown_path
+
+
+@dataclass(frozen=True)
+class ExperimentFile:
+    path: Path
+    text: str
+    content: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        text, shown = read_text(path), shown_path(path)
+        try:
+            # YAML 1.2, in which 1e-5 is a number, `no` is a word and a repeated key is an error.
+            content = _parser().load(text)
+        except (YAMLError, ValueError, TypeError) as error:
+            raise InputError(f"{shown}{_describe(error)}") from None
+        if not isinstance(content, dict):
+            raise InputError(f"{shown}: should hold a mapping with the key 'experiments'")
+        return cls(path, text, content)
+
+    def locate(self, key: KeyPath) -> tuple[int, int]:
+        """How many steps of a key this file holds, and the line of the last of them."""
+        node, line = _parser().compose(self.text), 0
+        for depth, step in enumerate(key):
+            child = _child(node, step)
+            if child is None:
+                return depth, line
+            line, node = child[0].start_mark.line + 1, child[1]
+        return len(key), line
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Experiment files, each laid over those before it, then values from the command line."""
+
+    files: Sequence[ExperimentFile]
+    overrides: Mapping[str, Any]
+
+    @classmethod
+    def read(cls, paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Self:
+        return cls([ExperimentFile.read(path) for path in paths], overrides or {})
+
+    def content(self) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        for layer in (*(file.content for file in self.files), self.overrides):
+            merged = merge(merged, layer)
+        return merged
+
+    def folder(self, experiment: str) -> Path:
+        """Where an experiment's relative paths start: at the last file that names it."""
+        naming = (
+            f for f in reversed(self.files) if experiment in (f.content.get("experiments") or ())
+        )
+        return next(naming, self.files[-1]).path.parent
+
+    @contextmanager
+    def located(self) -> Iterator[None]:
+        """Put the file and line in front of any InputError raised inside."""
+        try:
+            yield
+        except InputError as error:
+            if error.key and error.key[0] in self.overrides:
+                raise InputError(f"--config: {error}") from None
+            places = [(*file.locate(error.key), file) for file in reversed(self.files)]
+            _, line, file = max(places, key=lambda place: place[0])
+            where = shown_path(file.path) + (f", line {line}" if line else "")
+            raise InputError(f"{where}: {error}") from None
+
+
+def merge(base: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
+    """Mappings merge key by key, and anything else is replaced, as in Snakemake."""
+    merged = dict(base)
+    for key, value in layer.items():
+        both = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = merge(base[key], value) if both else value
+    return merged
+
+
+def _parser() -> YAML:
+    return YAML(typ="safe", pure=True)
+
+
+def _describe(error: Exception) -> str:
+    mark, begun = getattr(error, "problem_mark", None), getattr(error, "context_mark", None)
+    if mark is None:
+        return f": this is not valid YAML: {str(error).splitlines()[0]}"
+    problem = str(getattr(error, "problem", "")).split(" with value")[0]
+    if "'\\t'" in problem:
+        problem = "found a tab; indent with spaces"
+    elif begun and begun.line != mark.line and "duplicate" not in problem:
+        problem += f" ({getattr(error, 'context', '')} that begins on line {begun.line + 1})"
+    return f", line {mark.line + 1}: this is not valid YAML: {problem}"
+
+
+def _child(node: Any, step: str | int) -> tuple[Any, Any] | None:
+    """The nodes of a key and its value, looking into merged mappings too."""
+    if isinstance(node, SequenceNode) and isinstance(step, int) and step < len(node.value):
+        return node.value[step], node.value[step]
+    if not isinstance(node, MappingNode):
+        return None
+    own = (pair for pair in node.value if pair[0].value == str(step))
+    merged = (_child(value, step) for key, value in node.value if key.value == "<<")
+    return next(own, None) or next(filter(None, merged), None)

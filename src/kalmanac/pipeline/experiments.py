@@ -1,0 +1,138 @@
+"""Expand the experiments of a configuration into runs, checking every point of every sweep."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from kalmanac.errors import InputError, suggestion, under
+from kalmanac.pipeline.experiment_file import Sources
+from kalmanac.pipeline.runs import Run, RunBuilder
+from kalmanac.pipeline.schema import Configuration, Experiment, check_label, refuse_newer_format
+from kalmanac.pipeline.setups import FilterChoice, Setup
+from kalmanac.pipeline.sweeps import Range, read_axis, with_value
+from kalmanac.settings import as_mapping
+
+_SWEPT_SECTIONS = ("model", "observations", "prior")
+_SWEPT_VALUES = ("start", "cycles", "duration", "burn_in", "seed")
+
+
+@dataclass(frozen=True)
+class ExpandedExperiment:
+    name: str
+    sweep_keys: list[str]
+    runs: list[Run]
+    samples: list[Run]  # for each filter, one run whose series are kept
+
+
+class _Axis(NamedTuple):
+    key: str
+    path: tuple[str, ...]
+    values: list[Any]
+
+
+def expand(sources: Sources) -> dict[str, ExpandedExperiment]:
+    experiments = {}
+    with sources.located():
+        refuse_newer_format(sources.content())
+        configuration = Configuration(**as_mapping(sources.content()))
+        for name, content in configuration.experiments.items():
+            with under("experiments", name):
+                folder = sources.folder(name)
+                experiments[name] = _expand(name, as_mapping(content), folder, configuration.seed)
+    return experiments
+
+
+def _expand(name: str, content: dict[str, Any], folder: Path, seed: int) -> ExpandedExperiment:
+    Experiment.refuse_unknown(content)
+    with under("filters"):
+        filters = content["filters"] = as_mapping(content.get("filters") or {})
+        if not filters:
+            raise InputError("should list at least one filter, such as 'kf: {name: kalman}'")
+        for label in filters:
+            check_label(label)
+    with under("sweep"):
+        axes = _axes(content.pop("sweep", None), list(filters))
+
+    runs: list[Run] = []
+    samples: dict[str, Run] = {}
+    with _blaming(axes):
+        for swept, point in _product(content, [axis for axis in axes if axis.path[0] != "filters"]):
+            builder = RunBuilder(Setup.check(point, folder, seed))
+            for label in filters:
+                for own, variant in _product(point, _own_axes(axes, label)):
+                    choice = _choose(builder.setup, variant, label)
+                    reference = _reference(builder.setup, point, axes, label, choice)
+                    runs.append(builder.run(label, swept | own, choice, reference))
+                    if label not in samples:
+                        sample = builder.experiment.keep == "skill"
+                        samples[label] = builder.run(label, swept | own, choice, reference, sample)
+    return ExpandedExperiment(name, [axis.key for axis in axes], runs, list(samples.values()))
+
+
+def _axes(sweep: Any, labels: list[str]) -> list[_Axis]:
+    axes = []
+    for key, given in as_mapping({} if sweep is None else sweep).items():
+        with under(key):
+            path, values = _path(key, labels), read_axis(given)
+            axes.append(_Axis(key, path, values.values() if isinstance(values, Range) else values))
+    return axes
+
+
+def _path(key: str, labels: list[str]) -> tuple[str, ...]:
+    section, _, rest = key.partition(".")
+    if section == "filters":
+        # A label may itself hold a dot.
+        for label in sorted(labels, key=len, reverse=True):
+            if rest.startswith(f"{label}."):
+                return (section, label, *rest.removeprefix(f"{label}.").split("."))
+        hint = suggestion(rest.partition(".")[0], labels)
+        raise InputError(f"should be filters.<label>.<setting>; for the label, {hint}")
+    if section in (_SWEPT_SECTIONS if rest else _SWEPT_VALUES):
+        return tuple(key.split("."))
+    setting = rest or "<setting>"
+    known = [f"{start}.{setting}" for start in (*_SWEPT_SECTIONS, "filters.<label>")]
+    raise InputError(f"cannot be swept; {suggestion(key, [*known, *_SWEPT_VALUES])}")
+
+
+def _own_axes(axes: list[_Axis], label: str) -> list[_Axis]:
+    return [axis for axis in axes if axis.path[:2] == ("filters", label)]
+
+
+def _product(content: Any, axes: list[_Axis]) -> Iterator[tuple[dict[str, Any], Any]]:
+    """Each combination of the axes' values, and the experiment with those values set."""
+    for values in itertools.product(*(axis.values for axis in axes)):
+        point = content
+        for axis, value in zip(axes, values, strict=True):
+            point = with_value(point, axis.path, value)
+        yield {axis.key: value for axis, value in zip(axes, values, strict=True)}, point
+
+
+def _choose(setup: Setup, content: dict[str, Any], label: str) -> FilterChoice:
+    with under("filters", label):
+        return setup.choose_filter(content["filters"][label])
+
+
+def _reference(
+    setup: Setup, content: dict[str, Any], axes: list[_Axis], label: str, choice: FilterChoice
+) -> FilterChoice | None:
+    if choice.compare_with is None:
+        return None
+    if _own_axes(axes, choice.compare_with):
+        cause = f"'{choice.compare_with}' has swept settings, so it is more than one filter"
+        raise InputError(cause, "filters", label, "compare_with")
+    return _choose(setup, content, choice.compare_with)
+
+
+@contextmanager
+def _blaming(axes: list[_Axis]) -> Iterator[None]:
+    """An error in a swept value is to be found under `sweep`."""
+    try:
+        yield
+    except InputError as error:
+        for axis in axes:
+            if error.key[: len(axis.path)] == axis.path:
+                raise InputError(error.cause, "sweep", axis.key) from None
+        raise

@@ -1,0 +1,76 @@
+"""A point is one stored file. Its key covers its parameters, its inputs and its code."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from kalmanac.fingerprint import digest, fingerprint, module_file
+from kalmanac.plugins import class_fingerprint
+
+STORE = "results/store"
+STAGE_FOLDERS = {"truth": "truth", "observations": "observations", "estimate": "estimates"}
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    stage: str
+    file: str
+    parameters: dict[str, Any]  # its own and its inputs'
+    inputs: dict[str, "Point"]
+    code: str
+    seconds: float  # rough estimates, which size its job
+    stored_bytes: float
+
+    def order(self) -> dict[str, Any]:
+        """What a job needs to compute this point."""
+        return {
+            "stage": self.stage,
+            "file": self.file,
+            "parameters": self.parameters,
+            "inputs": {name: point.file for name, point in self.inputs.items()},
+            "code": self.code,
+        }
+
+
+def make_point(
+    stage: str,
+    own: dict[str, Any],
+    inputs: dict[str, Point],
+    folders: list[str],
+    shown: dict[str, Any],
+    seconds: float,
+    stored_bytes: float,
+) -> Point:
+    """`shown` are the main parameters, which the file's name spells out."""
+    parameters = {
+        key: value for point in inputs.values() for key, value in point.parameters.items()
+    }
+    parameters |= own
+    code = code_fingerprint(stage, own)
+    key = digest([own, [point.file for point in inputs.values()], code])
+    words = [f"{name}={value:g}" for name, value in shown.items() if isinstance(value, int | float)]
+    name = "_".join(words)[:120] or stage
+    file = "/".join([STORE, STAGE_FOLDERS[stage], *map(_safe, folders), f"{_safe(name)}-{key}.nc"])
+    return Point(stage, file, parameters, inputs, code, seconds, stored_bytes)
+
+
+def code_fingerprint(stage: str, parameters: dict[str, Any]) -> str:
+    """A hash of a stage's code, and of the models and filters that it runs."""
+    runs = (
+        ("model",)
+        if stage == "truth"
+        else ("filter", "filter_model", "reference", "reference_model")
+    )
+    classes = tuple(parameters[role]["class"] for role in runs if parameters.get(role))
+    return _code_fingerprint(stage, classes)
+
+
+@cache
+def _code_fingerprint(stage: str, classes: tuple[str, ...]) -> str:
+    stage_code = fingerprint([module_file(f"kalmanac.pipeline.stages.{stage}")])
+    return digest([stage_code, *map(class_fingerprint, classes)])
+
+
+def _safe(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_=.+-]|^\.", "_", text)

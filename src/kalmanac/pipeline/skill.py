@@ -1,0 +1,100 @@
+"""The skill stage: every run of an experiment, scored, in one NetCDF file and one CSV file."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kalmanac.error_sums import sum_errors
+from kalmanac.files import csv_text, write_whole
+from kalmanac.pipeline import store
+from kalmanac.pipeline.worker import Order, progress
+from kalmanac.plugins import rebuild
+from kalmanac.records import Record, Variable, coordinate, pick_replicate, stack_replicates
+from kalmanac.scores import scores_from
+
+
+def write_skill(order: Order) -> None:
+    task = order["task"]
+    runs, folder = task["runs"], Path(task["folder"])
+    scores = _join([_score(run) for run in progress(runs, order["title"])])
+    labels = {
+        "filter": _column([run["filter"] for run in runs]),
+        **{key: _column([run["swept"].get(key) for run in runs]) for key in task["sweep_keys"]},
+    }
+    if any(run["reads_truth"] for run in runs):
+        scores["reads_truth"] = Variable(("run",), np.array([run["reads_truth"] for run in runs]))
+    scores["file"] = _column([run["files"]["estimate"] for run in runs])
+    write_whole(folder / "skill.csv", _as_csv(runs, task["sweep_keys"], scores))
+    store.write(
+        folder / "skill.nc",
+        {
+            **coordinate("replicate", scores["diverged"].data.shape[1]),
+            **labels,
+            **scores,
+            "description": _column([json.dumps(run) for run in runs]),
+            "sample": Variable(("sample",), np.array([json.dumps(s) for s in task["samples"]])),
+        },
+        coordinates=" ".join(name for name in labels if " " not in name),
+    )
+
+
+def _score(run: dict[str, Any]) -> Record:
+    estimate = store.read(Path(run["files"]["estimate"]))
+    if "edge" in estimate:
+        return scores_from(estimate, run["burn_in"])
+    truth = store.read(Path(run["files"]["truth"]))
+    edges = sorted({0, run["burn_in"], estimate["time"].data.size})
+    quantities, count = rebuild(run["model"]).quantities, estimate["replicate"].data.size
+    sums = (
+        sum_errors(pick_replicate(estimate, each), pick_replicate(truth, each), edges, quantities)
+        for each in range(count)
+    )
+    return scores_from(stack_replicates(sums, count), run["burn_in"])
+
+
+def _join(runs: list[Record]) -> Record:
+    """Stack along `run`, with NaN where a run lacks a score or has fewer components."""
+    joined = {}
+    for name in dict.fromkeys(name for run in runs for name in run):
+        present = {index: run[name] for index, run in enumerate(runs) if name in run}
+        shapes = {variable.data.shape for variable in present.values()}
+        dims, first = next(iter(present.values()))
+        data = np.full((len(runs), *np.max(list(shapes), axis=0)), np.nan)
+        for index, variable in present.items():
+            data[index][tuple(slice(length) for length in variable.data.shape)] = variable.data
+        whole = len(present) == len(runs) and len(shapes) == 1
+        joined[name] = Variable(("run", *dims), data.astype(first.dtype) if whole else data)
+    return joined
+
+
+def _column(values: list[Any]) -> Variable:
+    """Numbers as numbers, and anything else as text."""
+    if all(type(value) in (int, float, type(None)) for value in values):
+        return Variable(("run",), np.array(values, dtype=float))
+    return Variable(("run",), np.array([_text(value) or "" for value in values]))
+
+
+def _text(value: Any) -> str | None:
+    return value if value is None or isinstance(value, str) else json.dumps(value)
+
+
+def _as_csv(runs: list[dict[str, Any]], sweep_keys: list[str], scores: Record) -> str:
+    shape = scores["diverged"].data.shape
+    columns = {
+        name: np.broadcast_to(data.reshape(len(runs), -1), shape).tolist()
+        for name, (dims, data) in scores.items()
+        if dims in (("run",), ("run", "replicate"))
+    }
+    rows = (
+        [
+            run["filter"],
+            *(_text(run["swept"].get(key)) for key in sweep_keys),
+            replicate,
+            *(column[index][replicate] for column in columns.values()),
+        ]
+        for index, run in enumerate(runs)
+        for replicate in range(shape[1])
+    )
+    return csv_text(["filter", *sweep_keys, "replicate", *columns], rows)

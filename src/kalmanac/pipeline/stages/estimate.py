@@ -1,0 +1,37 @@
+"""One filter's run on every replicate: its series, or only their error sums."""
+
+from typing import Any
+
+from kalmanac.assimilation import run_filter
+from kalmanac.error_sums import sum_errors
+from kalmanac.pipeline.twin_prior import TwinPrior
+from kalmanac.plugins import rebuild
+from kalmanac.records import Record, pick_replicate, stack_replicates
+from kalmanac.streams import Streams, replicate_streams
+
+
+def compute(parameters: dict[str, Any], truth: Record, observations: Record) -> Record:
+    twin_prior = TwinPrior(**parameters["prior"])
+    quantities = rebuild(parameters["model"]).quantities
+    filters = {
+        role: (rebuild(parameters[f"{role}_model"]), rebuild(parameters[role]))
+        for role in ("filter", "reference")
+        if role in parameters
+    }
+
+    def one_replicate(streams: Streams) -> Record:
+        true = pick_replicate(truth, streams.replicate)
+        observed = pick_replicate(observations, streams.replicate)
+        prior = twin_prior.for_truth(true["state"].data[0], streams)
+        estimate = run_filter(*filters["filter"], observed, prior, streams, true)
+        if "reference" in filters:
+            # Run again here, because under `keep: skill` its series are stored nowhere.
+            reference = run_filter(*filters["reference"], observed, prior, streams, true)
+            estimate["reference_mean"] = reference["analysis_mean"]
+        if parameters["keep"] == "series":
+            return estimate
+        timeless = {name: value for name, value in estimate.items() if "time" not in value.dims}
+        return timeless | sum_errors(estimate, true, parameters["edges"], quantities)
+
+    replicates = replicate_streams(parameters["seed"], parameters["replicates"])
+    return stack_replicates(map(one_replicate, replicates), len(replicates))

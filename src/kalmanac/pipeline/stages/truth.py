@@ -1,0 +1,15 @@
+"""The truth of every replicate."""
+
+from typing import Any
+
+from kalmanac.plugins import rebuild
+from kalmanac.records import Record, stack_replicates
+from kalmanac.simulation import Schedule, simulate_truth
+from kalmanac.streams import replicate_streams
+
+
+def compute(parameters: dict[str, Any]) -> Record:
+    model, schedule = rebuild(parameters["model"]), Schedule(**parameters["schedule"])
+    replicates = replicate_streams(parameters["seed"], parameters["replicates"])
+    truths = (simulate_truth(model, schedule, parameters["start"], each) for each in replicates)
+    return stack_replicates(truths, len(replicates))

@@ -1,0 +1,46 @@
+"""The prior of a twin experiment, which may refer to the truth's start."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from kalmanac.errors import InputError
+from kalmanac.prior import Prior
+from kalmanac.records import Array
+from kalmanac.settings import Covariance, NumberOrVector, Real, Settings, Variances
+from kalmanac.streams import Streams
+
+DEFAULT_VARIANCE = 0.1
+
+
+class TwinPrior(Settings):
+    """A `Prior`, or with no `mean` one at time 0 that is `centred` near or on the truth.
+
+    Near the truth, the centre is off by a draw with the prior's own spread.
+    """
+
+    mean: NumberOrVector | None = None
+    variance: Variances | None = None
+    covariance: Covariance | None = None
+    time: Real | None = None
+    centred: Literal["near_truth", "on_truth"] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.refuse_together("variance", "covariance")
+        self.refuse_together("mean", "centred")
+        if self.mean is None and self.time:
+            raise InputError("needs a 'mean': a prior centred by the truth holds at 0", "time")
+        return self
+
+    def for_truth(self, true_start: Array, streams: Streams) -> Prior:
+        spread = self.model_dump(include={"variance", "covariance"}, exclude_none=True)
+        spread = spread or {"variance": DEFAULT_VARIANCE}
+        if self.mean is not None:
+            return Prior(mean=self.mean, time=self.time, **spread)
+        prior = Prior(mean=true_start, time=0, **spread)
+        if self.centred == "on_truth":
+            return prior
+        prior.check_dimension(true_start.size)
+        centre = prior.sample(true_start.size, 1, streams.named("prior"))[:, 0]
+        return Prior(mean=centre, time=0, **spread)

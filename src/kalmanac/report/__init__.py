@@ -1,0 +1,1 @@
+"""What is made of results: verdicts, tables, figures and claims."""

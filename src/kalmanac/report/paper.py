@@ -1,0 +1,98 @@
+"""How a paper's package declares its tables, figures, claims and studies."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+PAPERS = "results/papers"
+
+
+@dataclass(frozen=True)
+class Paper:
+    name: str  # of its package, its target and its folder of results
+    title: str
+    citation: str
+    notes: Sequence[str] = ()  # conventions and misprints
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """An experiment of the configuration, with the settings that make it the paper's.
+
+    Settings are by dotted key, and leave out what has its default value. A run with other
+    settings, or with fewer replicates, is not comparable with the published results.
+    """
+
+    experiment: str
+    settings: Mapping[str, Any]
+    filters: Mapping[str, Mapping[str, Any]]
+    varied: Sequence[str] = ()
+    replicates: int = 1
+
+    def edits(self, label: str, settings: Mapping[str, Any], replicates: int) -> list[str]:
+        """The keys in which a run departs from this design."""
+        expected = {**self.settings, **self.filters.get(label, {})}
+        keys = sorted((expected.keys() | settings.keys()) - set(self.varied))
+        edited = [key for key in keys if expected.get(key) != settings.get(key)]
+        return edited + ["replicates"] * (replicates < self.replicates)
+
+
+@dataclass(frozen=True)
+class ModelOf:
+    """A need for an experiment's model and seed alone, and for none of its runs."""
+
+    design: Design
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    kind: str  # table, figure, claim or study
+    name: str  # for a table or figure, its number in the paper
+    text: str  # the caption, or the claim in our words
+    make: Callable[..., Any]
+    needs: Sequence["Design | ModelOf | Product"]
+
+    @property
+    def paper(self) -> str:
+        return self.make.__module__.split(".")[2]
+
+    @property
+    def reference(self) -> str:
+        return f"{self.make.__module__}:{self.make.__name__}"
+
+    @property
+    def files(self) -> list[str]:
+        folder = f"{PAPERS}/{self.paper}"
+        return {
+            "table": [f"{folder}/tables/table_{self.name}.{end}" for end in ("csv", "md", "tex")],
+            "figure": [f"{folder}/figures/figure_{self.name}.{end}" for end in ("png", "pdf")],
+            "study": [f"{folder}/studies/{self.name}.nc"],
+            "claim": [f"{folder}/claims.csv"],
+        }[self.kind]
+
+
+Need = Design | ModelOf | Product
+Declaration = Callable[[Callable[..., Any]], Product]
+
+# A declared function is called with one argument for each need, in order: `Runs` for a Design,
+# the model and the seed for a ModelOf, arrays by name for a study, and rows for a table.
+
+
+def table(number: str, caption: str, *needs: Need) -> Declaration:
+    """Declare a function that returns a `Table`."""
+    return lambda make: Product("table", number, caption, make, needs)
+
+
+def figure(number: str, caption: str, *needs: Need) -> Declaration:
+    """Declare a function that returns a Matplotlib figure."""
+    return lambda make: Product("figure", number, caption, make, needs)
+
+
+def claim(place: str, statement: str, *needs: Need) -> Declaration:
+    """Declare a function that returns a `Finding` on what the paper says at that place."""
+    return lambda make: Product("claim", place, statement, make, needs)
+
+
+def study(*needs: Need) -> Declaration:
+    """Declare a computation that is no filter run. It returns a record, which is stored."""
+    return lambda make: Product("study", make.__name__, make.__doc__ or "", make, needs)

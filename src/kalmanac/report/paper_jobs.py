@@ -1,0 +1,126 @@
+"""The jobs that make a paper's products, each keyed by its own code and by what it reads."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from kalmanac.fingerprint import digest, fingerprint, function_fingerprint, module_file
+from kalmanac.pipeline.batches import ExperimentJobs
+from kalmanac.pipeline.jobs import Job
+from kalmanac.report.inputs import designs_behind
+from kalmanac.report.paper import Design, ModelOf, Product
+
+
+@dataclass(frozen=True)
+class PaperJobs:
+    products: dict[Product, Job]  # the claims share one job
+    summary: Job
+
+
+def plan_papers(
+    catalogue: Mapping[str, Sequence[Product]], experiments: Mapping[str, ExperimentJobs]
+) -> dict[str, PaperJobs]:
+    """Jobs for the products whose experiments are all in the configuration."""
+    planned = {}
+    for paper, declared in catalogue.items():
+        possible = [
+            product
+            for product in declared
+            if all(design.experiment in experiments for design in designs_behind(product))
+        ]
+        if possible:
+            jobs = _Planner(experiments).plan(possible)
+            planned[paper] = PaperJobs(jobs, _summary_job(paper, jobs, catalogue))
+    return planned
+
+
+class _Planner:
+    def __init__(self, experiments: Mapping[str, ExperimentJobs]) -> None:
+        self.experiments = experiments
+        self.jobs: dict[Product, Job] = {}
+
+    def plan(self, products: list[Product]) -> dict[Product, Job]:
+        claims = [product for product in products if product.kind == "claim"]
+        jobs = {product: self._single(product) for product in products if product not in claims}
+        if claims:
+            paper = claims[0].paper
+            jobs |= dict.fromkeys(claims, self._job("claims", paper, f"{paper}, claims", claims))
+        return jobs
+
+    def _single(self, product: Product) -> Job:
+        if product not in self.jobs:
+            title = f"{product.paper}, {product.kind} {product.name}"
+            name = f"{product.paper}/{product.name}"
+            self.jobs[product] = self._job(product.kind, name, title, [product])
+        return self.jobs[product]
+
+    def _job(self, rule: str, name: str, title: str, products: list[Product]) -> Job:
+        wanted = [need for product in products for need in product.needs]
+        needs = [
+            self.experiments[need.experiment].skill
+            if isinstance(need, Design)
+            else self._single(need)
+            for need in dict.fromkeys(wanted)
+            if not isinstance(need, ModelOf)
+        ]
+        task = {
+            "rule": rule,
+            "products": [product.reference for product in products],
+            "models": self._models(products),
+        }
+        code = [_writer_code(rule), *map(_product_code, products)]
+        key = digest([task, code, [job.key for job in needs]])
+        seconds = 120 if rule == "study" else 20
+        return Job(rule, name, key, title, lambda: task, products[0].files, needs, seconds, 200)
+
+    def _models(self, products: Sequence[Product]) -> dict[str, Any]:
+        models: dict[str, Any] = {}
+        for need in (need for product in products for need in product.needs):
+            if isinstance(need, Product):
+                models |= self._models([need])
+            elif isinstance(need, ModelOf):
+                design = need.design
+                run = self.experiments[design.experiment].experiment.runs[0]
+                truth = run.estimate.inputs["truth"]
+                edits = design.edits(run.label, run.settings, design.replicates)
+                models[design.experiment] = {
+                    "model": truth.parameters["model"],
+                    "seed": truth.parameters["seed"],
+                    "code": truth.code,
+                    "edits": [key for key in edits if key.startswith("model.")],
+                }
+        return models
+
+
+@cache
+def _writer_code(rule: str) -> str:
+    return fingerprint([module_file(f"kalmanac.report.writers.{rule}")])
+
+
+def _product_code(product: Product) -> list[str]:
+    file = Path(inspect.getfile(product.make)).resolve()
+    code = [function_fingerprint(file, product.make.__name__)]
+    if product.kind == "table":
+        code.append(file.with_name("published.csv").read_text(encoding="utf-8"))
+    return code
+
+
+def _summary_job(
+    paper: str, jobs: Mapping[Product, Job], catalogue: Mapping[str, Sequence[Product]]
+) -> Job:
+    def first_files(products: Sequence[Product], kind: str) -> list[str]:
+        return list(dict.fromkeys(product.files[0] for product in products if product.kind == kind))
+
+    task = {
+        "rule": "summary",
+        "paper": paper,
+        "tables": {name: first_files(products, "table") for name, products in catalogue.items()},
+        "claims": first_files([p for products in catalogue.values() for p in products], "claim"),
+    }
+    needs = list(dict.fromkeys(job for job in jobs.values() if job.rule in ("table", "claims")))
+    key = digest([task, _writer_code("summary"), [job.key for job in needs]])
+    files = ["results/scorecard.csv", "results/claims.csv"]
+    return Job("summary", paper, key, f"{paper}, scorecard", lambda: task, files, needs)

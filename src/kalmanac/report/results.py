@@ -1,0 +1,105 @@
+"""An experiment's scored runs, as tables, figures and claims read them."""
+
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kalmanac.pipeline import store
+from kalmanac.records import Array, Record, pick_replicate
+from kalmanac.report.paper import Design
+
+Arrays = dict[str, NDArray[Any]]
+
+
+class NotComparableError(LookupError):
+    """The configuration no longer holds the runs that something published is about."""
+
+
+def arrays_of(record: Record) -> Arrays:
+    return {name: variable.data for name, variable in record.items()}
+
+
+@dataclass(frozen=True)
+class ScoredRun:
+    description: dict[str, Any]
+    scores: Arrays  # each (replicate, ...)
+    edits: list[str]  # the settings that are not the paper's
+
+    def setting(self, key: str) -> Any:
+        """A setting by its dotted key, or by the last part of it; `filter` is the label."""
+        if key == "filter":
+            return self.description["filter"]
+        swept, settings = self.description["swept"], self.description["settings"]
+        for section in ("", "observations.", "model.", "filter.", "filter.model."):
+            if section + key in settings:
+                return settings[section + key]
+        # A swept value may happen to be the default, which the settings leave out.
+        matches = (value for name, value in swept.items() if name.rpartition(".")[2] == key)
+        return swept.get(key, next(matches, self.description["model"].get(key)))
+
+    def series(self, stage: str, replicate: int = 0) -> Arrays:
+        """One replicate's `truth`, `observations` or `estimate`."""
+        record = store.read(Path(self.description["files"][stage]))
+        if "time" not in record:
+            raise NotComparableError("the experiment does not have 'keep: series'")
+        return arrays_of(pick_replicate(record, replicate))
+
+
+Score = Callable[[Arrays], Array]  # a run's scores -> one value for each replicate
+
+
+@dataclass(frozen=True)
+class Runs:
+    runs: list[ScoredRun]
+
+    @classmethod
+    def read(cls, experiment: str, design: Design | None = None) -> Self:
+        skill = store.read(Path("results/experiments", experiment, "skill.nc"))
+        scores = {name: data for name, (dims, data) in skill.items() if dims[1:2] == ("replicate",)}
+        replicates = skill["replicate"].data.size
+        runs = []
+        for index, description in enumerate(map(json.loads, skill["description"].data)):
+            label, settings = description["filter"], description["settings"]
+            edits = design.edits(label, settings, replicates) if design else []
+            runs.append(ScoredRun(description, {n: s[index] for n, s in scores.items()}, edits))
+        return cls(runs)
+
+    def __iter__(self) -> Iterator[ScoredRun]:
+        return iter(self.runs)
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def where(self, **settings: Any) -> "Runs":
+        return Runs([r for r in self if all(r.setting(k) == v for k, v in settings.items())])
+
+    def one(self, **settings: Any) -> ScoredRun:
+        found = self.where(**settings).runs
+        if len(found) != 1:
+            wanted = ", ".join(f"{key} = {value}" for key, value in settings.items())
+            raise NotComparableError(f"the configuration has {len(found)} runs with {wanted}")
+        return found[0]
+
+    def values(self, key: str) -> list[Any]:
+        """The values that a setting takes: numbers in ascending order, others as they come."""
+        found: list[Any] = []
+        for run in self:
+            if (value := run.setting(key)) not in found:
+                found.append(value)
+        return sorted(found) if all(isinstance(v, int | float) for v in found) else found
+
+    def by(self, key: str) -> list[tuple[Any, "Runs"]]:
+        return [(value, self.where(**{key: value})) for value in self.values(key)]
+
+    def curve(self, key: str, score: Score, **settings: Any) -> tuple[Array, Array]:
+        """A setting's values, and a score's median over the replicates at each."""
+        groups = self.where(**settings).by(key)
+        if not groups:
+            self.one(**settings)
+        medians = [np.median([score(run.scores) for run in group]) for _, group in groups]
+        return np.array([value for value, _ in groups], dtype=float), np.array(medians)

@@ -1,0 +1,135 @@
+"""A table in the paper's own layout, as Markdown and as LaTeX."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from kalmanac.report.tables import Entry, Table
+from kalmanac.report.verdicts import printed_unit
+
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}", "±": r"$\pm$"},
+    **{"Δ": r"$\Delta$", "μ": r"$\mu$", "ν": r"$\nu$", "σ": r"$\sigma$", "ψ": r"$\psi$"},  # noqa: RUF001
+}
+
+
+class Grid(NamedTuple):
+    """One reading of a table (published, ours, ...) as rows of text."""
+
+    title: str
+    rows: list[list[str]]
+
+
+def header(table: Table) -> list[str]:
+    columns = dict.fromkeys(_column(table, entry) for entry in table.entries)
+    return [*table.layout.rows.values(), *columns]
+
+
+def grids(table: Table) -> list[Grid]:
+    readings: dict[str, Callable[[Entry], str]] = {
+        "Published": lambda e: e.row["published"],
+        "Ours, as published: median": lambda e: _like(e, e.ours.median) + _count(e.diverged),
+        "Ours, as published: central 95%": _range,
+        "Ours, standard: median": lambda e: _like(e, e.standard) + _count(e.standard_diverged),
+        "Verdict": lambda e: e.verdict,
+    }
+    return [Grid(title, list(_rows(table, show))) for title, show in readings.items()]
+
+
+def notes(table: Table) -> list[str]:
+    remarks = list(table.notes)
+    if edits := sorted({key for entry in table.entries for key in entry.edits}):
+        remarks.append(f"The configuration departs from the paper in: {', '.join(edits)}.")
+    diverged = sum(entry.diverged + entry.standard_diverged for entry in table.entries)
+    if diverged:
+        remarks.append("[n] counts the runs that diverged; they rank as the worst of their cell.")
+    return remarks
+
+
+def as_markdown(title: str, caption: str, table: Table) -> str:
+    heads = header(table)
+    lines = [f"# {title}", "", _markdown(caption)]
+    for grid in grids(table):
+        lines += ["", f"## {grid.title}", "", _markdown_row(heads), "|" + "---:|" * len(heads)]
+        lines += map(_markdown_row, grid.rows)
+    for note in notes(table):
+        lines += ["", _markdown(note)]
+    return "\n".join(lines) + "\n"
+
+
+def as_latex(title: str, caption: str, table: Table) -> str:
+    """Blocks to `\\input`, which may break across pages and shrink to the line's width."""
+    heads = header(table)
+    lines = [
+        r"% Needs \usepackage{booktabs,graphicx}.",
+        rf"\noindent\textbf{{{latex(title)}.}} {latex(caption)}\par",
+    ]
+    for grid in grids(table):
+        lines += [
+            rf"\medskip\noindent\emph{{{latex(grid.title)}}}\par\nopagebreak\smallskip\noindent",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            rf"\begin{{tabular}}{{{'r' * len(heads)}}}",
+            rf"\toprule {_latex_row(heads)} \midrule",
+            *map(_latex_row, grid.rows),
+            r"\bottomrule\end{tabular}}\par",
+        ]
+    lines += (rf"\medskip\noindent{{\small {latex(note)}\par}}" for note in notes(table))
+    return "\n".join(lines) + "\n"
+
+
+def latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)
+
+
+def _column(table: Table, entry: Entry) -> str:
+    names = table.layout.columns.items()
+    return ", ".join(
+        f"{heading} = {entry.row[key]}" if heading else entry.row[key].replace("_", " ")
+        for key, heading in names
+    )
+
+
+def _rows(table: Table, show: Callable[[Entry], str]) -> Iterator[list[str]]:
+    cells: dict[tuple[str, ...], dict[str, list[str]]] = {}
+    for entry in table.entries:
+        row = cells.setdefault(tuple(entry.row[key] for key in table.layout.rows), {})
+        row.setdefault(_column(table, entry), []).append(show(entry))
+    columns = header(table)[len(table.layout.rows) :]
+    for labels, row in cells.items():
+        shared = (row.get(column, [""]) for column in columns)
+        yield [*labels, *(" ".join([first, *(f"({x})" for x in rest)]) for first, *rest in shared)]
+
+
+def _like(entry: Entry, value: float) -> str:
+    """A number in the form and to the precision of the published one."""
+    published = entry.row["published"]
+    if not math.isfinite(value):
+        return "n/a" if math.isnan(value) else "inf"
+    if "e" in published or abs(value) >= 1e5:
+        digits = len(published.partition("e")[0].partition(".")[2]) or 1
+        return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", f"{value:.{digits}e}")
+    return f"{value:.{round(-math.log10(printed_unit(published)))}f}"
+
+
+def _range(entry: Entry) -> str:
+    low, high = _like(entry, entry.ours.low), _like(entry, entry.ours.high)
+    return low if low == high else f"{low} to {high}"
+
+
+def _count(diverged: int) -> str:
+    return f" [{diverged}]" if diverged else ""
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"([\\`*_|<>\[\]$])", r"\\\1", text)
+
+
+def _markdown_row(cells: list[str]) -> str:
+    return f"| {' | '.join(map(_markdown, cells))} |"
+
+
+def _latex_row(cells: list[str]) -> str:
+    return " & ".join(map(latex, cells)) + r" \\"

@@ -1,0 +1,64 @@
+"""Whether a published number, or a statement of a paper's text, holds."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+REPRODUCED, CLOSE, DIFFERS = "reproduced", "close", "differs"
+HOLDS, PARTLY, FAILS = "holds", "partly", "fails"
+NOT_COMPARABLE = "not comparable"
+
+Kind = Literal["magnitude", "correlation", "index"]
+
+
+class Spread(NamedTuple):
+    median: float
+    low: float
+    high: float
+
+
+def spread_of(values: ArrayLike) -> Spread:
+    """The median and the central 95%. Infinite values, of diverged runs, count as the largest."""
+    huge = 1e300  # interpolating between infinities would give NaN
+    percentiles = np.percentile(np.clip(values, -huge, huge), [50, 2.5, 97.5])
+    infinite = np.abs(percentiles) > 1e-6 * huge
+    return Spread(*np.where(infinite, np.copysign(np.inf, percentiles), percentiles).tolist())
+
+
+def printed_unit(published: str) -> float:
+    """One unit of the last printed digit: 0.01 for '0.50', and 1e12 for '9.4e13'."""
+    return 10.0 ** int(Decimal(published).as_tuple().exponent)
+
+
+def judge(published: str, ours: Spread, kind: Kind = "magnitude") -> str:
+    """A published entry is one random realisation, so it is held against our whole spread."""
+    value, unit = float(published), printed_unit(published) * (1 + 1e-9)
+    distance = abs(value - ours.median)
+    if kind == "index":
+        return REPRODUCED if distance == 0 else DIFFERS
+    if ours.low - unit <= value <= ours.high + unit:
+        return REPRODUCED
+    tolerance = 0.02 if kind == "correlation" else max(0.15 * abs(ours.median), 2 * unit)
+    return CLOSE if distance <= tolerance < np.inf else DIFFERS
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: str
+    evidence: str
+
+
+def weigh(cases: Iterable[ArrayLike], of_what: str, remark: str = "") -> Finding:
+    """One rule for every claim: it holds if true in 95% of its cases, and fails under half."""
+    outcomes = np.concatenate([np.empty(0), *map(np.ravel, cases)]).astype(bool)
+    if outcomes.size == 0:
+        return Finding(NOT_COMPARABLE, f"The configuration has no {of_what}.")
+    share = outcomes.mean()
+    verdict = HOLDS if share >= 0.95 else PARTLY if share >= 0.5 else FAILS
+    return Finding(
+        verdict, f"True in {outcomes.sum()} of {outcomes.size} {of_what}. {remark}".strip()
+    )

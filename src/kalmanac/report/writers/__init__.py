@@ -1,0 +1,1 @@
+"""What the job of each kind of product does. A product's key covers its writer alone."""

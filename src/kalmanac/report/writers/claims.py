@@ -1,0 +1,33 @@
+"""Evaluate a paper's claims."""
+
+from pathlib import Path
+from typing import Any
+
+from kalmanac.files import csv_text, write_whole
+from kalmanac.pipeline.worker import Order
+from kalmanac.plugins import load
+from kalmanac.report.inputs import arguments, edits_behind
+from kalmanac.report.paper import Product
+from kalmanac.report.results import NotComparableError
+from kalmanac.report.verdicts import NOT_COMPARABLE, Finding
+
+
+def write(order: Order) -> None:
+    rows = []
+    for claim in map(load, order["task"]["products"]):
+        finding = _evaluate(claim, order["task"]["models"])
+        name = claim.make.__name__
+        rows.append([claim.paper, name, claim.name, claim.text, finding.verdict, finding.evidence])
+    header = ["paper", "claim", "place", "statement", "verdict", "evidence"]
+    write_whole(Path(order["files"][0]), csv_text(header, rows))
+
+
+def _evaluate(claim: Product, models: dict[str, Any]) -> Finding:
+    try:
+        finding: Finding = claim.make(*arguments(claim, models))
+    except NotComparableError as error:
+        return Finding(NOT_COMPARABLE, f"It cannot be evaluated: {error}.")
+    if edits := edits_behind(claim, models):
+        departure = f"The configuration departs from the paper in: {', '.join(sorted(edits))}."
+        return Finding(NOT_COMPARABLE, f"{departure} {finding.evidence}")
+    return finding

@@ -1,0 +1,18 @@
+"""Draw a figure as PNG and PDF."""
+
+from kalmanac.pipeline.worker import Order, log
+from kalmanac.plugins import load
+from kalmanac.report import style
+from kalmanac.report.inputs import arguments
+from kalmanac.report.results import NotComparableError
+
+
+def write(order: Order) -> None:
+    product = load(order["task"]["products"][0])
+    with style.styled():
+        try:
+            figure = product.make(*arguments(product, order["task"]["models"]))
+        except NotComparableError as error:
+            log.info("%s cannot be drawn: %s", order["title"], error)
+            figure = style.notice(f"Figure {product.name} cannot be drawn: {error}.")
+        style.save(figure, product.files)

@@ -1,0 +1,18 @@
+"""Write a table as CSV, Markdown and LaTeX."""
+
+from pathlib import Path
+
+from kalmanac.files import write_whole
+from kalmanac.pipeline.worker import Order
+from kalmanac.plugins import load
+from kalmanac.report.inputs import arguments
+from kalmanac.report.table_text import as_latex, as_markdown
+
+
+def write(order: Order) -> None:
+    product = load(order["task"]["products"][0])
+    table = product.make(*arguments(product, order["task"]["models"]))
+    parts = f"Table {product.name}", product.text, table
+    texts = table.as_csv(), as_markdown(*parts), as_latex(*parts)
+    for file, text in zip(product.files, texts, strict=True):
+        write_whole(Path(file), text)

@@ -1,0 +1,114 @@
+"""What the Snakefile asks of a plan. Every use of Snakemake's own objects is here."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from snakemake.io import ancient
+
+from kalmanac.errors import InputError
+from kalmanac.files import write_whole
+from kalmanac.locations import FILE_VARIABLE, default_experiment_file, workflow_folder
+from kalmanac.pipeline.experiment_file import Sources
+from kalmanac.pipeline.jobs import Job
+from kalmanac.plan import Plan
+
+# Rewritten at every start, and an input of every job. Jobs that are done ignore its age, so
+# Snakemake reruns exactly the others, and a dry run need not touch any result to say so.
+OUTDATED = ".snakemake/kalmanac/outdated"
+
+
+class Bridge:
+    def __init__(self, workflow: Any) -> None:
+        self.workflow = workflow
+        with _one_message():
+            self.plan = Plan.of(_sources(workflow))
+            if workflow.is_main_process:
+                write_whole(Path(OUTDATED), str(time.time_ns()))
+        self.jobs = {(job.rule, job.name): job for job in self.plan.target("all")}
+        self.by_manifest = {job.manifest: job for job in self.jobs.values()}
+
+    def target(self, name: str) -> Callable[[Any], list[str]]:
+        def manifests(wildcards: Any) -> list[str]:
+            with _one_message():
+                if not (jobs := self.plan.target(name)):
+                    raise InputError(f"the configuration has none of the experiments of '{name}'")
+            return [job.manifest for job in jobs]
+
+        return manifests
+
+    def inputs(self, rule: str) -> Callable[[Any], list[str]]:
+        def files(wildcards: Any) -> list[str]:
+            job = self._job(rule, wildcards)
+            done = not self.workflow.is_main_process or job.is_done()
+            return [*(need.manifest for need in job.needs), ancient(OUTDATED) if done else OUTDATED]
+
+        return files
+
+    def summary(self, wildcards: Any, output: Any) -> str:
+        """One line on what a job is, and for a batch, how much of it is left to compute."""
+        job = self.by_manifest[str(output.manifest)]
+        if job.script != "points.py":
+            return job.title
+        missing = len(job.missing_files())
+        return f"{job.title}: {missing} of {len(job.files)} points are not yet stored"
+
+    def command(self, wildcards: Any, output: Any) -> list[str]:
+        """This interpreter, so that the environment need not be activated, and the script."""
+        script = self.by_manifest[str(output.manifest)].script
+        return [sys.executable, str(workflow_folder() / "scripts" / script)]
+
+    def write_orders(self) -> None:
+        """Tell each job that will run what to do, and whether it or one before it was forced."""
+        # These attributes of the DAG are not a documented interface; a test guards them.
+        dag = self.workflow.dag
+        forced: set[Job] = set()
+        running = {}
+        for task in dag.needrun_jobs():
+            if job := self.jobs.get((task.rule.name, "/".join(task.wildcards))):
+                running[job] = task.rule in dag.forcerules or not dag.forcefiles.isdisjoint(
+                    task.output
+                )
+        with _one_message():
+            for job in self.jobs.values():
+                if job in running:
+                    if running[job] or forced.intersection(job.needs):
+                        forced.add(job)
+                    job.write_order(job in forced)
+
+    def _job(self, rule: str, wildcards: Any) -> Job:
+        name = "/".join(wildcards)
+        with _one_message():
+            if (rule, name) not in self.jobs:
+                raise InputError(f"the configuration does not lead to any {rule} '{name}'")
+        return self.jobs[rule, name]
+
+
+def _sources(workflow: Any) -> Sources:
+    """The files that Snakemake was given, read again by our own stricter parser."""
+    settings = workflow.config_settings
+    given = [Path(file) for file in settings.configfiles]
+    if os.environ.get(FILE_VARIABLE):
+        given.insert(0, Path(os.environ[FILE_VARIABLE]))
+    elif not (given and settings.replace_workflow_config):
+        given.insert(0, default_experiment_file())
+    return Sources.read(given, settings.config)
+
+
+@contextmanager
+def _one_message() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        _stop(str(error))
+    except OSError as error:
+        _stop(f"{error.filename}: {error.strerror}")
+
+
+def _stop(message: str) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    raise SystemExit(2)

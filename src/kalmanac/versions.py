@@ -1,0 +1,13 @@
+"""The versions that stored files carry."""
+
+from functools import cache
+from importlib.metadata import version
+
+# Of NetCDF results and of experiment files. Raise it only together with a tested migration.
+FORMAT_VERSION = 1
+
+
+@cache
+def library_versions() -> str:
+    libraries = ("kalmanac", "numpy", "scipy", "numba", "netCDF4")
+    return ", ".join(f"{library} {version(library)}" for library in libraries)
