@@ -23,7 +23,7 @@ from filelock import FileLock
 from llvmlite import binding
 from numba import types
 from numba.core import cgutils
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import intrinsic, is_jitted
 from platformdirs import user_cache_path
 
@@ -152,6 +152,8 @@ class _FolderCache(FunctionCache):  # type: ignore[misc]
             super().__init__(function)
         finally:
             numba.config.CACHE_DIR = usual
+        # Neither the source's path nor its date matters, so an edited comment compiles nothing.
+        self._cache_file = IndexDataCacheFile(str(folder), "code", source_stamp=0)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return codegen.magic_tuple()

@@ -1,6 +1,7 @@
 """Compute those points of a batch that the store does not hold."""
 
 import json
+from collections.abc import Callable
 from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
@@ -10,18 +11,18 @@ from kalmanac.errors import InputError
 from kalmanac.pipeline import store
 from kalmanac.pipeline.points import code_fingerprint
 from kalmanac.pipeline.worker import Order, log, progress
-
-# Neighbouring points share their truth, and often their observations.
-_read_input = lru_cache(maxsize=2)(store.read)
+from kalmanac.records import Record
 
 
 def compute_batch(order: Order) -> None:
     points = order["task"]["points"]
     missing = [p for p in points if order["forced"] or not store.is_sound(Path(p["file"]))]
     log.debug("%d of %d points are already stored", len(points) - len(missing), len(points))
+    # Neighbouring points share their truth, and often their observations.
+    read = lru_cache(maxsize=2)(store.read)
     for point in progress(missing, order["title"]):
         try:
-            _compute(**point)
+            _compute(read, **point)
         except Exception as error:
             error.add_note(f"point {Path(point['file']).stem}")
             raise
@@ -29,12 +30,17 @@ def compute_batch(order: Order) -> None:
 
 
 def _compute(
-    stage: str, file: str, parameters: dict[str, Any], inputs: dict[str, str], code: str
+    read: Callable[[Path], Record],
+    stage: str,
+    file: str,
+    parameters: dict[str, Any],
+    inputs: dict[str, str],
+    code: str,
 ) -> None:
     compute = import_module(f"kalmanac.pipeline.stages.{stage}").compute
     if code_fingerprint(stage, parameters) != code:
         raise InputError("its source code was edited after the workflow started; run again")
-    record = compute(parameters, **{name: _read_input(Path(inputs[name])) for name in inputs})
+    record = compute(parameters, **{name: read(Path(inputs[name])) for name in inputs})
     store.write(
         Path(file),
         record,

@@ -1,6 +1,5 @@
 """Turn what a product declares that it needs into the arguments of its function."""
 
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +44,6 @@ def edits_behind(product: Product, models: dict[str, Any]) -> set[str]:
     return edits
 
 
-@cache
 def _read(need: Design | Product) -> Any:
     if isinstance(need, Design):
         return Runs.read(need.experiment, need)

@@ -39,7 +39,8 @@ _SETTINGS = {
     "lines.linewidth": 1.2,
     "lines.markeredgewidth": 0.7,
     "legend.frameon": False,
-    "legend.handlelength": 2.8,
+    "legend.handlelength": 2.6,
+    "legend.columnspacing": 1.2,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
 

@@ -42,14 +42,15 @@ def _errors(runs: Runs, along: str, mode: str) -> Figure:
 
 
 _CAPTION = "The {} mode's error against the observation {}, for both filters, as published."
+_UNSTABLE = " With precise observations the hybrid linear filter is unstable near one period."
 
 
-@figure("4.6", _CAPTION.format("slow", "interval"), INTERVAL)
+@figure("4.6", _CAPTION.format("slow", "interval") + _UNSTABLE, INTERVAL)
 def slow_by_interval(runs: Runs) -> Figure:
     return _errors(runs, "interval", "u1")
 
 
-@figure("4.7", _CAPTION.format("fast", "interval"), INTERVAL)
+@figure("4.7", _CAPTION.format("fast", "interval") + _UNSTABLE, INTERVAL)
 def fast_by_interval(runs: Runs) -> Figure:
     return _errors(runs, "interval", "u2")
 

@@ -25,6 +25,7 @@ def draw_sweep(
             values, scores = of_kind.curve(along, score, filter=label)
             look = style.line((kind or 1) - 1) | {"marker": "o" if values.size == 1 else ""}
             panel.plot(values, scores, **look, lw=width, label=f"type {kind}{suffix}")
+    _clip_outbursts(panel)
     if along == "interval":
         mark_periods(panel, runs)
     else:
@@ -32,11 +33,20 @@ def draw_sweep(
     panel.set_xlabel(f"observation {along} {SYMBOLS[along]}")
 
 
+def _clip_outbursts(panel: Any) -> None:
+    """Keep an unstable filter from flattening the other curves, and say what is cut off."""
+    curves = [curve.get_ydata() for curve in panel.lines]
+    typical, highest = max(map(np.median, curves)), max(map(np.max, curves))
+    if highest > 4 * typical > 0:
+        panel.set_ylim(0, 2.5 * typical)
+        panel.set_title(f"off the scale: up to {highest:.1f}", loc="right", color=style.GREY)
+
+
 def mark_periods(panel: Any, runs: Runs) -> None:
     period, longest = fast_period(runs), runs.values("interval")[-1]
     if longest < 20 * period:
         for multiple in np.arange(period, longest, period):
-            panel.axvline(multiple, **style.GUIDE, label="multiples of the fast period")
+            panel.axvline(multiple, **style.GUIDE, label="fast periods")
 
 
 def sweep_figure(

@@ -1,0 +1,50 @@
+"""Edits of the source, in a copy of the checkout, on a small part of the slow-fast paper."""
+
+from project import Project
+
+CONFIG = """\
+experiments:
+  slow_fast_trajectories:
+    model: {name: slow_fast_triad}
+    observations: {type: 1, interval: 0.13, variance: 0.1}
+    filters:
+      nonlinear: {name: exact_moment}
+      linear: {name: kalman, model: {a0: 0}}
+    cycles: 60
+"""
+FIGURES = [f"results/papers/slow_fast/figures/figure_4.{n}.png" for n in (1, 2)]
+
+
+def test_an_edit_remakes_what_depends_on_it_and_nothing_else(tmp_path):
+    project = Project(tmp_path, CONFIG).copy_checkout()
+
+    def edit(file, old, new, below="store"):
+        project.edit(f"src/kalmanac/{file}", old, new)
+        return project.written_by(*FIGURES, below=below)
+
+    def errors():
+        return project.table("experiments/slow_fast_trajectories/skill.csv")["rmse"].tolist()
+
+    project.run(*FIGURES)
+    before = errors()
+
+    assert (
+        edit("filters/kalman_update.py", "# Joseph's form", "# The form of Joseph", below="") == []
+    )
+
+    written = edit(
+        "papers/slow_fast/trajectory_figures.py", "1, _stages)", "1, _filters)", below=""
+    )
+    assert [name for name in written if not name.startswith((".jobs", "logs"))] == [
+        f"papers/slow_fast/figures/figure_4.2.{kind}" for kind in ("pdf", "png")
+    ]
+
+    [written] = edit("filters/kalman.py", "(problem.model)", "(problem.model.model_copy())")
+    assert written.startswith("estimates/slow_fast_triad/kalman/")
+    assert "figure 4.1" in project.output
+    assert errors() == before
+
+    # Only the Kalman forecast calls this, from another file: numba's own cache would miss it.
+    edit("linear_algebra.py", "product[i, j] = total", "product[i, j] = total / 2")
+    assert errors()[0] == before[0]
+    assert errors()[1] != before[1]
