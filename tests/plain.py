@@ -45,7 +45,7 @@ def triad_by_small_steps(model, ensemble, start, end, random, steps=400):
         half = np.exp(-model.gamma1 * step / 2)
         slow = half * (half * slow + step * forcing + model.sigma1 * noise[0])
         fast = fast + model.sigma2 * (noise[1] + 1j * noise[2]) / np.sqrt(2)
-        for first, last, amplitude in getattr(model, "bursts", ()):
+        for first, last, amplitude in model.bursts:
             overlap = min(last, middle + step / 2) - max(first, middle - step / 2)
             fast = fast + amplitude * max(overlap, 0)
         fast = fast * np.exp((rate + 1j * model.a0 * slow) * step / 2)

@@ -54,17 +54,23 @@ def scores_from(sums: Record, burn_in: int) -> Record:
         terms = terms_of("analysis_sums")
         add("crps", terms["crps"].mean(-1))
         add("truth_mean", terms["truth"], worst=None)
-        add("truth_variance", terms["squared_truth"] - terms["truth"] ** 2, worst=None)
+        add("truth_variance", _truth_variance(terms), worst=None)
         if "reference_sums" in sums:
             add_agreement("reference_", terms_of("reference_sums"))
         for name in sums:
             if (quantity := name.removeprefix("quantity_sums_")) != name:
-                add(f"{quantity}_rmse", np.sqrt(terms_of(name)["squared_error"]))
+                terms = terms_of(name)
+                add(f"{quantity}_rmse", np.sqrt(terms["squared_error"]))
+                add(f"{quantity}_truth_variance", _truth_variance(terms), worst=None)
             elif name == "series_sum_log_likelihood":
                 add("log_likelihood", time_mean(name) * cycles, worst=-np.inf)
             elif (series := name.removeprefix("series_sum_")) != name:
                 add(f"mean_{series}", time_mean(name), worst=None)
     return {**scores, "diverged": sums["diverged"], "diverged_cycle": sums["diverged_cycle"]}
+
+
+def _truth_variance(terms: dict[str, Array]) -> Array:
+    return np.maximum(terms["squared_truth"] - terms["truth"] ** 2, 0)
 
 
 def _correlation(terms: dict[str, Array]) -> Array:

@@ -13,13 +13,13 @@ from kalmanac.models.moments import transition_between
 from kalmanac.monte_carlo import follow_ensemble
 
 CASES = json.loads((ROOT / "tests/data/triad_moments.json").read_text())["cases"]
-CASES = [case for case in CASES if not case["bursts"]]
 MEAN = np.array([0.7, 1.2, -0.8])
 COVARIANCE = np.array([[0.6, 0.25, -0.18], [0.25, 0.5, 0.12], [-0.18, 0.12, 0.35]])
 MODELS = [
     SlowFastTriad(),
     SlowFastTriad(gamma1=1, gamma2=1.5, sigma1=1, sigma2=1, a0=-1.7, slow_frequency=1.9),
     SlowFastTriad(gamma1=0, gamma2=0, slow_frequency=0),
+    SlowFastTriad(bursts=[(0.1, 0.6, 15), (0.9, 1.2, -9), (1.4, 3, 6)]),
 ]
 
 dampings = st.sampled_from([0, 1e-12, 1e-6]) | st.floats(0, 3)
@@ -32,7 +32,7 @@ def draw(members, random):
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_moments_agree_with_the_reference(case):
-    model = SlowFastTriad(**case["parameters"])
+    model = SlowFastTriad(**case["parameters"], bursts=case["bursts"])
     mean, covariance = model.forecast_moments(
         case["initial_mean"], case["initial_covariance"], case["t0"], case["t"]
     )

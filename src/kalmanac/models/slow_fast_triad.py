@@ -1,13 +1,17 @@
-"""The slow-fast triad of Gershgorin and Majda (2008)."""
+"""The slow-fast triad of Gershgorin and Majda (2008), with the fast forcing of their 2010 paper."""
 
 from typing import ClassVar, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from kalmanac.compiling import Routine
-from kalmanac.models import triad_solution
-from kalmanac.models.base import Capability, ObservationType
+from kalmanac.errors import InputError
+from kalmanac.models import triad_moments, triad_paths, triad_solution
+from kalmanac.models.base import Capability, ObservationType, Quantity
+from kalmanac.models.bursts import Bursts, draw_bursts
 from kalmanac.models.moments import LinearDynamics
+from kalmanac.models.triad_amplitude import AMPLITUDES
 from kalmanac.records import Array
 from kalmanac.settings import NonNegative, Positive, Real
 
@@ -19,13 +23,18 @@ class SlowFastTriad(LinearDynamics):
     """A slow real mode u1 that sets the frequency of a fast complex mode u2 (eqs. 1.1, 1.2).
 
         du1 = (-gamma1 u1 + slow_amplitude sin(slow_frequency t)) dt + sigma1 dW1
-        du2 = (-gamma2 + i omega0 / epsilon + i a0 u1) u2 dt + sigma2 dW2
+        du2 = ((-gamma2 + i omega0 / epsilon + i a0 u1) u2 + f2(t)) dt + sigma2 dW2
 
     The state is (u1, Re u2, Im u2), and E|dW2|² = dt. The defaults are the paper's weak damping.
-    Paths and moments are exact over any interval. The model is linear only where a0 is 0.
+    The model is linear only where a0 is 0.
+
+    f2 is real, and zero outside bursts. Either list the `bursts` as (start, end, amplitude), or
+    set `burst_amplitude`: then each replicate draws its own, of length `burst_length`, with
+    amplitudes uniform within ±`burst_amplitude` and pauses of mean 1 / `burst_rate`.
     """
 
     name: ClassVar[str] = "slow_fast_triad"
+    quantities: ClassVar[dict[str, Quantity]] = AMPLITUDES
     # Section 3.2: type n takes the first n channels.
     observation_types: ClassVar[dict[int, ObservationType]] = {
         n: ObservationType(_MIXING[:n], _VARIANCE_FACTORS[:n]) for n in (1, 2, 3)
@@ -40,6 +49,18 @@ class SlowFastTriad(LinearDynamics):
     a0: Real = 1.0
     slow_amplitude: Real = 1.0
     slow_frequency: Real = 1.0
+    bursts: Bursts = ()
+    burst_amplitude: NonNegative = 0.0
+    burst_rate: Positive = 0.1
+    burst_length: Positive = 0.9
+
+    @model_validator(mode="after")
+    def _check_bursts(self) -> Self:
+        if self.bursts and self.burst_amplitude:
+            raise InputError(
+                "draws bursts at random, so 'bursts' cannot be listed too", "burst_amplitude"
+            )
+        return self
 
     @property
     def dimension(self) -> int:
@@ -48,6 +69,17 @@ class SlowFastTriad(LinearDynamics):
     def linearised(self) -> Self:
         """The model linearised about its climatological mean, which is a0 = 0 (section 3.4)."""
         return self.model_copy(update={"a0": 0.0})
+
+    def realise(self, model_seed: int, end: float) -> Self:
+        if not self.burst_amplitude:
+            return self
+        random = np.random.default_rng(model_seed)
+        bursts = draw_bursts(random, self.burst_amplitude, self.burst_rate, self.burst_length, end)
+        return self.model_copy(update={"bursts": bursts, "burst_amplitude": 0.0})
+
+    def seconds_to_advance(self, interval: float) -> float:
+        forced = bool(self.bursts or self.burst_amplitude)
+        return 1.5e-7 + forced * 1.5e-6 * interval
 
     def lacks(self, capability: type[Capability]) -> str | None:
         if capability is LinearDynamics and self.a0 != 0:
@@ -65,24 +97,26 @@ class SlowFastTriad(LinearDynamics):
         return state
 
     def advance_routine(self, members: int) -> Routine:
-        return Routine(triad_solution.advance, self._parameters())
+        return Routine(triad_paths.advance, self._parameters())
 
     def moments_routine(self) -> Routine:
-        return Routine(triad_solution.moments, self._parameters())
+        return Routine(triad_moments.moments, self._parameters())
 
     def transition_routine(self) -> Routine:
-        return Routine(triad_solution.transition, self._parameters())
+        return Routine(triad_moments.transition, self._parameters())
 
     def _parameters(self) -> Array:
-        return np.array(
-            triad_solution.Triad(
-                gamma1=self.gamma1,
-                gamma2=self.gamma2,
-                sigma1=self.sigma1,
-                sigma2=self.sigma2,
-                fast_frequency=self.omega0 / self.epsilon,
-                a0=self.a0,
-                slow_amplitude=self.slow_amplitude,
-                slow_frequency=self.slow_frequency,
-            )
+        if self.burst_amplitude:
+            cause = "these bursts are random and not yet drawn; call realise(model_seed, end) first"
+            raise InputError(cause, "burst_amplitude")
+        triad = triad_solution.Triad(
+            gamma1=self.gamma1,
+            gamma2=self.gamma2,
+            sigma1=self.sigma1,
+            sigma2=self.sigma2,
+            fast_frequency=self.omega0 / self.epsilon,
+            a0=self.a0,
+            slow_amplitude=self.slow_amplitude,
+            slow_frequency=self.slow_frequency,
         )
+        return np.append(triad, self.bursts)

@@ -1,16 +1,15 @@
-"""The slow-fast triad's exact paths and moments (Gershgorin and Majda 2008, section 2).
+"""The slow-fast triad's solution over a window (Gershgorin and Majda 2008, section 2).
 
 Over a window, u1 and its integral are jointly Gaussian, and that integral is the random part of
-the angle through which u2 turns. Everything here follows from those two facts.
+the angle through which u2 turns. Its paths and moments follow from those two facts.
 """
 
 import cmath
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from kalmanac.compiling import compiled, inlined
+from kalmanac.linear_algebra import matrix_at
 from kalmanac.records import Array
 
 
@@ -41,6 +40,25 @@ class Window(NamedTuple):
 def unpack(parameters: Array) -> Triad:
     p = parameters
     return Triad(p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7])
+
+
+@compiled
+def bursts_within(parameters: Array, start: float, end: float) -> Array:
+    """The rows (start, end, amplitude) of the bursts that reach into a window, not clipped.
+
+    They follow the Triad in `parameters`, in order.
+    """
+    bursts = matrix_at(parameters, 8, (parameters.size - 8) // 3, 3)
+    first, beyond = 0, len(bursts)
+    while first < beyond:
+        middle = (first + beyond) // 2
+        if bursts[middle, 1] <= start:
+            first = middle + 1
+        else:
+            beyond = middle
+    while beyond < len(bursts) and bursts[beyond, 0] < end:
+        beyond += 1
+    return bursts[first:beyond]
 
 
 @compiled
@@ -110,94 +128,14 @@ def rotation(triad: Triad, length: float, slow_integral: float) -> complex:
 
 
 @compiled
-def advance(
-    parameters: Array,
-    ensemble: Array,
-    start: float,
-    end: float,
-    random: np.random.Generator,
-    work: Array,
-) -> None:
-    """One exact step. u2's noise is circular, so the rotation leaves its law unchanged."""
-    triad, length = unpack(parameters), end - start
-    window = slow_window(triad, start, end)
-    slow_spread = math.sqrt(window.slow_noise)
-    shared_spread = window.shared_noise / slow_spread if slow_spread > 0 else 0.0
-    own_spread = math.sqrt(max(window.integral_noise - shared_spread**2, 0.0))
-    fast_spread = math.sqrt(fast_noise(triad, length))
-    for member in range(ensemble.shape[1]):
-        slow, shock = ensemble[0, member], random.standard_normal()
-        integral = window.memory * slow + window.integral_drift
-        integral += shared_spread * shock + own_spread * random.standard_normal()
-        fast = rotation(triad, length, integral) * complex(ensemble[1, member], ensemble[2, member])
-        ensemble[0, member] = window.decay * slow + window.drift + slow_spread * shock
-        ensemble[1, member] = fast.real + fast_spread * random.standard_normal()
-        ensemble[2, member] = fast.imag + fast_spread * random.standard_normal()
+def mean_rotation(triad: Triad, length: float, slow_integral: float) -> complex:
+    """`rotation` from each time of a window to its end, averaged, if u1 is constant in it."""
+    z = complex(-triad.gamma2 * length, triad.fast_frequency * length + triad.a0 * slow_integral)
+    if norm(z) > 1e-4:
+        return (cmath.exp(z) - 1) / z
+    return 1 + z / 2 * (1 + z / 3 * (1 + z / 4 * (1 + z / 5 * (1 + z / 6))))
 
 
 @compiled
-def moments(
-    parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
-) -> None:
-    """Eqs. 2.17-2.37, arranged so that no variance is a difference of large second moments."""
-    triad, length = unpack(parameters), end - start
-    window = slow_window(triad, start, end)
-    slow, slow_variance = mean[0], covariance[0, 0]
-    fast = complex(mean[1], mean[2])
-    fast_variance = covariance[1, 1] + covariance[2, 2]
-    pseudo_variance = complex(covariance[1, 1] - covariance[2, 2], 2 * covariance[1, 2])
-    cross = complex(covariance[0, 1], covariance[0, 2])
-
-    # The angle is Gaussian. Its variance shrinks the mean of u2; its link to u2 tilts that mean.
-    angle_variance = triad.a0**2 * (window.memory**2 * slow_variance + window.integral_noise)
-    angle_with_slow = triad.a0 * (
-        window.memory * window.decay * slow_variance + window.shared_noise
-    )
-    coherence = math.exp(-angle_variance)
-    lost = -math.expm1(-angle_variance)
-    tilt = 1j * triad.a0 * window.memory * cross
-    tilted = fast + tilt
-    turn = rotation(triad, length, window.memory * slow + window.integral_drift)
-    mean_turn = turn * math.sqrt(coherence)
-
-    fast_variance += lost * _norm(tilted) - (tilt * (fast + tilted).conjugate()).real
-    fast_variance = _norm(turn) * fast_variance + 2 * fast_noise(triad, length)
-    pseudo_variance = coherence * (pseudo_variance + tilt * (2 * fast + 3 * tilt))
-    pseudo_variance = mean_turn * mean_turn * (pseudo_variance - lost * tilted * tilted)
-    cross = mean_turn * (window.decay * cross + 1j * angle_with_slow * tilted)
-    fast = mean_turn * tilted
-
-    mean[0], mean[1], mean[2] = window.decay * slow + window.drift, fast.real, fast.imag
-    covariance[0, 0] = window.decay**2 * slow_variance + window.slow_noise
-    covariance[0, 1] = covariance[1, 0] = cross.real
-    covariance[0, 2] = covariance[2, 0] = cross.imag
-    covariance[1, 1] = (fast_variance + pseudo_variance.real) / 2
-    covariance[2, 2] = (fast_variance - pseudo_variance.real) / 2
-    covariance[1, 2] = covariance[2, 1] = pseudo_variance.imag / 2
-
-
-@compiled
-def transition(
-    parameters: Array,
-    start: float,
-    end: float,
-    matrix: Array,
-    offset: Array,
-    noise: Array,
-    work: Array,
-) -> None:
-    """Eqs. 3.5-3.7, for a0 = 0. The entries that are not set stay zero."""
-    triad = unpack(parameters)
-    window = slow_window(triad, start, end)
-    turn = rotation(triad, end - start, 0.0)
-    matrix[0, 0] = window.decay
-    matrix[1, 1], matrix[1, 2] = turn.real, -turn.imag
-    matrix[2, 1], matrix[2, 2] = turn.imag, turn.real
-    offset[0] = window.drift
-    noise[0, 0] = window.slow_noise
-    noise[1, 1] = noise[2, 2] = fast_noise(triad, end - start)
-
-
-@compiled
-def _norm(number: complex) -> float:
+def norm(number: complex) -> float:
     return number.real**2 + number.imag**2

@@ -6,7 +6,7 @@ from importlib import import_module
 
 from kalmanac.report.paper import Product
 
-NAMES = ("slow_fast",)
+NAMES = ("slow_fast", "fast_forcing")
 
 
 def products_of(paper: str) -> list[Product]:

@@ -34,23 +34,24 @@ class RunBuilder:
     @cached_property
     def truth(self) -> Point:
         setup, replicates = self.setup, self.experiment.replicates
+        schedule = setup.truth_schedule
         own = {
             "seed": setup.seed,
             "replicates": replicates,
             "model": describe(setup.model),
-            "schedule": setup.schedule.model_dump(mode="json"),
+            "schedule": schedule.model_dump(mode="json"),
             "start": self.experiment.start,
         }
-        shown = {"interval": setup.schedule.interval, **_chosen(setup.model)}
+        shown = {"interval": schedule.interval, **_chosen(setup.model)}
         seconds = setup.model.seconds_to_advance(setup.schedule.mean_interval)
-        cost = self._cost(replicates, seconds, setup.model.dimension * setup.schedule.count)
+        cost = self._cost(replicates, seconds, setup.model.dimension * schedule.count)
         return make_point("truth", own, {}, [setup.model.name], shown, *cost)
 
     @cached_property
     def observations(self) -> Point:
         setup, channels = self.setup, self.setup.network.channels
         observing = self.experiment.observations.observing()
-        own = {"observations": observing.model_dump(mode="json")}
+        own = {"observations": observing.model_dump(mode="json"), "every": setup.states_per_cycle}
         shown = _chosen(self.experiment.observations)
         cost = self._cost(
             self.experiment.replicates, 2e-8 * channels, channels * setup.schedule.count

@@ -63,6 +63,7 @@ class Experiment(Settings):
     start: Vector | None = None
     cycles: Count | None = None
     duration: Positive | None = None
+    truth_interval: Positive | None = None
     burn_in: Index = 0
     replicates: Count = 1
     seed: Index | None = None

@@ -57,6 +57,20 @@ class Setup:
                 model.check_times(np.array(times[:2]))
         return cls(experiment, folder, seed, model, schedule, network, times)
 
+    @property
+    def states_per_cycle(self) -> int:
+        fine = self.experiment.truth_interval
+        return round(self.schedule.mean_interval / fine) if fine else 1
+
+    @property
+    def truth_schedule(self) -> Schedule:
+        """With a `truth_interval` and a `duration`, a sweep of intervals observes one truth."""
+        fine, duration = self.experiment.truth_interval, self.experiment.duration
+        if fine is None:
+            return self.schedule
+        cycles = None if duration else self.schedule.count * self.states_per_cycle
+        return Schedule(interval=fine, cycles=cycles, duration=duration)
+
     def choose_filter(self, section: Any) -> FilterChoice:
         settings = as_mapping(section)
         method = build_filter(settings, self.folder, beside=("model", "compare_with"))
@@ -94,4 +108,10 @@ def _schedule(experiment: Experiment, model: Model) -> Schedule:
     except InputError as error:
         section = ("observations",) if error.key[0] in ("interval", "times") else ()
         raise InputError(error.cause, *section, *error.key) from None
+    if fine := experiment.truth_interval:
+        with under("truth_interval"):
+            steps = (schedule.interval or 0) / fine
+            if steps < 0.5 or abs(steps - round(steps)) > 1e-9:
+                raise InputError("must go a whole number of times into observations.interval")
+            model.check_times(np.array([0, fine]))
     return schedule

@@ -1,6 +1,6 @@
 """Tests that the claims of both triad papers apply to their curves."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,11 @@ def ordered_by_type(runs: Runs, along: str, score: Score) -> NDArray[np.bool_]:
     """At each point of a sweep, whether the score falls from type 1 to type 2 to type 3."""
     first, second, third = (runs.curve(along, score, type=kind)[1] for kind in (1, 2, 3))
     return (first > second) & (second > third)
+
+
+def weigh_by_filter(cases: Mapping[str, Sequence[NDArray[np.bool_]]], of_what: str) -> Finding:
+    shares = "; ".join(f"{label} filter {np.mean(found):.0%}" for label, found in cases.items())
+    return weigh(cases.values(), of_what, f"By filter: {shares}.")
 
 
 def within_errors(sampled: Arrays, statistics: Sequence[str]) -> Finding:

@@ -4,7 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kalmanac.papers.slow_fast.checks import has_peak, ordered_by_type, within_errors
+from kalmanac.papers.slow_fast.checks import (
+    has_peak,
+    ordered_by_type,
+    weigh_by_filter,
+    within_errors,
+)
 from kalmanac.papers.slow_fast.designs import (
     INTERVAL,
     OBSERVABILITY,
@@ -156,8 +161,7 @@ def more_observations_are_better(runs: Runs) -> Finding:
         ]
         for label in ("nonlinear", "linear")
     }
-    shares = "; ".join(f"{label} filter {np.mean(found):.0%}" for label, found in cases.items())
-    return weigh(cases.values(), "points, modes and filters", f"By filter: {shares}.")
+    return weigh_by_filter(cases, "points, modes and filters")
 
 
 @claim("section 4.6", "The exact-moment filter's error grows with the variance.", VARIANCE)

@@ -10,6 +10,9 @@ COMPONENTS = {"u1": slice(0, 1), "u2": slice(1, 3)}
 
 
 def rmse(mode: str) -> Score:
+    """Of 'u1' or 'u2', or of one of the model's quantities, such as 'amplitude'."""
+    if mode not in COMPONENTS:
+        return lambda scores: scores[f"{mode}_rmse"]
     return lambda scores: np.linalg.norm(scores["component_rmse"][:, COMPONENTS[mode]], axis=1)
 
 

@@ -9,19 +9,11 @@ from kalmanac.papers.slow_fast.linear_studies import (
     mean_error_in_time,
 )
 from kalmanac.papers.slow_fast.measures import correlation, with_mean_model_error
+from kalmanac.papers.slow_fast.statistics import LABELS
 from kalmanac.papers.slow_fast.sweep_panels import LINEAR_FILTER, SYMBOLS, sweep_figure
 from kalmanac.report import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Arrays, Runs
-
-_STATISTICS = {
-    "slow_mean": r"$\bar u_1$",
-    "fast_mean": r"Re $\bar u_2$",
-    "slow_variance": "Var$(u_1)$",
-    "fast_variance": "Var$(u_2)$",
-    "cross_covariance": "Re Cov$(u_2, u_1)$",
-    "pseudo_covariance": "Re Cov$(u_2, u_2^*)$",
-}
 
 
 @figure(
@@ -32,7 +24,7 @@ _STATISTICS = {
 )
 def mean_signal_in_time(series: Arrays) -> Figure:
     drawn, axes = style.panels(3, 2, sharex=True)
-    for (name, label), panel in zip(_STATISTICS.items(), axes.flat, strict=True):
+    for (name, label), panel in zip(LABELS.items(), axes.flat, strict=True):
         panel.plot(
             series["fine_time"],
             series[f"true_{name}"],

@@ -17,6 +17,16 @@ INITIAL = Prior(
 )
 
 
+LABELS = {
+    "slow_mean": r"$\langle u_1 \rangle$",
+    "fast_mean": r"Re $\langle u_2 \rangle$",
+    "slow_variance": "Var$(u_1)$",
+    "fast_variance": "Var$(u_2)$",
+    "cross_covariance": "Re Cov$(u_2, u_1)$",
+    "pseudo_covariance": "Re Cov$(u_2, u_2^*)$",
+}
+
+
 def exact_moments(model: SlowFastTriad, times: Array) -> tuple[Array, Array]:
     """The means (time, 3) and covariances (time, 3, 3) that follow from INITIAL at time 0."""
     start = INITIAL.mean_vector(3), INITIAL.covariance_matrix(3)
@@ -37,11 +47,17 @@ def real_parts(mean: Array, covariance: Array) -> dict[str, Array]:
     }
 
 
-def exact_and_sampled(model: SlowFastTriad, times: Array, random: np.random.Generator) -> Record:
-    """Along `time`: each statistic as `exact_`, `sampled_` and the latter's standard `error_`."""
+def sampled_statistics(
+    model: SlowFastTriad, times: Array, random: np.random.Generator
+) -> dict[str, Array]:
     ensembles = follow_ensemble(model, INITIAL.sample(3, MEMBERS, random), times, random)
     rows = [_sample(ensemble) for ensemble in ensembles]
-    series = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def exact_and_sampled(model: SlowFastTriad, times: Array, random: np.random.Generator) -> Record:
+    """Along `step`: each statistic as `exact_`, `sampled_` and the latter's standard `error_`."""
+    series = sampled_statistics(model, times, random)
     series |= {f"exact_{name}": x for name, x in real_parts(*exact_moments(model, times)).items()}
     return {name: Variable(("step",), x) for name, x in {"time": times, **series}.items()}
 

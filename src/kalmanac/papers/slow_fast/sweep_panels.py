@@ -10,7 +10,13 @@ from kalmanac.papers.slow_fast.measures import fast_period
 from kalmanac.report import style
 from kalmanac.report.results import Runs, Score
 
-SYMBOLS = {"interval": r"$\Delta t$", "variance": "$r^0$", "u1": "$u_1$", "u2": "$u_2$"}
+SYMBOLS = {
+    "interval": r"$\Delta t$",
+    "variance": "$r^0$",
+    "u1": "$u_1$",
+    "u2": "$u_2$",
+    "amplitude": "$|u_2|$",
+}
 BOTH_FILTERS = {"nonlinear": ", exact-moment", "linear": ", linear"}
 LINEAR_FILTER = {"linear": ""}
 

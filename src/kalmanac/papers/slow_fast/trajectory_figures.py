@@ -13,6 +13,9 @@ from kalmanac.report.results import Runs
 # The last 50 cycles, by when the prior is long forgotten.
 _SHOWN = slice(-50, None)
 
+EXACT_LOOK = {"color": style.BLUE, "ls": "--", "lw": 1.6}
+LINEAR_LOOK = {"color": style.VERMILION, "ls": "-.", "lw": 1}
+
 Curves = Callable[[Runs], list[tuple[Any, str, dict[str, Any]]]]
 
 
@@ -37,9 +40,9 @@ def _filters(point: Runs) -> list[tuple[Any, str, dict[str, Any]]]:
         (
             exact["analysis_mean"],
             "exact-moment filter",
-            {"color": style.BLUE, "ls": "--", "lw": 1.6},
+            EXACT_LOOK,
         ),
-        (linear["analysis_mean"], "linear filter", {"color": style.VERMILION, "ls": "-.", "lw": 1}),
+        (linear["analysis_mean"], "linear filter", LINEAR_LOOK),
     ]
 
 

@@ -1,0 +1,73 @@
+"""Paths of the slow-fast triad: exact between bursts, and in short steps inside them."""
+
+import math
+
+import numpy as np
+
+from kalmanac.compiling import compiled
+from kalmanac.models.triad_solution import (
+    Triad,
+    bursts_within,
+    fast_noise,
+    mean_rotation,
+    rotation,
+    slow_window,
+    unpack,
+)
+from kalmanac.records import Array
+
+# Inside a burst, u1 counts as constant over a step this long, which errs by about 1e-6.
+_BURST_STEP = 0.005
+
+
+@compiled
+def advance(
+    parameters: Array,
+    ensemble: Array,
+    start: float,
+    end: float,
+    random: np.random.Generator,
+    work: Array,
+) -> None:
+    triad, now = unpack(parameters), start
+    pace = max(1.0, abs(triad.slow_frequency), triad.gamma1, triad.sigma1)
+    for burst in bursts_within(parameters, start, end):
+        first, last = max(burst[0], start), min(burst[1], end)
+        if now < first:
+            _step(triad, ensemble, now, first, random, 0.0)
+        steps = max(math.ceil((last - first) * pace / _BURST_STEP - 1e-6), 1)
+        length = (last - first) / steps
+        for step in range(steps):
+            now = first + step * length
+            _step(triad, ensemble, now, now + length, random, burst[2])
+        now = last
+    if now < end:
+        _step(triad, ensemble, now, end, random, 0.0)
+
+
+@compiled
+def _step(
+    triad: Triad,
+    ensemble: Array,
+    start: float,
+    end: float,
+    random: np.random.Generator,
+    forcing: float,
+) -> None:
+    """Exact without forcing: u2's noise is circular, so turning it leaves its law unchanged."""
+    length = end - start
+    window = slow_window(triad, start, end)
+    slow_spread = math.sqrt(window.slow_noise)
+    shared_spread = window.shared_noise / slow_spread if slow_spread > 0 else 0.0
+    own_spread = math.sqrt(max(window.integral_noise - shared_spread**2, 0.0))
+    fast_spread = math.sqrt(fast_noise(triad, length))
+    for member in range(ensemble.shape[1]):
+        slow, shock = ensemble[0, member], random.standard_normal()
+        integral = window.memory * slow + window.integral_drift
+        integral += shared_spread * shock + own_spread * random.standard_normal()
+        fast = rotation(triad, length, integral) * complex(ensemble[1, member], ensemble[2, member])
+        if forcing:
+            fast += forcing * length * mean_rotation(triad, length, integral)
+        ensemble[0, member] = window.decay * slow + window.drift + slow_spread * shock
+        ensemble[1, member] = fast.real + fast_spread * random.standard_normal()
+        ensemble[2, member] = fast.imag + fast_spread * random.standard_normal()

@@ -1,0 +1,26 @@
+import pandas as pd
+from reduced import entries, figures, paper_experiments, run_in_process
+
+
+def test_the_reduced_paper(tmp_path):
+    experiments = paper_experiments("fast_forcing")
+    for experiment in experiments.values():
+        experiment["replicates"] = min(experiment["replicates"], 30)
+        experiment["duration"] = 100
+        for key, values in experiment["sweep"].items():
+            if isinstance(values, dict):
+                experiment["sweep"][key] = [0.2, 1, 2]
+    results = run_in_process(tmp_path, experiments)
+
+    table = entries(results, "fast_forcing")
+    assert len(table) == 36
+    assert set(table["verdict"]) == {"not comparable"}
+    assert (table["published"] / table["ours"]).between(0.7, 1.2).all()
+    expected = {"2.1", "2.2", "2.3", "rice", *(f"3.{n}" for n in range(1, 9))}
+    assert figures(results, "fast_forcing") == expected
+    verdicts = pd.read_csv(results / "claims.csv").set_index("claim")["verdict"]
+    assert verdicts["forced_moments_agree_with_monte_carlo"] == "holds"
+    skill = pd.read_csv(results / "experiments/fast_forcing_tables/skill.csv")
+    poorest = skill[(skill["observations.variance"] == 10) & (skill["observations.interval"] == 1)]
+    errors = poorest.groupby("filter")[["amplitude_rmse", "rice_amplitude_rmse"]].median()
+    assert errors.idxmin().tolist() == ["linear", "nonlinear"]
