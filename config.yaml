@@ -131,3 +131,157 @@ experiments:
       model.burst_amplitude: [15, 50]
       observations.variance: {from: 0.01, to: 10, count: 16, spacing: log}
       observations.type: [1, 2, 3]
+
+  # ---- regimes: Bürger and Cane (1994) ----
+  # mu is model.noise_variance, nu a filter's extra_noise, and psi observations.variance.
+  # As published, noise enters before each step and the filters linearise by Euler's formula.
+
+  # Tables 1-4. Their extended filter reads the true state: a reconstruction, not a real filter.
+  regimes_well: &well
+    model: {name: "kalmanac.papers.regimes.published:DoubleWell", noise_variance: 0.1}
+    observations: {interval: 0.9, variance: 1}
+    prior: {centred: on_truth}
+    filters:
+      EKF: &well_ekf {name: "kalmanac.papers.regimes.published:ExtendedAtTruth"}
+      IKF3: &ikf3 {name: "kalmanac.papers.regimes.published:EulerInteractive", regimes: 3}
+      IKF2: &ikf2 {<<: *ikf3, regimes: 2}
+      IKF1: &ikf1 {<<: *ikf3, regimes: 1}
+      Bayes: &bayes {name: "kalmanac.papers.regimes.grid_bayes:GridBayes"}
+    cycles: 100000
+    replicates: 20
+    keep: skill
+    sweep: &well_sweep
+      model.noise_variance: {from: 0.01, to: 0.1, step: 0.01}
+      filters.EKF.extra_noise: &well_nu {from: 0, to: 0.1, step: 0.01}
+      filters.IKF3.extra_noise: *well_nu
+      filters.IKF2.extra_noise: *well_nu
+      filters.IKF1.extra_noise: *well_nu
+
+  regimes_well_standard:
+    <<: *well
+    model: {name: double_well}
+    filters:
+      EKF: {name: extended_kalman}
+      IKF3: {name: interactive_kalman, regimes: 3}
+      IKF2: {name: interactive_kalman, regimes: 2}
+      IKF1: {name: interactive_kalman, regimes: 1}
+      UKF: {name: unscented_kalman}
+      Bayes: *bayes
+    replicates: 5
+    sweep: {<<: *well_sweep, filters.UKF.extra_noise: *well_nu}
+
+  # Figures 3a and 3b.
+  regimes_well_section:
+    <<: *well
+    filters:
+      EKF: {<<: *well_ekf, extra_noise: 0.05, gain: true}
+      IKF3: {<<: *ikf3, extra_noise: 0.05, gain: true}
+      IKF2: {<<: *ikf2, extra_noise: 0.05, gain: true}
+      IKF1: {<<: *ikf1, extra_noise: 0.05, gain: true}
+    cycles: 10000
+    replicates: 1
+    keep: series
+    sweep: {}
+
+  # Figures 2, 4a and 4b.
+  regimes_well_skipping:
+    <<: *well
+    filters:
+      EKF: {<<: *well_ekf, gain: true}
+      IKF3: {<<: *ikf3, gain: true}
+    cycles: null
+    duration: 9000
+    truth_interval: 0.9
+    replicates: 5
+    keep: series
+    sweep:
+      observations.interval: {from: 0.9, to: 4.5, step: 0.9}
+
+  # Tables 5-12.
+  regimes_lorenz: &lorenz
+    model: {name: "kalmanac.papers.regimes.published:Lorenz63", step: 0.025, substeps: 2, noise_variance: 1e-5}
+    observations: {interval: 0.025, variance: 100}
+    prior: {centred: on_truth}
+    filters:
+      EKF: &lorenz_ekf
+        name: kalmanac.papers.regimes.published:ExtendedAtForecast
+        extra_noise: 1e-5
+        extra_correlation: &C [[1, 0.2, 0], [0.2, 1, -0.3], [0, -0.3, 1]]
+      IKF3: &lorenz_ikf3 {<<: *ikf3, extra_noise: 1e-5, extra_correlation: *C}
+      IKF2: &lorenz_ikf2 {<<: *lorenz_ikf3, regimes: 2}
+      IKF1: &lorenz_ikf1 {<<: *lorenz_ikf3, regimes: &mean_state [[0.9, 0.9, 23.7]]}
+    cycles: 20000
+    replicates: 20
+    keep: skill
+    sweep: &lorenz_sweep
+      model.noise_variance: &decades {from: 1e-7, to: 10, count: 9, spacing: log}
+      observations.variance: [49, 0.01]
+      filters.EKF.extra_noise: *decades
+      filters.IKF3.extra_noise: *decades
+      filters.IKF2.extra_noise: *decades
+      filters.IKF1.extra_noise: *decades
+
+  regimes_lorenz_standard:
+    <<: *lorenz
+    model: {name: lorenz63, step: 0.025, substeps: 2}
+    filters:
+      EKF: {name: extended_kalman, extra_correlation: *C}
+      IKF3: {name: interactive_kalman, regimes: 3, extra_correlation: *C}
+      IKF2: {name: interactive_kalman, regimes: 2, extra_correlation: *C}
+      IKF1: {name: interactive_kalman, regimes: *mean_state, extra_correlation: *C}
+      UKF: {name: unscented_kalman, extra_correlation: *C}
+    replicates: 5
+    sweep: {<<: *lorenz_sweep, filters.UKF.extra_noise: *decades}
+
+  # Figures 5 and 6a-6d.
+  regimes_lorenz_section:
+    <<: *lorenz
+    filters:
+      EKF: {<<: *lorenz_ekf, gain: true}
+      IKF3: {<<: *lorenz_ikf3, gain: true}
+      IKF2: {<<: *lorenz_ikf2, gain: true}
+      IKF1: {<<: *lorenz_ikf1, gain: true}
+    cycles: 6000
+    replicates: 1
+    keep: series
+    sweep:
+      observations.variance: [49, 100]
+
+  # The errors that the text gives with Figures 6a-6d, and its Markov-fit filter.
+  regimes_lorenz_poor:
+    <<: *lorenz
+    filters:
+      EKF: *lorenz_ekf
+      IKF3: *lorenz_ikf3
+      IKF2: *lorenz_ikf2
+      IKF1: *lorenz_ikf1
+      Markov: {<<: *lorenz_ikf1, name: "kalmanac.papers.regimes.published:MarkovFit"}
+    sweep:
+      filters.Markov.extra_noise: *decades
+
+  # Figure 7.
+  regimes_lorenz_skipping:
+    <<: *lorenz
+    filters:
+      EKF: {<<: *lorenz_ekf, extra_noise: 0.1}
+      IKF3: {<<: *lorenz_ikf3, extra_noise: 0.1}
+    cycles: null
+    duration: 500
+    truth_interval: 0.025
+    replicates: 3
+    keep: series
+    sweep:
+      observations.interval: {from: 0.025, to: 0.1, step: 0.025}
+
+  # The text's runs under strong noise.
+  regimes_lorenz_strong:
+    <<: *lorenz
+    observations: {interval: 0.025, variance: 49}
+    filters:
+      EKF: {<<: *lorenz_ekf, extra_noise: 0}
+      IKF3: {<<: *lorenz_ikf3, extra_noise: 0}
+      IKF2: {<<: *lorenz_ikf2, extra_noise: 0}
+      IKF1: {<<: *lorenz_ikf1, extra_noise: 0}
+    replicates: 5
+    sweep:
+      model.noise_variance: {from: 1, to: 10, step: 1}

@@ -73,13 +73,16 @@ def symmetrise(matrix: Array) -> None:
 
 @compiled
 def cholesky(matrix: Array) -> None:
-    """Overwrite the lower triangle with the Cholesky factor; NaN if there is none."""
+    """Overwrite the lower triangle with the Cholesky factor. The matrix may be singular."""
     for i in range(matrix.shape[0]):
         for j in range(i + 1):
             total = matrix[i, j]
             for k in range(j):
                 total -= matrix[i, k] * matrix[j, k]
-            matrix[i, j] = np.sqrt(total) if i == j else total / matrix[j, j]
+            if i == j:
+                matrix[i, j] = 0.0 if total <= 1e-15 * matrix[i, i] else np.sqrt(total)
+            else:
+                matrix[i, j] = 0.0 if matrix[j, j] == 0 else total / matrix[j, j]
 
 
 @compiled
@@ -91,3 +94,16 @@ def solve_lower(lower: Array, columns: Array) -> None:
                 columns[i, j] -= lower[i, k] * columns[k, j]
         for j in range(columns.shape[1]):
             columns[i, j] /= lower[i, i]
+
+
+@inlined
+def propagate(matrix: Array, covariance: Array, product: Array) -> None:
+    """covariance ← matrix @ covariance @ matrixᵀ."""
+    multiply(matrix, covariance, product)
+    multiply(product, matrix.T, covariance)
+
+
+@inlined
+def add_scaled(target: Array, factor: float, source: Array) -> None:
+    for i in range(target.size):
+        target.flat[i] += factor * source.flat[i]

@@ -27,7 +27,7 @@ def _refuse_boolean(value: Any) -> Any:
     return value
 
 
-def _numbers(value: Any, ranks: tuple[int, ...]) -> Any:
+def as_numbers(value: Any, ranks: tuple[int, ...]) -> Any:
     """Any array-like as a float or as nested tuples of floats, which can be hashed."""
     expected = " or ".join(_SHAPES[rank] for rank in ranks)
     try:
@@ -70,11 +70,11 @@ Positive = Annotated[Real, Field(gt=0)]
 NonNegative = Annotated[Real, Field(ge=0)]
 Index = Annotated[int, BeforeValidator(_refuse_boolean), Field(ge=0, lt=2**63)]
 Count = Annotated[Index, Field(ge=1)]
-Vector = Annotated[tuple[float, ...], BeforeValidator(partial(_numbers, ranks=(1,)))]
-Matrix = Annotated[tuple[tuple[float, ...], ...], BeforeValidator(partial(_numbers, ranks=(2,)))]
+Vector = Annotated[tuple[float, ...], BeforeValidator(partial(as_numbers, ranks=(1,)))]
+Matrix = Annotated[tuple[tuple[float, ...], ...], BeforeValidator(partial(as_numbers, ranks=(2,)))]
 Covariance = Annotated[Matrix, AfterValidator(check_covariance)]
 NumberOrVector = Annotated[
-    float | tuple[float, ...], BeforeValidator(partial(_numbers, ranks=(0, 1)))
+    float | tuple[float, ...], BeforeValidator(partial(as_numbers, ranks=(0, 1)))
 ]
 Variances = Annotated[NumberOrVector, AfterValidator(_variances)]
 

@@ -1,4 +1,7 @@
 """The filters. Importing one here also makes its `name` known to configuration files."""
 
 from kalmanac.filters.exact_moment import ExactMoment as ExactMoment
+from kalmanac.filters.extended_kalman import ExtendedKalman as ExtendedKalman
+from kalmanac.filters.interactive_kalman import InteractiveKalman as InteractiveKalman
 from kalmanac.filters.kalman import Kalman as Kalman
+from kalmanac.filters.unscented_kalman import UnscentedKalman as UnscentedKalman

@@ -8,7 +8,7 @@ import numpy as np
 
 from kalmanac.compiling import MATRIX, REAL, TENSOR, VECTOR, Routine, inlined, kernel
 from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel
-from kalmanac.filters.kalman_update import CHANNELS, Channels, forecast_channel, update
+from kalmanac.filters.kalman_update import CHANNELS, Channels, forecast_channel, gains, update
 from kalmanac.linear_algebra import symmetrise
 from kalmanac.models.moments import MOMENTS
 from kalmanac.records import Array, Record, Variable
@@ -19,22 +19,30 @@ class GaussianFilter(Filter[SuitableModel]):
     """A filter that carries a mean and a covariance, and corrects them by the Kalman update.
 
     `inflation` multiplies the forecast covariance once per cycle. With `covariances`, the
-    estimate holds the whole forecast and analysis covariances beside their diagonals.
+    estimate holds the whole forecast and analysis covariances beside their diagonals, and with
+    `gain` the Kalman gain (time, component, channel), which is zero in a gap.
     """
 
     inflation: Positive = 1.0
     covariances: bool = False
+    gain: bool = False
 
     @abstractmethod
     def forecast_routine(self, problem: Problem[SuitableModel]) -> Routine:
         """A MOMENTS function that moves the analysis to the next observation's time."""
 
+    def recorded(self, problem: Problem[SuitableModel]) -> tuple[str, str, int]:
+        """The name, dimension and count of the numbers to keep from the front of its `work`."""
+        return "", "", 0
+
     def run(self, problem: Problem[SuitableModel]) -> Record:
         observations, size = problem.observations, problem.model.dimension
         forecast = self.forecast_routine(problem)
         series = Series.blank(problem)
-        kept = observations.time.size if self.covariances else 0
+        kept = observations.time.size if self.covariances or self.gain else 0
         forecasts, analyses = np.full((2, kept, size, size), np.nan)
+        name, dimension, count = self.recorded(problem)
+        notes = np.full((observations.time.size, count), np.nan)
         _cycle(
             forecast.function,
             forecast.parameters,
@@ -49,12 +57,19 @@ class GaussianFilter(Filter[SuitableModel]):
             series,
             forecasts,
             analyses,
+            notes,
         )
         record = series.to_record()
         if self.covariances:
             dims = ("time", "component", "other_component")
             record["forecast_covariance"] = Variable(dims, forecasts)
             record["analysis_covariance"] = Variable(dims, analyses)
+        if self.gain:
+            record["gain"] = Variable(
+                ("time", "component", "channel"), gains(forecasts, observations)
+            )
+        if count:
+            record[name] = Variable(("time", dimension), notes)
         return record
 
 
@@ -78,7 +93,7 @@ def _record(
     *(MOMENTS, VECTOR, VECTOR, REAL),
     *(REAL, VECTOR, MATRIX),
     *(VECTOR, MATRIX, CHANNELS),
-    *(SERIES, TENSOR, TENSOR),
+    *(SERIES, TENSOR, TENSOR, MATRIX),
 )
 def _cycle(
     forecast: Callable[..., None],
@@ -94,10 +109,13 @@ def _cycle(
     series: Series,
     forecasts: Array,
     analyses: Array,
+    notes: Array,
 ) -> None:
     for cycle in range(times.size):
+        forecast(parameters, mean, covariance, now, times[cycle], work)
+        for i in range(notes.shape[1]):
+            notes[cycle, i] = work[i]
         if times[cycle] > now:
-            forecast(parameters, mean, covariance, now, times[cycle], work)
             symmetrise(covariance)
             for i in range(mean.size):
                 for j in range(mean.size):

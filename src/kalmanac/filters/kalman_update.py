@@ -12,7 +12,7 @@ from numba import types
 
 from kalmanac.compiling import MATRIX, VECTOR, compiled, inlined
 from kalmanac.linear_algebra import cholesky, solve_lower, symmetrise
-from kalmanac.observations import Network
+from kalmanac.observations import Network, Observations
 from kalmanac.records import Array
 
 _LOG_TWO_PI = math.log(2 * math.pi)
@@ -50,6 +50,17 @@ class Channels(NamedTuple):
 CHANNELS = types.NamedTuple(
     [MATRIX, VECTOR, MATRIX, MATRIX, VECTOR, MATRIX, MATRIX, VECTOR, VECTOR], Channels
 )
+
+
+def gains(forecast_covariances: Array, observations: Observations) -> Array:
+    """Each cycle's P Hᵀ (H P Hᵀ + R)⁻¹ for its channels taken together, and zero for a gap."""
+    network, seen = observations.network, ~np.isnan(observations.value)
+    operator = network.matrix(forecast_covariances.shape[1]) * seen[:, :, None]
+    noise = network.noise if network.correlated else np.diag(network.noise)
+    noise = np.where(seen[:, :, None] & seen[:, None, :], noise, np.eye(network.channels))
+    with np.errstate(all="ignore"):
+        cross = operator @ forecast_covariances
+        return np.asarray(np.linalg.solve(cross @ operator.mT + noise, cross).mT, dtype=float)
 
 
 @inlined

@@ -7,16 +7,24 @@ from pydantic import model_validator
 
 from kalmanac.compiling import Routine, compiled, inlined
 from kalmanac.errors import InputError
-from kalmanac.linear_algebra import copy_into, covariance_root, matrix_at, multiply
+from kalmanac.linear_algebra import (
+    add_scaled,
+    copy_into,
+    covariance_root,
+    matrix_at,
+    multiply,
+    propagate,
+)
 from kalmanac.models.base import check_whole_steps
 from kalmanac.models.moments import LinearDynamics
+from kalmanac.models.stepped import Stepped
 from kalmanac.records import Array
 from kalmanac.settings import Covariance, Matrix, Positive, Vector, check_length
 
 Step = tuple[Array, Array, Array]  # matrix, offset, noise covariance
 
 
-class Linear(LinearDynamics):
+class Linear(LinearDynamics, Stepped):
     """x ← transition @ x + offset + N(0, noise_covariance), once for each `step` of time."""
 
     name: ClassVar[str] = "linear"
@@ -58,10 +66,22 @@ class Linear(LinearDynamics):
 
     def advance_routine(self, members: int) -> Routine:
         root = covariance_root(np.array(self.noise_covariance))
-        return Routine(_advance, self._pack(root), 3 * self.dimension * members)
+        return Routine(_advance, self._pack(root), 2 * self.dimension * members)
 
     def transition_routine(self) -> Routine:
         return Routine(_transition, self._pack(np.array(self.noise_covariance)), 1)
+
+    def step_routine(self, columns: int) -> Routine:
+        return Routine(_step, self._pack(self.step_covariance()), self.dimension * columns)
+
+    def tangent_routine(self, columns: int) -> Routine:
+        return self.step_routine(columns)._replace(function=_step_and_tangent)
+
+    def step_covariance(self) -> Array:
+        return np.array(self.noise_covariance)
+
+    def regime_states(self) -> dict[int, Array]:
+        return {1: np.zeros((1, self.dimension))}
 
     def _offset(self) -> Array:
         return np.zeros(self.dimension) if self.offset is None else np.array(self.offset)
@@ -77,6 +97,29 @@ def _unpack(parameters: Array, size: int) -> tuple[float, Array, Array, Array]:
     return parameters[0], matrix, parameters[1 : 1 + size], noise
 
 
+@inlined
+def _move(parameters: Array, states: Array, offset_columns: int, work: Array) -> None:
+    size, columns = states.shape
+    _, matrix, offset, _ = _unpack(parameters, size)
+    moved = matrix_at(work, 0, size, columns)
+    multiply(matrix, states, moved)
+    for i in range(size):
+        for column in range(columns):
+            states[i, column] = moved[i, column] + offset[i] * (column < offset_columns)
+
+
+@inlined
+def _step(parameters: Array, states: Array, time: float, length: float, work: Array) -> None:
+    _move(parameters, states, states.shape[1], work)
+
+
+@inlined
+def _step_and_tangent(
+    parameters: Array, states: Array, time: float, length: float, work: Array
+) -> None:
+    _move(parameters, states, 1, work)
+
+
 @compiled
 def _advance(
     parameters: Array,
@@ -87,19 +130,14 @@ def _advance(
     work: Array,
 ) -> None:
     size, members = ensemble.shape
-    step, matrix, offset, noise_root = _unpack(parameters, size)
-    moved = matrix_at(work, 0, size, members)
-    draws = matrix_at(work, ensemble.size, size, members)
-    noise = matrix_at(work, 2 * ensemble.size, size, members)
+    step, _, _, noise_root = _unpack(parameters, size)
+    draws, noise = matrix_at(work, 0, size, members), matrix_at(work, ensemble.size, size, members)
     for _ in range(round((end - start) / step)):
-        for i in range(size):
-            for member in range(members):
-                draws[i, member] = random.standard_normal()
-        multiply(matrix, ensemble, moved)
+        _move(parameters, ensemble, members, work)
+        for i in range(draws.size):
+            draws.flat[i] = random.standard_normal()
         multiply(noise_root, draws, noise)
-        for i in range(size):
-            for member in range(members):
-                ensemble[i, member] = moved[i, member] + offset[i] + noise[i, member]
+        add_scaled(ensemble, 1.0, noise)
 
 
 @compiled
@@ -152,8 +190,7 @@ def _append(first: Step, second: Step) -> None:
     product = np.empty_like(matrix)
     multiply(next_matrix, matrix, product)
     copy_into(matrix, product)
-    multiply(next_matrix, noise, product)
-    multiply(product, next_matrix.T, noise)
+    propagate(next_matrix, noise, product)
     previous_offset = offset.copy()
     for i in range(offset.size):
         offset[i] = next_offset[i]

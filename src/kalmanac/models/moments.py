@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, compiled, function_type, link
 from kalmanac.errors import InputError, under
-from kalmanac.linear_algebra import matrix_at, multiply
+from kalmanac.linear_algebra import matrix_at, propagate
 from kalmanac.models.base import Capability, Model
 from kalmanac.records import Array
 from kalmanac.settings import Covariance, Real, Settings, Vector, check_length
@@ -107,8 +107,7 @@ def _moments_from(transition: Callable[..., None]) -> Callable[..., None]:
         offset, previous_mean = rest[:size], rest[size : 2 * size]
         transition(parameters, start, end, matrix, offset, noise, rest[2 * size :])
 
-        multiply(matrix, covariance, product)
-        multiply(product, matrix.T, covariance)
+        propagate(matrix, covariance, product)
         for i in range(size):
             previous_mean[i] = mean[i]
         for i in range(size):

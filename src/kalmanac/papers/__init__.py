@@ -4,19 +4,16 @@ import pkgutil
 import re
 from importlib import import_module
 
-from kalmanac.report.paper import Product
+from kalmanac.report.paper import Product, declared_in
 
-NAMES = ("slow_fast", "fast_forcing")
+NAMES = ("slow_fast", "fast_forcing", "regimes")
 
 
 def products_of(paper: str) -> list[Product]:
     """All that a paper's modules declare: claims in the order written, the rest by number."""
     package = import_module(f"kalmanac.papers.{paper}")
-    found: dict[Product, None] = {}
-    for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-        values = vars(import_module(module.name)).values()
-        found |= {v: None for v in values if isinstance(v, Product) and v.paper == paper}
-    return sorted(found, key=_position)
+    modules = pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
+    return sorted((p for module in modules for p in declared_in(module.name)), key=_position)
 
 
 def _position(product: Product) -> tuple[str, bool, list[int], str]:

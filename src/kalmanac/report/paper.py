@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 PAPERS = "results/papers"
@@ -53,12 +55,17 @@ class Product:
     needs: Sequence["Design | ModelOf | Product"]
 
     @property
-    def paper(self) -> str:
-        return self.make.__module__.split(".")[2]
+    def function(self) -> Callable[..., Any]:
+        """The function in the source; a family of products shares one through `partial`."""
+        return self.make.func if isinstance(self.make, partial) else self.make
 
     @property
-    def reference(self) -> str:
-        return f"{self.make.__module__}:{self.make.__name__}"
+    def paper(self) -> str:
+        return self.function.__module__.split(".")[2]
+
+    @property
+    def reference(self) -> list[str]:
+        return [self.function.__module__, self.function.__name__, self.name]
 
     @property
     def files(self) -> list[str]:
@@ -69,6 +76,17 @@ class Product:
             "study": [f"{folder}/studies/{self.name}.nc"],
             "claim": [f"{folder}/claims.csv"],
         }[self.kind]
+
+
+def declared_in(module: str) -> list[Product]:
+    """The products that a module defines, singly or in lists."""
+    values = vars(import_module(module)).values()
+    flat = (item for value in values for item in (value if isinstance(value, list) else [value]))
+    return [p for p in flat if isinstance(p, Product) and p.function.__module__ == module]
+
+
+def find_product(reference: list[str]) -> Product:
+    return next(product for product in declared_in(reference[0]) if product.reference == reference)
 
 
 Need = Design | ModelOf | Product

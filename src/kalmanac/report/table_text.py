@@ -11,7 +11,7 @@ from kalmanac.report.verdicts import printed_unit
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}", "±": r"$\pm$"},
+    **{"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}", "±": r"$\pm$", "†": r"\dag{}"},
     **{"Δ": r"$\Delta$", "μ": r"$\mu$", "ν": r"$\nu$", "σ": r"$\sigma$", "ψ": r"$\psi$"},  # noqa: RUF001
 }
 
@@ -30,7 +30,9 @@ def header(table: Table) -> list[str]:
 
 def grids(table: Table) -> list[Grid]:
     readings: dict[str, Callable[[Entry], str]] = {
-        "Published": lambda e: e.row["published"],
+        "Published": lambda e: (
+            e.row["published"] + "†" * (not _applies_to_all(table, e.remark) and bool(e.remark))
+        ),
         "Ours, as published: median": lambda e: _like(e, e.ours.median) + _count(e.diverged),
         "Ours, as published: central 95%": _range,
         "Ours, standard: median": lambda e: _like(e, e.standard) + _count(e.standard_diverged),
@@ -41,6 +43,8 @@ def grids(table: Table) -> list[Grid]:
 
 def notes(table: Table) -> list[str]:
     remarks = list(table.notes)
+    for remark in dict.fromkeys(entry.remark for entry in table.entries if entry.remark):
+        remarks.append(remark if _applies_to_all(table, remark) else f"† {remark}")
     if edits := sorted({key for entry in table.entries for key in entry.edits}):
         remarks.append(f"The configuration departs from the paper in: {', '.join(edits)}.")
     diverged = sum(entry.diverged + entry.standard_diverged for entry in table.entries)
@@ -82,6 +86,10 @@ def as_latex(title: str, caption: str, table: Table) -> str:
 
 def latex(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in text)
+
+
+def _applies_to_all(table: Table, remark: str) -> bool:
+    return all(entry.remark == remark for entry in table.entries)
 
 
 def _column(table: Table, entry: Entry) -> str:

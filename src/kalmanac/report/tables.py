@@ -24,6 +24,7 @@ class Entry:
     diverged: int = 0  # runs as published, and under the standard conventions
     standard_diverged: int = 0
     edits: Sequence[str] = ()
+    remark: str = ""  # goes with the entry wherever it shows
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,26 @@ class Table:
     notes: Sequence[str] = ()
 
     def as_csv(self) -> str:
-        header = [*self.entries[0].row, "ours", "low", "high", "standard", "verdict"]
-        rows = (
-            [*e.row.values(), *(float(f"{x:.6g}") for x in (*e.ours, e.standard)), e.verdict]
-            for e in self.entries
-        )
-        return csv_text(header, rows)
+        """The columns `diverged` and `remark` are there only where an entry has any."""
+        rows = [
+            {
+                **entry.row,
+                **_rounded(ours=entry.ours.median, low=entry.ours.low, high=entry.ours.high),
+                **_rounded(standard=entry.standard),
+                "verdict": entry.verdict,
+                "diverged": entry.diverged,
+                "standard_diverged": entry.standard_diverged,
+                "remark": entry.remark,
+            }
+            for entry in self.entries
+        ]
+        optional = ("diverged", "standard_diverged", "remark")
+        header = [key for key in rows[0] if key not in optional or any(row[key] for row in rows)]
+        return csv_text(header, ([row[key] for key in header] for row in rows))
+
+
+def _rounded(**values: float) -> dict[str, float]:
+    return {name: float(f"{value:.6g}") for name, value in values.items()}
 
 
 def published_rows(module_file: str, table: str) -> list[Row]:

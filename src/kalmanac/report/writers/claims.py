@@ -5,18 +5,17 @@ from typing import Any
 
 from kalmanac.files import csv_text, write_whole
 from kalmanac.pipeline.worker import Order
-from kalmanac.plugins import load
 from kalmanac.report.inputs import arguments, edits_behind
-from kalmanac.report.paper import Product
+from kalmanac.report.paper import Product, find_product
 from kalmanac.report.results import NotComparableError
 from kalmanac.report.verdicts import NOT_COMPARABLE, Finding
 
 
 def write(order: Order) -> None:
     rows = []
-    for claim in map(load, order["task"]["products"]):
+    for claim in map(find_product, order["task"]["products"]):
         finding = _evaluate(claim, order["task"]["models"])
-        name = claim.make.__name__
+        name = claim.function.__name__
         rows.append([claim.paper, name, claim.name, claim.text, finding.verdict, finding.evidence])
     header = ["paper", "claim", "place", "statement", "verdict", "evidence"]
     write_whole(Path(order["files"][0]), csv_text(header, rows))

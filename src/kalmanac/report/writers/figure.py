@@ -1,14 +1,14 @@
 """Draw a figure as PNG and PDF."""
 
 from kalmanac.pipeline.worker import Order, log
-from kalmanac.plugins import load
 from kalmanac.report import style
 from kalmanac.report.inputs import arguments
+from kalmanac.report.paper import find_product
 from kalmanac.report.results import NotComparableError
 
 
 def write(order: Order) -> None:
-    product = load(order["task"]["products"][0])
+    product = find_product(order["task"]["products"][0])
     with style.styled():
         try:
             figure = product.make(*arguments(product, order["task"]["models"]))

@@ -10,7 +10,7 @@ from kalmanac.pipeline.jobs import JOBS
 from kalmanac.pipeline.worker import Order, log
 from kalmanac.report.tables import Row
 
-_VALUES = ["published", "ours", "low", "high", "standard", "verdict"]
+_VALUES = ["published", "ours", "low", "high", "standard", "verdict", "remark"]
 
 
 def write(order: Order) -> None:
@@ -22,7 +22,7 @@ def write(order: Order) -> None:
         ]
         claims = _rows(order["task"]["claims"])
         rows = (
-            [paper, row["table"], _place(row), *(row[column] for column in _VALUES)]
+            [paper, row["table"], _place(row), *(row.get(column) for column in _VALUES)]
             for paper, row in entries
         )
         write_whole(scorecard, csv_text(["paper", "table", "entry", *_VALUES], rows))

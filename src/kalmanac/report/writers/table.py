@@ -4,13 +4,13 @@ from pathlib import Path
 
 from kalmanac.files import write_whole
 from kalmanac.pipeline.worker import Order
-from kalmanac.plugins import load
 from kalmanac.report.inputs import arguments
+from kalmanac.report.paper import find_product
 from kalmanac.report.table_text import as_latex, as_markdown
 
 
 def write(order: Order) -> None:
-    product = load(order["task"]["products"][0])
+    product = find_product(order["task"]["products"][0])
     table = product.make(*arguments(product, order["task"]["models"]))
     parts = f"Table {product.name}", product.text, table
     texts = table.as_csv(), as_markdown(*parts), as_latex(*parts)

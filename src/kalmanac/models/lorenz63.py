@@ -1,0 +1,68 @@
+"""Lorenz's three-variable model of convection."""
+
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+
+from kalmanac.compiling import inlined
+from kalmanac.models.integrated import Equations, Integrated
+from kalmanac.monte_carlo import long_run
+from kalmanac.records import Array
+from kalmanac.settings import Positive, Real
+
+
+class Lorenz63(Integrated):
+    """dx = sigma (y - x), dy = rho x - y - x z, dz = x y - beta z (Lorenz 1963)."""
+
+    name: ClassVar[str] = "lorenz63"
+
+    sigma: Positive = 10.0
+    rho: Real = 28.0
+    beta: Positive = 8 / 3
+    step: Positive = 0.01
+
+    @property
+    def dimension(self) -> int:
+        return 3
+
+    def equations(self) -> Equations:
+        return Equations(_tendency, _linearised, np.array([self.sigma, self.rho, self.beta]))
+
+    def rough_state(self, random: np.random.Generator) -> Array:
+        return 5 * random.standard_normal(3)
+
+    def regime_states(self) -> dict[int, Array]:
+        """Three: the equilibria. Two: the convective ones. One: the mean state."""
+        mean = np.array([[0, 0, _mean_height(self)]])
+        if self.rho <= 1:
+            return {1: mean}
+        wing, height = np.sqrt(self.beta * (self.rho - 1)), self.rho - 1
+        equilibria = np.array([[wing, wing, height], [-wing, -wing, height], [0, 0, 0]])
+        return {3: equilibria, 2: equilibria[:2], 1: mean}
+
+
+@cache
+def _mean_height(model: Lorenz63) -> float:
+    return float(long_run(model, 10 * model.step, 5000)[:, 2].mean())
+
+
+@inlined
+def _tendency(parameters: Array, states: Array, time: float, rates: Array) -> None:
+    sigma, rho, beta = parameters[0], parameters[1], parameters[2]
+    for column in range(states.shape[1]):
+        x, y, z = states[0, column], states[1, column], states[2, column]
+        rates[0, column] = sigma * (y - x)
+        rates[1, column] = rho * x - y - x * z
+        rates[2, column] = x * y - beta * z
+
+
+@inlined
+def _linearised(parameters: Array, states: Array, time: float, rates: Array) -> None:
+    sigma, rho, beta = parameters[0], parameters[1], parameters[2]
+    x, y, z = states[0, 0], states[1, 0], states[2, 0]
+    for column in range(states.shape[1]):
+        dx, dy, dz = states[0, column], states[1, column], states[2, column]
+        rates[0, column] = sigma * (dy - dx)
+        rates[1, column] = (rho - z) * dx - dy - x * dz
+        rates[2, column] = y * dx + x * dy - beta * dz

@@ -1,0 +1,75 @@
+"""Figures that the paper lacks: its filters beside the optimum, and its text's side runs."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from kalmanac.papers.regimes.designs import (
+    LORENZ,
+    LORENZ_POOR,
+    LORENZ_STANDARD,
+    LORENZ_STRONG,
+    WELL,
+    WELL_STANDARD,
+)
+from kalmanac.papers.regimes.measures import RECONSTRUCTION, best_index, index, shown_name
+from kalmanac.report import style
+from kalmanac.report.paper import figure
+from kalmanac.report.results import Runs
+
+_ORDER = ("EKF", "IKF3", "IKF2", "IKF1", "UKF", "Markov", "Bayes")
+
+
+def _look(label: str) -> dict[str, Any]:
+    position = _ORDER.index(label)
+    return style.line(position) | {"marker": style.MARKERS[position], "ms": 3}
+
+
+def _draw_best(panel: Any, runs: Runs, title: str) -> None:
+    for label in _ORDER:
+        if found := runs.where(filter=label).runs:
+            look = _look(label) | ({"mfc": "white"} if found[0].description["reads_truth"] else {})
+            panel.plot(*best_index(runs, label), **look, label=shown_name(found[0]))
+    panel.set(title=title, xlabel=r"model noise $\mu$", ylabel=r"$\Delta$ (%)")
+
+
+@figure(
+    "standard",
+    "Not in the paper: each filter at its best extra noise, as published and under the standard "
+    "conventions, with the unscented filter and the exact Bayes filter, which none can beat. "
+    f"Open markers: {RECONSTRUCTION}",
+    WELL,
+    WELL_STANDARD,
+    LORENZ,
+    LORENZ_STANDARD,
+)
+def best_of_each(well: Runs, well_standard: Runs, lorenz: Runs, lorenz_standard: Runs) -> Figure:
+    variances = lorenz.values("variance")[::-1]
+    drawn, axes = style.panels(1 + len(variances), 2, height=2.1, sharey="row")
+    readings = ("as published", well, lorenz), ("standard", well_standard, lorenz_standard)
+    for (reading, on_well, on_lorenz), (top, *others) in zip(readings, axes.T, strict=True):
+        _draw_best(top, on_well, f"double well, {reading}")
+        for variance, panel in zip(variances, others, strict=True):
+            title = rf"Lorenz-63, $\psi$ = {variance:g}, {reading}"
+            _draw_best(panel, on_lorenz.where(variance=variance), title)
+            panel.set(xscale="log", yscale="log")
+    return style.finish(drawn, axes)
+
+
+@figure(
+    "side_runs",
+    "Two experiments on Lorenz-63 that the paper reports only in words: strong model noise, and "
+    "a one-regime filter whose matrix is a Markov fit.",
+    LORENZ_STRONG,
+    LORENZ_POOR,
+)
+def side_runs(strong: Runs, poor: Runs) -> Figure:
+    drawn, axes = style.panels(1, 2, height=2.5)
+    left, right = axes.flat
+    _draw_best(left, strong, r"strong noise, $\psi$ = 49, $\nu$ = 0")
+    markov = poor.curve("extra_noise", index(poor.values("variance")[0]), filter="Markov")
+    right.loglog(*markov, **_look("Markov"), label="Markov fit")
+    right.set(
+        title=r"$\psi$ = 100, $\mu = 10^{-5}$", xlabel=r"extra noise $\nu$", ylabel=r"$\Delta$ (%)"
+    )
+    return style.finish(drawn, axes, legend_columns=5)

@@ -1,0 +1,107 @@
+"""The exact Bayes filter for the double well, on a grid: the floor of the mean square error."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from kalmanac.compiling import MATRIX, REAL, VECTOR, inlined, kernel
+from kalmanac.errors import InputError
+from kalmanac.filters.base import SERIES, Filter, Problem, Series
+from kalmanac.models.base import Model, check_whole_steps
+from kalmanac.models.double_well import DoubleWell
+from kalmanac.models.stepped import take_step
+from kalmanac.observations import Network
+from kalmanac.papers.regimes.published import NoiseFirst
+from kalmanac.records import Array, Record
+from kalmanac.settings import Count
+
+
+class GridBayes(Filter[DoubleWell]):
+    """Carries the probability of `points` values of the state just after the noise's kick."""
+
+    name: ClassVar[str] = "grid_bayes"
+
+    points: Count = 80
+
+    def check(self, model: Model, network: Network) -> None:
+        if not isinstance(model, DoubleWell) or model.noise_variance == 0:
+            raise InputError(f"{self.name} works only on a double well with noise")
+        if network.channels != 1 or network.matrix(1)[0, 0] != 1:
+            raise InputError(f"{self.name} needs one direct observation of the state")
+
+    def seconds_per_cycle(self, model: Model, interval: float) -> float:
+        return 2e-10 * self.points**2
+
+    def run(self, problem: Problem[DoubleWell]) -> Record:
+        model, observations = problem.model, problem.observations
+        times = np.append(problem.start, observations.time)
+        check_whole_steps(times, model.step)
+        # No state flows beyond this, and the noise kicks none five deviations further.
+        reach = (1 - math.exp(-2 * model.step)) ** -0.5 + 5 * math.sqrt(model.noise_variance)
+        grid = np.linspace(-reach, reach, self.points)
+        flowed = take_step(model.step_routine(self.points), grid[None], model.step)[0]
+        states = flowed if isinstance(model, NoiseFirst) else grid
+        mean, variance = problem.prior.mean_vector(1), problem.prior.covariance_matrix(1)
+        series = Series.blank(problem)
+        _cycle(
+            _gaussians(grid, flowed, model.noise_variance),
+            _gaussians(grid, mean, variance.item() + (grid[1] - grid[0]) ** 2 / 12)[0],
+            states,
+            np.round(np.diff(times) / model.step).astype(np.int64),
+            observations.value,
+            observations.network.variances().item(),
+            series,
+        )
+        return series.to_record()
+
+
+def _gaussians(grid: Array, means: Array, variance: float) -> Array:
+    """One row of probabilities for each mean. Tails are floored: subnormal numbers are slow."""
+    exponents = -((grid - means[:, None]) ** 2) / (2 * variance)
+    density = np.exp(np.maximum(exponents - exponents.max(axis=1, keepdims=True), -100))
+    return np.asarray(density / density.sum(axis=1, keepdims=True))
+
+
+@inlined
+def _moments(probability: Array, states: Array) -> tuple[float, float]:
+    mean, square = 0.0, 0.0
+    for i in range(states.size):
+        mean += probability[i] * states[i]
+        square += probability[i] * states[i] ** 2
+    return mean, square - mean**2
+
+
+@kernel(MATRIX, VECTOR, VECTOR, types.int64[::1], MATRIX, REAL, SERIES)
+def _cycle(
+    transition: Array,
+    probability: Array,
+    states: Array,
+    steps: NDArray[np.int64],
+    values: Array,
+    noise: float,
+    series: Series,
+) -> None:
+    earlier = np.empty_like(probability)
+    for cycle in range(steps.size):
+        for _ in range(steps[cycle]):
+            probability, earlier = earlier, probability
+            np.dot(earlier, transition, probability)
+        mean, variance = _moments(probability, states)
+        series.forecast_mean[cycle, 0], series.forecast_variance[cycle, 0] = mean, variance
+        value = values[cycle, 0]
+        series.innovation[cycle, 0] = value - mean
+        series.innovation_variance[cycle, 0] = variance + noise
+        series.log_likelihood[cycle] = 0.0
+        if not math.isnan(value):
+            evidence = 0.0
+            for i in range(states.size):
+                probability[i] *= math.exp(-((value - states[i]) ** 2) / (2 * noise))
+                evidence += probability[i]
+            for i in range(states.size):
+                probability[i] /= evidence
+            series.log_likelihood[cycle] = math.log(evidence / math.sqrt(2 * math.pi * noise))
+            mean, variance = _moments(probability, states)
+        series.analysis_mean[cycle, 0], series.analysis_variance[cycle, 0] = mean, variance

@@ -1,0 +1,71 @@
+"""A picture of each table: published, ours, and their difference."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import CenteredNorm, Normalize, SymLogNorm
+from matplotlib.figure import Figure
+
+from kalmanac.papers.regimes.measures import RECONSTRUCTION
+from kalmanac.papers.regimes.tables import TABLES
+from kalmanac.records import Array
+from kalmanac.report import style
+from kalmanac.report.paper import figure
+from kalmanac.report.tables import Row
+from kalmanac.report.verdicts import DIFFERS
+
+
+def _heat_map(rows: list[Row]) -> Figure:
+    mus, nus = (list(dict.fromkeys(float(row[key]) for row in rows)) for key in ("mu", "nu"))
+
+    def grid(column: str) -> Array:
+        return np.reshape([float(row[column] or "nan") for row in rows], (len(mus), len(nus)))
+
+    published, ours = grid("published"), grid("ours")
+    top = max(published.max(), ours[np.isfinite(ours)].max(initial=0))
+    levels = SymLogNorm(1, vmin=0, vmax=top) if top > 110 else Normalize(0, top)
+    difference = ours - published
+    largest = np.abs(difference[np.isfinite(difference)]).max(initial=2)
+    signed = (
+        SymLogNorm(2, vmin=-largest, vmax=largest) if largest > 20 else CenteredNorm(0, largest)
+    )
+
+    drawn, axes = style.panels(1, 3, height=2.9, sharey=True)
+    left, middle, right = axes.flat
+    for panel, values, title in ((left, published, "published"), (middle, ours, "ours, median")):
+        image = _draw(panel, values, mus, nus, title, cmap="cividis", norm=levels)
+    drawn.colorbar(image, ax=[left, middle], location="bottom", aspect=40, label=r"$\Delta$ (%)")
+    image = _draw(right, difference, mus, nus, "ours minus published", cmap="PuOr_r", norm=signed)
+    drawn.colorbar(image, ax=right, location="bottom", label="difference (points)", format="%g")
+    differing = np.flatnonzero([row["verdict"] == DIFFERS for row in rows])
+    if differing.size:
+        look = {"marker": "X", "color": "white", "mec": "black", "ms": 5, "ls": ""}
+        right.plot(*np.divmod(differing, len(nus))[::-1], **look, label="verdict: differs")
+    left.set_ylabel(r"model noise $\mu$")
+    first = rows[0]
+    mark = " (ours is a reconstruction that reads the truth)" * (
+        first.get("remark") == RECONSTRUCTION
+    )
+    drawn.supxlabel(
+        rf"Table {first['table']}: {first['filter']}, $\psi$ = {first['psi']}{mark}", size=8.5
+    )
+    return style.finish(drawn, axes)
+
+
+def _draw(
+    panel: Any, values: Array, mus: list[float], nus: list[float], title: str, **look: Any
+) -> Any:
+    for axis, ticks in ((panel.xaxis, nus), (panel.yaxis, mus)):
+        decades = 0 < min(ticks) < 1e-3
+        labels = [f"$10^{{{np.log10(t):.0f}}}$" if decades else f"{t:g}" for t in ticks]
+        axis.set_ticks(range(0, len(ticks), 2), labels[::2], size=7)
+    panel.set(title=title, xlabel=r"extra noise $\nu$")
+    return panel.imshow(values, aspect="auto", **look)
+
+
+HEAT_MAPS = [
+    figure(f"table_{table.name}", f"Table {table.name} as a heat map. {table.text}", table)(
+        _heat_map
+    )
+    for table in TABLES
+]
