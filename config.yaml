@@ -285,3 +285,64 @@ experiments:
     replicates: 5
     sweep:
       model.noise_variance: {from: 1, to: 10, step: 1}
+
+  # ---- unstable_scheme: Grote and Majda (2006) ----
+  # The truth is exact, and the filters believe the unstable Euler scheme. A number of sites is
+  # drawn afresh for each replicate. Errors are scored after time 50.
+
+  # Table 1: its rows at interval 1, then its first, fourth and last rows.
+  unstable_scheme_sites: &unstable
+    model: {name: convection_diffusion, sigma0: 0.5}
+    observations: {sites: 10, interval: 1, variance: 0.0025}
+    prior: {mean: 0, variance: 1, time: 0}
+    filters:
+      Kalman: {name: kalman, model: &euler {scheme: euler}, eigenvalues: true}
+    duration: 100
+    burn_in: 50
+    replicates: 200
+    keep: skill
+    sweep:
+      observations.sites: [1, 2, 4, 6, 10, 40]
+
+  unstable_scheme_strong:
+    <<: *unstable
+    sweep: {model.sigma0: [5]}
+
+  unstable_scheme_frequent:
+    <<: *unstable
+    burn_in: 400
+    replicates: 100
+    sweep: {observations.sites: [1], observations.interval: [0.125]}
+
+  unstable_scheme_rare:
+    <<: *unstable
+    burn_in: 25
+    sweep: {observations.interval: [2]}
+
+  # Figures 2-5.
+  unstable_scheme_fields:
+    <<: *unstable
+    replicates: 1
+    keep: series
+    sweep:
+      model.sigma0: [0.5, 5]
+      observations.sites: [1, 10, 40]
+      observations.interval: [0.125, 1]
+
+  # The paper's two estimators. The second needs more sites than there are stable modes.
+  unstable_scheme_first_estimator:
+    <<: *unstable
+    filters:
+      Kalman: {name: kalman, model: *euler}
+      first: {name: unstable_kalman, model: *euler}
+    replicates: 20
+    sweep:
+      observations.sites: [4, 6, 10, 20, 34, 40, 60]
+
+  unstable_scheme_second_estimator:
+    <<: *unstable
+    filters:
+      second: {name: split_kalman, model: *euler}
+    replicates: 20
+    sweep:
+      observations.sites: [34, 40, 60]

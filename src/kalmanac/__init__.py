@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from kalmanac import filters, models
+    from kalmanac import filters, linear, models
     from kalmanac.api import assimilate, observe, score, simulate
     from kalmanac.errors import InputError
     from kalmanac.prior import Prior
@@ -17,6 +17,7 @@ __all__ = [
     "Prior",
     "assimilate",
     "filters",
+    "linear",
     "models",
     "observe",
     "score",
@@ -30,7 +31,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("kalmanac")
     if name not in __all__:
         raise AttributeError(f"module 'kalmanac' has no attribute {name!r}")
-    if name in ("filters", "models"):
+    if name in ("filters", "linear", "models"):
         return import_module(f"kalmanac.{name}")
     home = {"InputError": "errors", "Prior": "prior"}.get(name, "api")
     return getattr(import_module(f"kalmanac.{home}"), name)

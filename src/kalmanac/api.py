@@ -59,6 +59,7 @@ def observe(
     components: Sequence[int] | None = None,
     operator: ArrayLike | None = None,
     type: int | None = None,
+    sites: ArrayLike | None = None,
     variance: ArrayLike | None = None,
     covariance: ArrayLike | None = None,
     noise_free: bool = False,
@@ -66,10 +67,11 @@ def observe(
 ) -> xr.Dataset:
     """Noisy observations `value(time, channel)` of every state of a truth after time 0.
 
-    Observe every `stride`-th component, the listed `components`, the rows of an `operator`, or
-    one of the model's own observation `type`s; by default, every component. The noise has a
-    `variance` (one, or one per channel) or a `covariance`. With `noise_free` none is added,
-    though filters still assume it. Set a value to NaN to make a gap.
+    Observe every `stride`-th component, the listed `components`, the rows of an `operator`, one
+    of the model's own observation `type`s, or a field at `sites` (a list, or a number to draw);
+    by default, every component. The noise has a `variance` (one, or one per channel) or a
+    `covariance`. With `noise_free` none is added, though filters still assume it. Set a value to
+    NaN to make a gap.
     """
     observing = _checked(
         Observing,
@@ -77,6 +79,7 @@ def observe(
         components=components,
         operator=operator,
         type=type,
+        sites=sites,
         variance=variance,
         covariance=covariance,
         noise_free=noise_free,

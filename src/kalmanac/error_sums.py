@@ -61,6 +61,9 @@ def sum_errors(
     for name, (its_dims, data) in estimate.items():
         if its_dims == ("time",) and name != "time":
             sums[f"series_sum_{name}"] = Variable(("block",), np.add.reduceat(data, edges[:-1]))
+            if name != "log_likelihood":
+                sums[f"final_{name}"] = Variable((), np.array(data[-1]))
+    sums["final_mean"] = Variable(("component",), mean[-1])
     return sums
 
 

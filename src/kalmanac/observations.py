@@ -33,6 +33,9 @@ class Network:
     def variances(self) -> Array:
         return np.diag(self.noise).copy() if self.correlated else self.noise
 
+    def covariance(self) -> Array:
+        return self.noise if self.correlated else np.diag(self.noise)
+
     def matrix(self, dimension: int) -> Array:
         if not self.selects_components:
             return np.array(self.operator, dtype=float, order="C")

@@ -1,17 +1,39 @@
 """Synthetic observations of a truth."""
 
-from typing import Annotated, Self
+from collections.abc import Sized
+from numbers import Integral
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from kalmanac.errors import InputError
 from kalmanac.linear_algebra import covariance_root
 from kalmanac.models.base import Model, ObservationType
+from kalmanac.models.sited import Sited
 from kalmanac.observations import Network
-from kalmanac.records import Record, Variable, coordinate
-from kalmanac.settings import Count, Covariance, Index, Matrix, Settings, Variances, check_length
+from kalmanac.records import Array, Record, Variable, coordinate
+from kalmanac.settings import (
+    Count,
+    Covariance,
+    Index,
+    Matrix,
+    Settings,
+    Variances,
+    as_numbers,
+    check_length,
+)
 from kalmanac.streams import Streams
+
+
+def _count_or_places(given: Any) -> Any:
+    if given is None:
+        return None
+    if isinstance(given, Integral) and given is not True and int(given) > 0:
+        return int(given)
+    if isinstance(given, Integral) or (isinstance(given, Sized) and len(given) == 0):
+        raise InputError("the network is empty; give a number of random sites, or list them")
+    return as_numbers(given, ranks=(1,))
 
 
 class Observing(Settings):
@@ -21,6 +43,7 @@ class Observing(Settings):
     components: Annotated[tuple[Index, ...], Field(min_length=1)] | None = None
     operator: Matrix | None = None
     type: Count | None = None
+    sites: Annotated[Any, PlainValidator(_count_or_places)] = None
     variance: Variances | None = None
     covariance: Covariance | None = None
     # The values get no noise, yet filters assume the stated variance, as in some papers.
@@ -28,17 +51,19 @@ class Observing(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.refuse_together("stride", "components", "operator", "type")
+        self.refuse_together("stride", "components", "operator", "type", "sites")
         self.refuse_together("variance", "covariance")
         if self.variance is None and self.covariance is None:
             raise InputError("is required, unless 'covariance' is given", "variance")
         return self
 
     def network(self, model: Model | None, dimension: int, streams: Streams) -> Network:
-        """The checked network of one replicate. Only a `type` needs the model itself."""
+        """The checked network of one replicate. Only `type` and `sites` need the model itself."""
         factors = np.ones(1)
         if self.type is not None:
             operator, factors = self._observation_type(model)
+        elif self.sites is not None:
+            operator = _sited(model).site_operator(self.site_places(model, streams))
         elif self.operator is not None:
             operator = np.array(self.operator)
         else:
@@ -54,12 +79,26 @@ class Observing(Settings):
         network.check(dimension)
         return network
 
+    def site_places(self, model: Model | None, streams: Streams) -> Array:
+        """The listed sites, or that many drawn afresh for each replicate."""
+        if isinstance(self.sites, int):
+            return _sited(model).random_sites(self.sites, streams.named("sites"))
+        return np.array(self.sites)
+
     def _observation_type(self, model: Model | None) -> ObservationType:
         known = model.observation_types if model else {}
         if self.type not in known:
             listed = ", ".join(map(str, known)) or "none; give 'components' or 'operator'"
             raise InputError(f"the model's observation types are {listed}", "type")
         return known[self.type]
+
+
+def _sited(model: Model | None) -> Sited:
+    if not isinstance(model, Sited):
+        raise InputError(
+            f"need a model that {Sited.ability}; give 'components' or 'operator'", "sites"
+        )
+    return model
 
 
 def observe_truth(
@@ -82,6 +121,8 @@ def observe_truth(
         "value": Variable(("time", "channel"), values),
         **network.to_record(),
     }
+    if observing.sites is not None:
+        record["site"] = Variable(("channel",), observing.site_places(model, streams))
     if "model_seed" in truth:
         record["model_seed"] = truth["model_seed"]
     return record

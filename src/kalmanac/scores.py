@@ -66,7 +66,13 @@ def scores_from(sums: Record, burn_in: int) -> Record:
                 add("log_likelihood", time_mean(name) * cycles, worst=-np.inf)
             elif (series := name.removeprefix("series_sum_")) != name:
                 add(f"mean_{series}", time_mean(name), worst=None)
-    return {**scores, "diverged": sums["diverged"], "diverged_cycle": sums["diverged_cycle"]}
+    final = {name: variable for name, variable in sums.items() if name.startswith("final_")}
+    return {
+        **scores,
+        **final,
+        "diverged": sums["diverged"],
+        "diverged_cycle": sums["diverged_cycle"],
+    }
 
 
 def _truth_variance(terms: dict[str, Array]) -> Array:

@@ -1,15 +1,14 @@
 """The truth of a twin experiment: one path of a model."""
 
 import math
-from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
-from kalmanac.compiling import MATRIX, RANDOM, VECTOR, kernel
 from kalmanac.errors import InputError, under
-from kalmanac.models.base import ADVANCE, Model
+from kalmanac.models.base import Model
+from kalmanac.models.paths import follow_path
 from kalmanac.observations import check_increasing
 from kalmanac.records import Array, Record, Variable, coordinate
 from kalmanac.settings import Count, Positive, Settings, Vector, check_length
@@ -72,34 +71,11 @@ def simulate_truth(
     model_seed = streams.named("model").integers(2**31)
     realised = model.realise(int(model_seed), times[-1])
 
-    states = np.empty((times.size, model.dimension))
-    states[0] = realised.initial_state(streams.named("start")) if start is None else start
-    advance = realised.advance_routine(1)
-    _follow(
-        advance.function, advance.parameters, times, states, streams.named("truth"), advance.work()
-    )
-    if not np.isfinite(states).all():
-        first = times[~np.isfinite(states).all(axis=1)][0]
-        raise InputError(f"its path overflows at time {first:g}, so there is no truth", "model")
+    first = realised.initial_state(streams.named("start")) if start is None else np.array(start)
+    states = follow_path(realised, first, times, streams.named("truth"))
     return {
         **coordinate("time", times),
         **coordinate("component", model.dimension),
         "state": Variable(("time", "component"), states),
         "model_seed": Variable((), np.array(model_seed)),
     }
-
-
-@kernel(ADVANCE, VECTOR, VECTOR, MATRIX, RANDOM, VECTOR)
-def _follow(
-    advance: Callable[..., None],
-    parameters: Array,
-    times: Array,
-    states: Array,
-    random: np.random.Generator,
-    work: Array,
-) -> None:
-    member = states[0].copy().reshape(-1, 1)
-    for cycle in range(1, times.size):
-        advance(parameters, member, times[cycle - 1], times[cycle], random, work)
-        for i in range(member.shape[0]):
-            states[cycle, i] = member[i, 0]

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,7 +16,7 @@ from kalmanac.models import Linear, SlowFastTriad
     size=st.sampled_from([1, 2, 3, 9]),
     channels=st.integers(1, 4),
     correlated=st.booleans(),
-    method=st.sampled_from([Kalman, ExactMoment]),
+    method=st.sampled_from([Kalman, ExactMoment, partial(Kalman, form="square_root")]),
 )
 def test_equals_dense_conditioning_with_gaps_and_irregular_times(
     seed, size, channels, correlated, method

@@ -1,6 +1,8 @@
 """Imports run one way, and keep the keys of unrelated code apart."""
 
 import re
+import subprocess
+import sys
 
 import pytest
 from project import ROOT
@@ -25,3 +27,9 @@ def test_no_layer_imports_one_above_it(layer):
 def test_no_module_takes_a_class_from_the_lists_of_all_models_and_filters():
     wholesale = re.compile(r"^from kalmanac\.(models|filters) import [A-Z]", re.MULTILINE)
     assert [file for file in PACKAGE.rglob("*.py") if wholesale.search(file.read_text())] == []
+
+
+@pytest.mark.parametrize("stage", ["truth", "observations", "estimate"])
+def test_a_stage_can_be_the_first_thing_imported(stage):
+    done = subprocess.run([sys.executable, "-c", f"import kalmanac.pipeline.stages.{stage}"])
+    assert done.returncode == 0

@@ -147,7 +147,11 @@ def test_an_observation_far_from_every_regime_still_tells_them_apart(regimes, fa
     weights = estimate["regime_weight"].values
     np.testing.assert_allclose(weights.sum(axis=1), 1)
     assert weights[0, 0] == pytest.approx(1)
-    assert (weights[1:, 0] > weights[1:, 1]).all()
+    for cycle in (1, 2) if regimes == 3 else ():
+        before = estimate["analysis_mean"].values[cycle - 1]
+        expected = plain_forecast(InteractiveKalman, DoubleWell(), before, np.eye(1))[2]
+        np.testing.assert_allclose(weights[cycle], expected, rtol=1e-6)
+    assert (np.abs(weights[1:, 0] / weights[1:, 1] - 1) > 1e-2).all()
 
 
 @pytest.mark.parametrize(

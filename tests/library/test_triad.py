@@ -10,7 +10,7 @@ from project import ROOT
 import kalmanac as ka
 from kalmanac.models import SlowFastTriad
 from kalmanac.models.moments import transition_between
-from kalmanac.monte_carlo import follow_ensemble
+from kalmanac.models.paths import follow_ensemble
 
 CASES = json.loads((ROOT / "tests/data/triad_moments.json").read_text())["cases"]
 MEAN = np.array([0.7, 1.2, -0.8])

@@ -4,4 +4,6 @@ from kalmanac.filters.exact_moment import ExactMoment as ExactMoment
 from kalmanac.filters.extended_kalman import ExtendedKalman as ExtendedKalman
 from kalmanac.filters.interactive_kalman import InteractiveKalman as InteractiveKalman
 from kalmanac.filters.kalman import Kalman as Kalman
+from kalmanac.filters.split_kalman import SplitKalman as SplitKalman
+from kalmanac.filters.split_kalman import UnstableKalman as UnstableKalman
 from kalmanac.filters.unscented_kalman import UnscentedKalman as UnscentedKalman

@@ -11,6 +11,7 @@ from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel
 from kalmanac.filters.kalman_update import CHANNELS, Channels, forecast_channel, gains, update
 from kalmanac.linear_algebra import symmetrise
 from kalmanac.models.moments import MOMENTS
+from kalmanac.observations import Observations
 from kalmanac.records import Array, Record, Variable
 from kalmanac.settings import Positive
 
@@ -59,7 +60,14 @@ class GaussianFilter(Filter[SuitableModel]):
             analyses,
             notes,
         )
-        record = series.to_record()
+        record = series.to_record() | self.matrices(forecasts, analyses, observations)
+        if count:
+            record[name] = Variable(("time", dimension), notes)
+        return record
+
+    def matrices(self, forecasts: Array, analyses: Array, observations: Observations) -> Record:
+        """The covariances and gains that were asked for."""
+        record = {}
         if self.covariances:
             dims = ("time", "component", "other_component")
             record["forecast_covariance"] = Variable(dims, forecasts)
@@ -68,8 +76,6 @@ class GaussianFilter(Filter[SuitableModel]):
             record["gain"] = Variable(
                 ("time", "component", "channel"), gains(forecasts, observations)
             )
-        if count:
-            record[name] = Variable(("time", dimension), notes)
         return record
 
 

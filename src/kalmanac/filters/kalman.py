@@ -1,19 +1,102 @@
 """The Kalman filter."""
 
-from typing import ClassVar
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import ClassVar, Literal, Self
 
-from kalmanac.compiling import Routine
+import numpy as np
+from pydantic import model_validator
+
+from kalmanac.compiling import Routine, compiled
+from kalmanac.errors import InputError
 from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian import GaussianFilter
+from kalmanac.filters.square_root import run_square_root
+from kalmanac.linear_algebra import cholesky, copy_into, matrix_at
 from kalmanac.models.base import Capability
 from kalmanac.models.moments import LinearDynamics, linear_moments
+from kalmanac.observations import Network
+from kalmanac.records import Array, Record, Variable
+
+# The covariance form loses about as many digits as this has, of sixteen.
+_ILL_CONDITIONED = 1e6
 
 
 class Kalman(GaussianFilter[LinearDynamics]):
-    """The exact posterior of a linear model with Gaussian noise (Kalman 1960)."""
+    """The exact posterior of a linear model with Gaussian noise (Kalman 1960).
+
+    The `covariance` form is the faster, and the `square_root` form is right even at a condition
+    number of 1e14. By default the first is tried, and the run is repeated in the second if a
+    forecast is ill-conditioned or an observation shrinks a variance a millionfold.
+
+    With `eigenvalues`, the estimate holds the analysis covariance's `smallest_eigenvalue` and
+    `largest_eigenvalue`, taken from the square root.
+    """
 
     name: ClassVar[str] = "kalman"
     needs: ClassVar[tuple[type[Capability], ...]] = (LinearDynamics,)
 
+    form: Literal["auto", "covariance", "square_root"] = "auto"
+    eigenvalues: bool = False
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        if self.eigenvalues and self.form == "covariance":
+            raise InputError(
+                "are taken from the square root, not the covariance form", "eigenvalues"
+            )
+        return self
+
     def forecast_routine(self, problem: Problem[LinearDynamics]) -> Routine:
-        return linear_moments(problem.model)
+        moments, parameters, work_size = linear_moments(problem.model)
+        if self.form == "covariance":
+            return Routine(moments, parameters, work_size)
+        return Routine(_watched(moments), parameters, work_size + problem.model.dimension**2)
+
+    def run(self, problem: Problem[LinearDynamics]) -> Record:
+        if self.form != "square_root" and not self.eigenvalues:
+            estimate = super().run(problem)
+            if self.form == "covariance" or _is_accurate(estimate, problem.observations.network):
+                return estimate
+        keep = self.covariances or self.gain or self.eigenvalues
+        series, forecasts, analyses = run_square_root(problem, self.inflation, keep)
+        with np.errstate(all="ignore"):
+            whole = forecasts.mT @ forecasts, analyses.mT @ analyses
+        estimate = series.to_record() | self.matrices(*whole, problem.observations)
+        return estimate | (_extreme_eigenvalues(analyses) if self.eigenvalues else {})
+
+
+def _is_accurate(estimate: Record, network: Network) -> bool:
+    # A comparison with the NaN of an abandoned run is false.
+    noise = np.linalg.eigvalsh(network.noise)[0] if network.correlated else network.noise
+    return bool((estimate["innovation_variance"].data < _ILL_CONDITIONED * noise).all())
+
+
+def _extreme_eigenvalues(factors: Array) -> Record:
+    finite = np.isfinite(factors).all(axis=(1, 2))
+    eigenvalues = np.full(factors.shape[:2], np.nan)
+    eigenvalues[finite] = np.linalg.svd(factors[finite], compute_uv=False) ** 2
+    return {
+        "smallest_eigenvalue": Variable(("time",), eigenvalues[:, -1]),
+        "largest_eigenvalue": Variable(("time",), eigenvalues[:, 0]),
+    }
+
+
+@cache
+def _watched(moments: Callable[..., None]) -> Callable[..., None]:
+    """The forecast, abandoned as NaN once the others all but determine some component."""
+
+    @compiled
+    def forecast(
+        parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
+    ) -> None:
+        moments(parameters, mean, covariance, start, end, work[covariance.size :])
+        factor = matrix_at(work, 0, mean.size, mean.size)
+        copy_into(factor, covariance)
+        cholesky(factor)
+        for i in range(mean.size):
+            if not _ILL_CONDITIONED * factor[i, i] ** 2 >= covariance[i, i]:
+                covariance.fill(math.nan)
+
+    return forecast

@@ -56,11 +56,17 @@ def gains(forecast_covariances: Array, observations: Observations) -> Array:
     """Each cycle's P Hᵀ (H P Hᵀ + R)⁻¹ for its channels taken together, and zero for a gap."""
     network, seen = observations.network, ~np.isnan(observations.value)
     operator = network.matrix(forecast_covariances.shape[1]) * seen[:, :, None]
-    noise = network.noise if network.correlated else np.diag(network.noise)
-    noise = np.where(seen[:, :, None] & seen[:, None, :], noise, np.eye(network.channels))
+    noise = np.where(
+        seen[:, :, None] & seen[:, None, :], network.covariance(), np.eye(network.channels)
+    )
     with np.errstate(all="ignore"):
         cross = operator @ forecast_covariances
         return np.asarray(np.linalg.solve(cross @ operator.mT + noise, cross).mT, dtype=float)
+
+
+@inlined
+def log_density(innovation: float, variance: float) -> float:
+    return -(_LOG_TWO_PI + math.log(variance) + innovation**2 / variance) / 2
 
 
 @inlined
@@ -86,7 +92,7 @@ def forecast_channel(
 def update(mean: Array, covariance: Array, observed: Array, channels: Channels) -> float:
     """Condition on one cycle's observations, in place, and return their log-likelihood."""
     correlated = channels.covariance.size > 0
-    log_likelihood = _whiten(observed, channels) if correlated else 0.0
+    log_likelihood = whiten(observed, channels) if correlated else 0.0
     operator = channels.whitened if correlated else channels.operator
     cross, gain = channels.cross, channels.gain
     for channel in range(observed.size):
@@ -96,7 +102,7 @@ def update(mean: Array, covariance: Array, observed: Array, channels: Channels) 
         noise = 1.0 if correlated else channels.variance[channel]
         expected, variance = forecast_channel(mean, covariance, operator, channel, cross)
         innovation, variance = value - expected, variance + noise
-        log_likelihood -= (_LOG_TWO_PI + math.log(variance) + innovation**2 / variance) / 2
+        log_likelihood += log_density(innovation, variance)
         for i in range(mean.size):
             gain[i] = cross[i] / variance
             mean[i] += gain[i] * innovation
@@ -116,7 +122,7 @@ def update(mean: Array, covariance: Array, observed: Array, channels: Channels) 
 
 
 @compiled
-def _whiten(observed: Array, channels: Channels) -> float:
+def whiten(observed: Array, channels: Channels) -> float:
     """Turn correlated channels into independent ones of unit noise; return the log Jacobian."""
     present, factor = channels.present, channels.factor
     changed = False

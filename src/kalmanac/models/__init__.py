@@ -1,5 +1,6 @@
 """The models. Importing one here also makes its `name` known to configuration files."""
 
+from kalmanac.models.convection_diffusion import ConvectionDiffusion as ConvectionDiffusion
 from kalmanac.models.double_well import DoubleWell as DoubleWell
 from kalmanac.models.linear import Linear as Linear
 from kalmanac.models.lorenz63 import Lorenz63 as Lorenz63

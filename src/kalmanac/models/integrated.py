@@ -9,9 +9,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from kalmanac.compiling import Routine, compiled, inlined
+from kalmanac.models.paths import follow_ensemble
 from kalmanac.models.runge_kutta import Tendency, runge_kutta
 from kalmanac.models.stepped import Stepped, count_steps
-from kalmanac.monte_carlo import follow_ensemble
 from kalmanac.records import Array
 from kalmanac.settings import Count, NonNegative
 

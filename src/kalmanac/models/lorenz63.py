@@ -7,7 +7,7 @@ import numpy as np
 
 from kalmanac.compiling import inlined
 from kalmanac.models.integrated import Equations, Integrated
-from kalmanac.monte_carlo import long_run
+from kalmanac.models.paths import long_run
 from kalmanac.records import Array
 from kalmanac.settings import Positive, Real
 

@@ -111,6 +111,8 @@ def _describe(run: Run) -> dict[str, object]:
         "burn_in": run.burn_in,
         "reads_truth": run.reads_truth,
         "model": run.estimate.parameters["model"],
+        "method": run.estimate.parameters["filter"],
+        "filter_model": run.estimate.parameters["filter_model"],
         "files": {"estimate": run.estimate.file}
         | {stage: point.file for stage, point in run.estimate.inputs.items()},
     }

@@ -34,20 +34,22 @@ class ScoredRun:
         """A setting by its dotted key, or by the last part of it; `filter` is the label."""
         if key == "filter":
             return self.description["filter"]
-        swept, settings = self.description["swept"], self.description["settings"]
+        settings = self.description["settings"]
         for section in ("", "observations.", "model.", "filter.", "filter.model."):
             if section + key in settings:
                 return settings[section + key]
-        # A swept value may happen to be the default, which the settings leave out.
-        matches = (value for name, value in swept.items() if name.rpartition(".")[2] == key)
-        return swept.get(key, next(matches, self.description["model"].get(key)))
+        return self.description["model"].get(key, self.description["method"].get(key))
 
     def series(self, stage: str, replicate: int = 0) -> Arrays:
         """One replicate's `truth`, `observations` or `estimate`."""
+        return arrays_of(pick_replicate(self.stored(stage), replicate))
+
+    def stored(self, stage: str) -> Record:
+        """The same, for all the replicates."""
         record = store.read(Path(self.description["files"][stage]))
         if "time" not in record:
             raise NotComparableError("the experiment does not have 'keep: series'")
-        return arrays_of(pick_replicate(record, replicate))
+        return record
 
 
 Score = Callable[[Arrays], Array]  # a run's scores -> one value for each replicate
@@ -74,6 +76,9 @@ class Runs:
 
     def __len__(self) -> int:
         return len(self.runs)
+
+    def __add__(self, other: "Runs") -> "Runs":
+        return Runs(self.runs + other.runs)
 
     def where(self, **settings: Any) -> "Runs":
         return Runs([r for r in self if all(r.setting(k) == v for k, v in settings.items())])

@@ -70,7 +70,7 @@ def finish(figure: Figure, axes: Any, legend_columns: int = 4) -> Figure:
             panel.set_title(f"({letter}) {panel.get_title('left')}".strip())
         for handle, label in zip(*panel.get_legend_handles_labels(), strict=True):
             handles.setdefault(label, handle)
-    if handles:
+    if handles and legend_columns:
         figure.legend(handles.values(), handles, loc="outside upper center", ncols=legend_columns)
     return figure
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from kalmanac.report.tables import Entry, Table
+from kalmanac.report.tables import Entry, PlainTable, Table
 from kalmanac.report.verdicts import printed_unit
 
 _LATEX = {
@@ -20,15 +20,19 @@ class Grid(NamedTuple):
     """One reading of a table (published, ours, ...) as rows of text."""
 
     title: str
+    header: list[str]
     rows: list[list[str]]
 
 
-def header(table: Table) -> list[str]:
+def _header(table: Table) -> list[str]:
     columns = dict.fromkeys(_column(table, entry) for entry in table.entries)
     return [*table.layout.rows.values(), *columns]
 
 
-def grids(table: Table) -> list[Grid]:
+def grids(table: Table | PlainTable) -> list[Grid]:
+    if isinstance(table, PlainTable):
+        rows = [[_plain(value) for value in row.values()] for row in table.rows]
+        return [Grid(table.title, [key.replace("_", " ") for key in table.rows[0]], rows)]
     readings: dict[str, Callable[[Entry], str]] = {
         "Published": lambda e: (
             e.row["published"] + "†" * (not _applies_to_all(table, e.remark) and bool(e.remark))
@@ -38,11 +42,16 @@ def grids(table: Table) -> list[Grid]:
         "Ours, standard: median": lambda e: _like(e, e.standard) + _count(e.standard_diverged),
         "Verdict": lambda e: e.verdict,
     }
-    return [Grid(title, list(_rows(table, show))) for title, show in readings.items()]
+    own = [
+        Grid(title, _header(table), list(_rows(table, show))) for title, show in readings.items()
+    ]
+    return own + (grids(table.appendix) if table.appendix else [])
 
 
-def notes(table: Table) -> list[str]:
+def notes(table: Table | PlainTable) -> list[str]:
     remarks = list(table.notes)
+    if isinstance(table, PlainTable):
+        return remarks
     for remark in dict.fromkeys(entry.remark for entry in table.entries if entry.remark):
         remarks.append(remark if _applies_to_all(table, remark) else f"† {remark}")
     if edits := sorted({key for entry in table.entries for key in entry.edits}):
@@ -53,20 +62,24 @@ def notes(table: Table) -> list[str]:
     return remarks
 
 
-def as_markdown(title: str, caption: str, table: Table) -> str:
-    heads = header(table)
+def as_markdown(title: str, caption: str, table: Table | PlainTable) -> str:
     lines = [f"# {title}", "", _markdown(caption)]
     for grid in grids(table):
-        lines += ["", f"## {grid.title}", "", _markdown_row(heads), "|" + "---:|" * len(heads)]
+        lines += [
+            "",
+            f"## {grid.title}",
+            "",
+            _markdown_row(grid.header),
+            "|" + "---:|" * len(grid.header),
+        ]
         lines += map(_markdown_row, grid.rows)
     for note in notes(table):
         lines += ["", _markdown(note)]
     return "\n".join(lines) + "\n"
 
 
-def as_latex(title: str, caption: str, table: Table) -> str:
+def as_latex(title: str, caption: str, table: Table | PlainTable) -> str:
     """Blocks to `\\input`, which may break across pages and shrink to the line's width."""
-    heads = header(table)
     lines = [
         r"% Needs \usepackage{booktabs,graphicx}.",
         rf"\noindent\textbf{{{latex(title)}.}} {latex(caption)}\par",
@@ -75,8 +88,8 @@ def as_latex(title: str, caption: str, table: Table) -> str:
         lines += [
             rf"\medskip\noindent\emph{{{latex(grid.title)}}}\par\nopagebreak\smallskip\noindent",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            rf"\begin{{tabular}}{{{'r' * len(heads)}}}",
-            rf"\toprule {_latex_row(heads)} \midrule",
+            rf"\begin{{tabular}}{{{'r' * len(grid.header)}}}",
+            rf"\toprule {_latex_row(grid.header)} \midrule",
             *map(_latex_row, grid.rows),
             r"\bottomrule\end{tabular}}\par",
         ]
@@ -105,7 +118,7 @@ def _rows(table: Table, show: Callable[[Entry], str]) -> Iterator[list[str]]:
     for entry in table.entries:
         row = cells.setdefault(tuple(entry.row[key] for key in table.layout.rows), {})
         row.setdefault(_column(table, entry), []).append(show(entry))
-    columns = header(table)[len(table.layout.rows) :]
+    columns = _header(table)[len(table.layout.rows) :]
     for labels, row in cells.items():
         shared = (row.get(column, [""]) for column in columns)
         yield [*labels, *(" ".join([first, *(f"({x})" for x in rest)]) for first, *rest in shared)]
@@ -118,8 +131,18 @@ def _like(entry: Entry, value: float) -> str:
         return "n/a" if math.isnan(value) else "inf"
     if "e" in published or abs(value) >= 1e5:
         digits = len(published.partition("e")[0].partition(".")[2]) or 1
-        return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", f"{value:.{digits}e}")
+        return _short_exponent(f"{value:.{digits}e}")
     return f"{value:.{round(-math.log10(printed_unit(published)))}f}"
+
+
+def _plain(value: str | float) -> str:
+    if isinstance(value, str | int):
+        return str(value)
+    return "n/a" if math.isnan(value) else _short_exponent(f"{value:.3g}")
+
+
+def _short_exponent(number: str) -> str:
+    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", number)
 
 
 def _range(entry: Entry) -> str:

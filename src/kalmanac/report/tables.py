@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,7 @@ class Entry:
     standard_diverged: int = 0
     edits: Sequence[str] = ()
     remark: str = ""  # goes with the entry wherever it shows
+    more: Mapping[str, float] = field(default_factory=dict)  # further columns of the CSV
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,23 @@ class Layout:
 
 
 @dataclass(frozen=True)
+class PlainTable:
+    """Results that have no published counterpart."""
+
+    title: str
+    rows: Sequence[Mapping[str, str | float]]
+    notes: Sequence[str] = ()
+
+    def as_csv(self) -> str:
+        return csv_text(list(self.rows[0]), (list(row.values()) for row in self.rows))
+
+
+@dataclass(frozen=True)
 class Table:
     entries: Sequence[Entry]
     layout: Layout
     notes: Sequence[str] = ()
+    appendix: PlainTable | None = None
 
     def as_csv(self) -> str:
         """The columns `diverged` and `remark` are there only where an entry has any."""
@@ -52,6 +66,7 @@ class Table:
                 **_rounded(ours=entry.ours.median, low=entry.ours.low, high=entry.ours.high),
                 **_rounded(standard=entry.standard),
                 "verdict": entry.verdict,
+                **_rounded(**entry.more),
                 "diverged": entry.diverged,
                 "standard_diverged": entry.standard_diverged,
                 "remark": entry.remark,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from kalmanac.models.paths import long_run
 from kalmanac.models.stepped import Stepped, take_step
-from kalmanac.monte_carlo import long_run
 from kalmanac.papers.regimes.designs import LORENZ
 from kalmanac.papers.regimes.published import euler_tangent
 from kalmanac.records import Record, Variable, coordinate

@@ -43,14 +43,21 @@ class GridBayes(Filter[DoubleWell]):
         reach = (1 - math.exp(-2 * model.step)) ** -0.5 + 5 * math.sqrt(model.noise_variance)
         grid = np.linspace(-reach, reach, self.points)
         flowed = take_step(model.step_routine(self.points), grid[None], model.step)[0]
-        states = flowed if isinstance(model, NoiseFirst) else grid
-        mean, variance = problem.prior.mean_vector(1), problem.prior.covariance_matrix(1)
+        mean, variance = problem.prior.mean_vector(1), problem.prior.covariance_matrix(1).item()
+        states, steps = grid, np.round(np.diff(times) / model.step).astype(np.int64)
+        if isinstance(model, NoiseFirst):
+            if steps[0] == 0:
+                raise InputError(
+                    "must lie a step or more before the first observation", "prior", "time"
+                )
+            # The prior and the first kick together are the first distribution on the grid.
+            states, variance, steps[0] = flowed, variance + model.noise_variance, steps[0] - 1
         series = Series.blank(problem)
         _cycle(
             _gaussians(grid, flowed, model.noise_variance),
-            _gaussians(grid, mean, variance.item() + (grid[1] - grid[0]) ** 2 / 12)[0],
+            _gaussians(grid, mean, max(variance, (grid[1] - grid[0]) ** 2 / 4))[0],
             states,
-            np.round(np.diff(times) / model.step).astype(np.int64),
+            steps,
             observations.value,
             observations.network.variances().item(),
             series,

@@ -23,8 +23,8 @@ from kalmanac.linear_algebra import matrix_at
 from kalmanac.models import double_well, lorenz63
 from kalmanac.models.base import Capability, Model
 from kalmanac.models.integrated import Integrated
+from kalmanac.models.paths import long_run
 from kalmanac.models.stepped import Stepped, linearise
-from kalmanac.monte_carlo import long_run
 from kalmanac.observations import Network
 from kalmanac.records import Array
 

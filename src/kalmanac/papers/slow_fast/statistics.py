@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kalmanac.models.paths import follow_ensemble
 from kalmanac.models.slow_fast_triad import SlowFastTriad
-from kalmanac.monte_carlo import follow_ensemble
 from kalmanac.prior import Prior
 from kalmanac.records import Array, Record, Variable
 

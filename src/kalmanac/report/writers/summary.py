@@ -18,7 +18,10 @@ def write(order: Order) -> None:
     # Each paper's target ends with this job, and two may end at once.
     with FileLock(f"{JOBS}/summary.lock"):
         entries = [
-            (paper, row) for paper, files in order["task"]["tables"].items() for row in _rows(files)
+            (paper, row)
+            for paper, files in order["task"]["tables"].items()
+            for row in _rows(files)
+            if "published" in row
         ]
         claims = _rows(order["task"]["claims"])
         rows = (

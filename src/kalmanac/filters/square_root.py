@@ -1,0 +1,182 @@
+"""The Kalman filter in square-root form: it carries an upper triangle U with P = Uᵀ U.
+
+Only orthogonal transformations touch U, so P stays symmetric and positive, and round-off acts
+on the root of its condition number.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from kalmanac.compiling import MATRIX, REAL, TENSOR, VECTOR, compiled, kernel
+from kalmanac.filters.base import SERIES, Problem, Series
+from kalmanac.filters.kalman_update import CHANNELS, Channels, log_density, whiten
+from kalmanac.linear_algebra import cholesky, copy_into, covariance_root, multiply
+from kalmanac.models.moments import TRANSITION, LinearDynamics
+from kalmanac.records import Array
+
+
+def run_square_root(
+    problem: Problem[LinearDynamics], inflation: float, keep_factors: bool
+) -> tuple[Series, Array, Array]:
+    """The series, and if they are to be kept, the factors of every forecast and analysis."""
+    observations, size = problem.observations, problem.model.dimension
+    transition, series = problem.model.transition_routine(), Series.blank(problem)
+    forecasts, analyses = np.full((2, observations.time.size * keep_factors, size, size), np.nan)
+    _cycle(
+        transition.function,
+        transition.parameters,
+        transition.work(),
+        inflation,
+        problem.start,
+        problem.prior.mean_vector(size),
+        np.ascontiguousarray(covariance_root(problem.prior.covariance_matrix(size)).T),
+        observations.time,
+        observations.value,
+        Channels.of(observations.network, size),
+        series,
+        forecasts,
+        analyses,
+    )
+    return series, forecasts, analyses
+
+
+@compiled
+def triangularise(stack: Array, scratch: Array) -> None:
+    """Householder's reflections leave the same stackᵀ stack in the top rows, as a triangle."""
+    rows, columns = stack.shape
+    for k in range(columns):
+        length = 0.0
+        for i in range(k, rows):
+            length += stack[i, k] ** 2
+        if length == 0:
+            continue
+        diagonal = -math.copysign(math.sqrt(length), stack[k, k])
+        stack[k, k] -= diagonal
+        scale, projection = 1 / (diagonal * stack[k, k]), scratch[k + 1 :]
+        projection.fill(0.0)
+        for i in range(k, rows):
+            weight, row = stack[i, k] * scale, stack[i, k + 1 :]
+            for j in range(row.size):
+                projection[j] += weight * row[j]
+        for i in range(k, rows):
+            weight, row = stack[i, k], stack[i, k + 1 :]
+            for j in range(row.size):
+                row[j] += weight * projection[j]
+            stack[i, k] = 0.0
+        stack[k, k] = diagonal
+
+
+@compiled
+def _project(mean: Array, factor: Array, row: Array, image: Array) -> tuple[float, float]:
+    """The mean and variance of row @ state; image becomes U @ row."""
+    expected, variance = 0.0, 0.0
+    for i in range(mean.size):
+        total = 0.0
+        for j in range(i, mean.size):
+            total += factor[i, j] * row[j]
+        image[i] = total
+        expected += row[i] * mean[i]
+        variance += total**2
+    return expected, variance
+
+
+@compiled
+def _update(mean: Array, factor: Array, observed: Array, channels: Channels) -> float:
+    """As the Kalman update, by Givens's rotations of the array [[√r, 0], [U h, U]]."""
+    correlated = channels.covariance.size > 0
+    log_likelihood = whiten(observed, channels) if correlated else 0.0
+    operator, image, gain = (
+        channels.whitened if correlated else channels.operator,
+        channels.cross,
+        channels.gain,
+    )
+    for channel in range(observed.size):
+        if math.isnan(observed[channel]):
+            continue
+        value = channels.values[channel, 0] if correlated else observed[channel]
+        innovation = value - _project(mean, factor, operator[channel], image)[0]
+        spread = 1.0 if correlated else math.sqrt(channels.variance[channel])
+        gain.fill(0.0)
+        for i in range(mean.size - 1, -1, -1):
+            wider = math.sqrt(spread**2 + image[i] ** 2)
+            cosine, sine, spread = spread / wider, image[i] / wider, wider
+            top, row = gain[i:], factor[i, i:]
+            for j in range(row.size):
+                top[j], row[j] = cosine * top[j] + sine * row[j], cosine * row[j] - sine * top[j]
+        for i in range(mean.size):
+            mean[i] += gain[i] / spread * innovation
+        log_likelihood += log_density(innovation, spread**2)
+    return log_likelihood
+
+
+@compiled
+def _record(
+    mean: Array, factor: Array, cycle: int, means: Array, variances: Array, factors: Array
+) -> bool:
+    finite = True
+    for j in range(mean.size):
+        means[cycle, j], variances[cycle, j] = mean[j], 0.0
+        for i in range(j + 1):
+            variances[cycle, j] += factor[i, j] ** 2
+        finite &= math.isfinite(mean[j] + variances[cycle, j])
+    if factors.size:
+        copy_into(factors[cycle], factor)
+    return finite
+
+
+@kernel(
+    *(TRANSITION, VECTOR, VECTOR, REAL),
+    *(REAL, VECTOR, MATRIX),
+    *(VECTOR, MATRIX, CHANNELS),
+    *(SERIES, TENSOR, TENSOR),
+)
+def _cycle(
+    transition: Callable[..., None],
+    parameters: Array,
+    work: Array,
+    inflation: float,
+    now: float,
+    mean: Array,
+    root: Array,
+    times: Array,
+    values: Array,
+    channels: Channels,
+    series: Series,
+    forecasts: Array,
+    analyses: Array,
+) -> None:
+    size = mean.size
+    matrix, noise, moved = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
+    offset, stack = np.zeros(size), np.zeros((2 * size, size))
+    factor, earlier = stack[:size], channels.gain
+    copy_into(factor, root)
+    triangularise(stack, channels.cross)
+    for cycle in range(times.size):
+        if times[cycle] > now:
+            transition(parameters, now, times[cycle], matrix, offset, noise, work)
+            multiply(factor, matrix.T, moved)
+            copy_into(root, noise)
+            cholesky(root)
+            copy_into(earlier, mean)
+            for i in range(size):
+                mean[i] = offset[i]
+                for j in range(size):
+                    mean[i] += matrix[i, j] * earlier[j]
+                    stack[i, j] = math.sqrt(inflation) * moved[i, j]
+                    stack[size + i, j] = math.sqrt(inflation) * root[j, i] if j >= i else 0.0
+            triangularise(stack, channels.cross)
+            now = times[cycle]
+        _record(mean, factor, cycle, series.forecast_mean, series.forecast_variance, forecasts)
+
+        for channel in range(values.shape[1]):
+            expected, variance = _project(mean, factor, channels.operator[channel], channels.cross)
+            series.innovation[cycle, channel] = values[cycle, channel] - expected
+            series.innovation_variance[cycle, channel] = variance + channels.variance[channel]
+        series.log_likelihood[cycle] = _update(mean, factor, values[cycle], channels)
+
+        if not _record(
+            mean, factor, cycle, series.analysis_mean, series.analysis_variance, analyses
+        ):
+            return

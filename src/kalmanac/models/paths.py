@@ -1,0 +1,65 @@
+"""Let a model run without observations: as an ensemble, or along one long path."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from kalmanac.compiling import MATRIX, RANDOM, VECTOR, kernel, link
+from kalmanac.errors import InputError
+from kalmanac.models.base import ADVANCE, Model
+from kalmanac.records import Array
+from kalmanac.streams import Streams
+
+
+def follow_ensemble(
+    model: Model, ensemble: Array, times: Array, random: np.random.Generator
+) -> Iterator[Array]:
+    """Yield the ensemble (component, member) at each time; it is given at the first.
+
+    The same array is yielded every time, so copy what is to be kept.
+    """
+    members = np.array(ensemble, dtype=float, order="C")
+    routine = model.advance_routine(members.shape[1])
+    advance, work = link(routine.function, ADVANCE.signature), routine.work()
+    yield members
+    for start, end in zip(times[:-1].tolist(), times[1:].tolist(), strict=True):
+        advance(routine.parameters, members, start, end, random, work)
+        yield members
+
+
+def follow_path(model: Model, first: Array, times: Array, random: np.random.Generator) -> Array:
+    """One path (time, component) from a state at the first time."""
+    states = np.empty((times.size, model.dimension))
+    states[0] = first
+    advance = model.advance_routine(1)
+    _follow(advance.function, advance.parameters, times, states, random, advance.work())
+    if not np.isfinite(states).all():
+        time = times[~np.isfinite(states).all(axis=1)][0]
+        raise InputError(f"its path overflows at time {time:g}", "model")
+    return states
+
+
+def long_run(model: Model, interval: float, count: int) -> Array:
+    """States (time, component) of the model's own climate, the same at every call.
+
+    Its stream drives nothing else, so it is independent of every truth.
+    """
+    random, times = Streams(seed=0).named("climate"), np.arange(count + 1.0) * interval
+    realised = model.realise(0, times[-1])
+    return follow_path(realised, realised.initial_state(random), times, random)[1:]
+
+
+@kernel(ADVANCE, VECTOR, VECTOR, MATRIX, RANDOM, VECTOR)
+def _follow(
+    advance: Callable[..., None],
+    parameters: Array,
+    times: Array,
+    states: Array,
+    random: np.random.Generator,
+    work: Array,
+) -> None:
+    member = states[0].copy().reshape(-1, 1)
+    for cycle in range(1, times.size):
+        advance(parameters, member, times[cycle - 1], times[cycle], random, work)
+        for i in range(member.shape[0]):
+            states[cycle, i] = member[i, 0]
