@@ -346,3 +346,39 @@ experiments:
     replicates: 20
     sweep:
       observations.sites: [34, 40, 60]
+
+  # ---- community: DAPPER's standard cases ----
+  # DAPPER's ensemble inflation scales anomalies, so ours is its square. Its extended filter's is
+  # per unit of time, so ours is that to the power of the interval. half_width = 1.82 loc_rad.
+
+  community_lorenz63:
+    model: {name: lorenz63, step: 0.01}
+    observations: {interval: 0.25, variance: 2}
+    prior: {variance: 2}
+    filters:
+      climatology: {name: climatology}
+      optimal interpolation: {name: optimal_interpolation}
+      extended Kalman: {name: extended_kalman, inflation: 3.66}
+      ETKF, 10 members: {name: etkf, members: 10, inflation: 1.0404, rotate: true, ensemble: true}
+      800 particles: {name: particle, particles: 800, jitter: 0.9, resample_below: 0.2, ensemble: true}
+    cycles: 1000
+    burn_in: 64
+    replicates: 20
+    keep: skill
+
+  community_lorenz96:
+    model: {name: lorenz96, size: 40, forcing: 8, step: 0.05}
+    observations: {interval: 0.05, variance: 1}
+    prior: {variance: 0.001}
+    filters:
+      climatology: {name: climatology}
+      optimal interpolation: {name: optimal_interpolation}
+      extended Kalman: {name: extended_kalman, inflation: 1.122}
+      ETKF, 24 members: {name: etkf, members: 24, inflation: 1.0262, rotate: true, ensemble: true}
+      EnKF, 40 members: {name: enkf, members: 40, inflation: 1.1236, ensemble: true}
+      LETKF, 7 members: {name: letkf, members: 7, inflation: 1.0816, rotate: true, half_width: 7.28, ensemble: true}
+      EAKF, 7 members: {name: eakf, members: 7, inflation: 1.1449, rotate: true, half_width: 10.92, ensemble: true}
+    cycles: 1000
+    burn_in: 400
+    replicates: 20
+    keep: skill

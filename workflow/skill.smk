@@ -6,6 +6,7 @@ use rule truth as skill with:
         bridge.inputs("skill"),
     output:
         multiext("results/experiments/{experiment}/skill", ".nc", ".csv"),
+        "results/experiments/{experiment}/summary.csv",
         manifest="results/.jobs/skill/{experiment}.json",
     log:
         "results/logs/skill/{experiment}.log",

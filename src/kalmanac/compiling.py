@@ -32,6 +32,8 @@ from kalmanac.records import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+Bound = tuple[Callable[..., Any], Array, Array]  # function, parameters, work
+
 REAL = types.float64
 INTEGER = types.int64
 VECTOR = types.float64[::1]
@@ -55,6 +57,15 @@ class Routine(NamedTuple):
     def work(self) -> Array:
         return np.zeros(self.work_size)
 
+    def bound(self) -> Bound:
+        """The form in which a kernel takes it."""
+        return self.function, self.parameters, self.work()
+
+
+def bound_type(function: Any) -> Any:
+    """The type of a bound routine, for a kernel's signature."""
+    return types.Tuple((function, VECTOR, VECTOR))
+
 
 def function_type(*arguments: Any, returns: Any = types.void) -> Any:
     """The type of a compiled function, for a kernel's signature."""
@@ -73,6 +84,13 @@ def inlined(function: Function) -> Function:
     return compiled(function, inline=True)
 
 
+def spliced(function: Function) -> Function:
+    """As `inlined`, but before any optimisation, so that the caller's constant shapes reach it."""
+    if file := _source_file(function):
+        remember_source(file)
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def kernel(*arguments: Any, returns: Any = types.void) -> Callable[[Function], Function]:
     """Make a function callable from Python, compiled for these argument types and cached.
 
@@ -88,15 +106,26 @@ def kernel(*arguments: Any, returns: Any = types.void) -> Callable[[Function], F
             return body(*_borrowed(values))
 
         def call(*values: Any) -> Any:
-            linked = tuple(
-                link(value, kind.signature) if isinstance(kind, types.FunctionType) else value
-                for value, kind in zip(values, arguments, strict=True)
-            )
-            return link(entry, signature)(linked)
+            # Straight to the machine code: numba takes half a millisecond to type these arguments.
+            machine_code = link(entry, signature).overloads[signature.args].entry_point
+            return machine_code(_conformed(values, signature.args[0]))
 
         return cast(Function, call)
 
     return decorate
+
+
+def _conformed(value: Any, kind: Any) -> Any:
+    """An argument checked against its declared type, with its functions compiled."""
+    if isinstance(kind, types.FunctionType):
+        return link(value, kind.signature)
+    if isinstance(kind, types.BaseTuple):
+        return tuple(_conformed(*pair) for pair in zip(value, kind.types, strict=True))
+    if isinstance(kind, types.Array):
+        layout = value.ndim, value.dtype, value.flags.c_contiguous
+        if layout != (kind.ndim, np.dtype(kind.dtype.name), True):
+            raise TypeError(f"a kernel needs {kind}, and was given {numba.typeof(value)}")
+    return value
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -11,14 +11,16 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from kalmanac.compiling import MATRIX, TENSOR, compiled, kernel
+from kalmanac.calibration import sum_calibration, sum_innovations
+from kalmanac.compiling import MATRIX, TENSOR, kernel
 from kalmanac.errors import InputError
 from kalmanac.models.base import Quantity
 from kalmanac.records import Array, Record, Variable, contiguous, coordinate
 
 # What is summed for each component, in this order along the dimension `term`.
-TERMS = ("squared_error", "truth", "squared_truth", "squared_mean", "product", "variance", "crps")
-STAGES = ("forecast", "analysis")
+TERMS = ("squared_error", "truth", "squared_truth", "squared_mean", "product", "variance")
+# What is summed of each cycle's whole state, along `cycle_term`.
+CYCLE_TERMS = ("rms", "cosine")
 
 
 def block_edges(cycles: int, burn_in: int) -> list[int]:
@@ -29,41 +31,41 @@ def block_edges(cycles: int, burn_in: int) -> list[int]:
 
 def sum_errors(
     estimate: Record,
-    truth: Record,
+    truth: Record | None,
     edges: list[int],
     quantities: Mapping[str, Quantity] | None = None,
 ) -> Record:
-    """Sums against the truth, for named quantities too, and against any reference filter."""
-    states = _states_at(truth, estimate["time"].data)
-    if states.shape != estimate["analysis_mean"].data.shape:
-        raise InputError("has another number of components than the estimate", "truth")
-    bounds = np.array(edges)
-    dims = ("block", "component", "term")
+    """Sums of what the filter records, and of its errors against any truth and reference filter."""
+    bounds, (mean, variance) = np.array(edges), _moments(estimate, "analysis")
     sums = {
         **coordinate("edge", bounds),
         "diverged": estimate["diverged"],
         "diverged_cycle": estimate["diverged_cycle"],
+        **sum_innovations(estimate, bounds),
+        "final_mean": Variable(("component",), mean[-1]),
     }
-    for stage in STAGES:
-        terms, rms = _sum(*_moments(estimate, stage), states, bounds, crps=stage == "analysis")
-        sums[f"{stage}_sums"] = Variable(dims, terms)
-        sums[f"{stage}_rms_sum"] = Variable(("block",), rms)
-
-    mean, variance = _moments(estimate, "analysis")
-    for name, quantity in (quantities or {}).items():
-        estimated = quantity.of_estimate(mean, variance)[:, None]
-        true = quantity.of_truth(states)[:, None]
-        terms, _ = _sum(estimated, np.zeros_like(true), true, bounds)
-        sums[f"quantity_sums_{name}"] = Variable(("block", "term"), terms[:, 0])
-    if "reference_mean" in estimate:
-        terms, _ = _sum(mean, variance, estimate["reference_mean"].data, bounds)
-        sums["reference_sums"] = Variable(dims, terms)
-    for name, (its_dims, data) in estimate.items():
-        if its_dims == ("time",) and name != "time":
-            sums[f"series_sum_{name}"] = Variable(("block",), np.add.reduceat(data, edges[:-1]))
+    for name, (dims, data) in estimate.items():
+        if dims == ("time",) and name != "time":
+            sums[f"series_sum_{name}"] = Variable(
+                ("block",), np.add.reduceat(data, edges[:-1], dtype=float)
+            )
             if name != "log_likelihood":
-                sums[f"final_{name}"] = Variable((), np.array(data[-1]))
-    sums["final_mean"] = Variable(("component",), mean[-1])
+                sums[f"final_{name}"] = Variable((), np.array(data[-1], dtype=float))
+    if "reference_mean" in estimate:
+        sums |= _sum("reference", mean, variance, estimate["reference_mean"].data, bounds)
+    if truth is None:
+        return sums
+
+    states = _states_at(truth, estimate["time"].data)
+    if states.shape != mean.shape:
+        raise InputError("has another number of components than the estimate", "truth")
+    sums |= _sum("forecast", *_moments(estimate, "forecast"), states, bounds)
+    sums |= _sum("analysis", mean, variance, states, bounds)
+    sums |= sum_calibration(estimate, states, bounds)
+    for name, quantity in (quantities or {}).items():
+        estimated, true = quantity.of_estimate(mean, variance), quantity.of_truth(states)
+        one = _sum("", estimated[:, None], np.zeros((true.size, 1)), true[:, None], bounds)
+        sums[f"quantity_sums_{name}"] = Variable(("block", "term"), one["_sums"].data[:, 0])
     return sums
 
 
@@ -83,49 +85,39 @@ def _states_at(truth: Record, times: Array) -> Array:
     return states[nearest]
 
 
-def _sum(
-    mean: Array, variance: Array, truth: Array, edges: NDArray[np.int64], crps: bool = False
-) -> tuple[Array, Array]:
+def _sum(name: str, mean: Array, variance: Array, truth: Array, edges: NDArray[np.int64]) -> Record:
     terms = np.zeros((edges.size - 1, mean.shape[1], len(TERMS)))
-    rms = np.zeros(edges.size - 1)
-    _accumulate(contiguous(mean), contiguous(variance), contiguous(truth), edges, crps, terms, rms)
-    return terms, rms
+    whole = np.zeros((edges.size - 1, len(CYCLE_TERMS)))
+    _accumulate(contiguous(mean), contiguous(variance), contiguous(truth), edges, terms, whole)
+    return {
+        f"{name}_sums": Variable(("block", "component", "term"), terms),
+        f"{name}_cycle_sums": Variable(("block", "cycle_term"), whole),
+    }
 
 
-@compiled
-def gaussian_crps(error: float, variance: float) -> float:
-    """The continuous ranked probability score of a Gaussian (Gneiting et al. 2005)."""
-    if not variance > 0:
-        return abs(error)
-    width = math.sqrt(2 * variance)
-    z = error / width
-    return error * math.erf(z) + width * (math.exp(-z * z) - math.sqrt(0.5)) / math.sqrt(math.pi)
-
-
-@kernel(MATRIX, MATRIX, MATRIX, types.int64[::1], types.boolean, TENSOR, types.float64[::1])
+@kernel(MATRIX, MATRIX, MATRIX, types.int64[::1], TENSOR, MATRIX)
 def _accumulate(
     means: Array,
     variances: Array,
     truths: Array,
     edges: NDArray[np.int64],
-    crps: bool,
     terms: Array,
-    rms: Array,
+    whole: Array,
 ) -> None:
     size = means.shape[1]
     for block in range(edges.size - 1):
         for cycle in range(edges[block], edges[block + 1]):
-            squared_errors = 0.0
+            errors, estimated, true, shared = 0.0, 0.0, 0.0, 0.0
             for i in range(size):
-                mean, variance, truth = means[cycle, i], variances[cycle, i], truths[cycle, i]
-                error = mean - truth
-                squared_errors += error**2
-                terms[block, i, 0] += error**2
+                mean, truth = means[cycle, i], truths[cycle, i]
+                terms[block, i, 0] += (mean - truth) ** 2
                 terms[block, i, 1] += truth
                 terms[block, i, 2] += truth**2
                 terms[block, i, 3] += mean**2
                 terms[block, i, 4] += mean * truth
-                terms[block, i, 5] += variance
-                if crps:
-                    terms[block, i, 6] += gaussian_crps(error, variance)
-            rms[block] += math.sqrt(squared_errors / size)
+                terms[block, i, 5] += variances[cycle, i]
+                errors, shared = errors + (mean - truth) ** 2, shared + mean * truth
+                estimated, true = estimated + mean**2, true + truth**2
+            whole[block, 0] += math.sqrt(errors / size)
+            if estimated * true > 0:
+                whole[block, 1] += shared / math.sqrt(estimated * true)

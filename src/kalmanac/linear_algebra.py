@@ -1,9 +1,10 @@
-"""Matrix operations for compiled loops. None allocates: at size 3 that would cost the most."""
+"""Matrix operations for compiled loops. Most write in place: allocating is slow at size 3."""
 
 from typing import Any
 
 import numpy as np
 from numba import carray, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from kalmanac.compiling import compiled, inlined
@@ -24,44 +25,79 @@ def covariance_root(covariance: Array) -> Array:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _address(typing_context: Any, array: Any) -> Any:
+def _address(typing_context: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return context.make_helper(builder, array, given[0]).data
+        return builder.gep(context.make_helper(builder, array, given[0]).data, [given[1]])
 
-    return types.CPointer(array.dtype)(array), generate
+    return types.CPointer(array.dtype)(array, types.intp), generate
+
+
+@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+def on_stack(typing_context: Any, rows: Any, columns: Any) -> Any:
+    """A small matrix of constant shape that lasts until the function returns."""
+    kind = types.float64[:, ::1]
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        height, width = rows.literal_value, columns.literal_value
+        data = cgutils.alloca_once(builder, context.get_data_type(kind.dtype), height * width)
+        matrix = context.make_array(kind)(context, builder)
+        shape, strides = (
+            [context.get_constant(types.intp, n) for n in pair]
+            for pair in ((height, width), (8 * width, 8))
+        )
+        context.populate_array(
+            matrix, data=data, shape=shape, strides=strides, itemsize=8, meminfo=None
+        )
+        return matrix._getvalue()
+
+    return kind(rows, columns), generate
 
 
 @inlined
 def matrix_at(storage: Array, start: int, rows: int, columns: int) -> Array:
-    """A matrix that lives in a flat array, beginning at `start`. It must not outlive it."""
-    matrix: Array = carray(_address(storage[start:]), (rows, columns))  # reshape is slower
+    """A matrix that lives in a contiguous array from entry `start` on, and must not outlive it."""
+    matrix: Array = carray(_address(storage, start), (rows, columns))  # reshape is slower
     return matrix
 
 
 @inlined
+def vector_at(storage: Array, start: int, length: int) -> Array:
+    vector: Array = carray(_address(storage, start), (length,))
+    return vector
+
+
+def constant_size(size: int) -> int:
+    """The size to compile into a closure, or 0 for one that takes any.
+
+    Views of constant shape let the compiler unroll loops whose set-up would cost more than they do.
+    """
+    return size if size <= 4 else 0
+
+
+@inlined
 def copy_into(target: Array, source: Array) -> None:
-    """target[:] = source for contiguous arrays, without numba's slow check for overlap."""
+    """Fill a contiguous array from the start of another, without numba's check for overlap."""
     for i in range(target.size):
         target.flat[i] = source.flat[i]
 
 
 @inlined
-def multiply(left: Array, right: Array, product: Array) -> None:
-    """product = left @ right. Either factor may be a transpose."""
+def multiply(left: Array, right: Array, result: Array) -> None:
+    """result = left @ right. Either factor may be a transpose."""
     if left.size * right.shape[1] > _BLAS_WORK:
-        _multiply_large(left, right, product)
+        _multiply_large(left, right, result)
         return
     for i in range(left.shape[0]):
         for j in range(right.shape[1]):
-            total = 0.0
+            value = 0.0
             for k in range(left.shape[1]):
-                total += left[i, k] * right[k, j]
-            product[i, j] = total
+                value += left[i, k] * right[k, j]
+            result[i, j] = value
 
 
 @compiled
-def _multiply_large(left: Array, right: Array, product: Array) -> None:
-    np.dot(left, right, product)
+def _multiply_large(left: Array, right: Array, result: Array) -> None:
+    np.dot(left, right, result)
 
 
 @inlined
@@ -71,18 +107,18 @@ def symmetrise(matrix: Array) -> None:
             matrix[i, j] = matrix[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
 
 
-@compiled
+@inlined
 def cholesky(matrix: Array) -> None:
     """Overwrite the lower triangle with the Cholesky factor. The matrix may be singular."""
     for i in range(matrix.shape[0]):
         for j in range(i + 1):
-            total = matrix[i, j]
+            value = matrix[i, j]
             for k in range(j):
-                total -= matrix[i, k] * matrix[j, k]
+                value -= matrix[i, k] * matrix[j, k]
             if i == j:
-                matrix[i, j] = 0.0 if total <= 1e-15 * matrix[i, i] else np.sqrt(total)
+                matrix[i, j] = 0.0 if value <= 1e-15 * matrix[i, i] else np.sqrt(value)
             else:
-                matrix[i, j] = 0.0 if matrix[j, j] == 0 else total / matrix[j, j]
+                matrix[i, j] = 0.0 if matrix[j, j] == 0 else value / matrix[j, j]
 
 
 @compiled
@@ -97,13 +133,86 @@ def solve_lower(lower: Array, columns: Array) -> None:
 
 
 @inlined
-def propagate(matrix: Array, covariance: Array, product: Array) -> None:
+def propagate(matrix: Array, covariance: Array, scratch: Array) -> None:
     """covariance ← matrix @ covariance @ matrixᵀ."""
-    multiply(matrix, covariance, product)
-    multiply(product, matrix.T, covariance)
+    multiply(matrix, covariance, scratch)
+    multiply(scratch, matrix.T, covariance)
 
 
 @inlined
 def add_scaled(target: Array, factor: float, source: Array) -> None:
     for i in range(target.size):
         target.flat[i] += factor * source.flat[i]
+
+
+@inlined
+def dot(left: Array, right: Array) -> float:
+    if left.size > 64:
+        return _dot_large(left, right)
+    value = 0.0
+    for i in range(left.size):
+        value += left[i] * right[i]
+    return value
+
+
+@compiled
+def _dot_large(left: Array, right: Array) -> float:
+    return float(np.dot(left, right))
+
+
+@compiled
+def product(left: Array, right: Array) -> Array:
+    """left @ right as a new matrix, where the work dwarfs an allocation."""
+    result = np.empty((left.shape[0], right.shape[1]))
+    multiply(left, right, result)
+    return result
+
+
+@compiled
+def transposed(matrix: Array) -> Array:
+    """A contiguous copy of the transpose."""
+    result = np.empty((matrix.shape[1], matrix.shape[0]))
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            result[j, i] = matrix[i, j]
+    return result
+
+
+@compiled
+def matrix_power(matrix: Array, exponent: float) -> Array:
+    """A power of a symmetric matrix. Eigenvalues that are not positive count as zero."""
+    for i in range(matrix.size):
+        if not np.isfinite(matrix.flat[i]):
+            return np.full(matrix.shape, np.nan)
+    values, vectors = np.linalg.eigh(matrix)
+    rows = transposed(transposed(vectors))
+    scaled = transposed(rows)
+    for i in range(values.size):
+        factor = values[i] ** exponent if values[i] > 0 else 0.0
+        for j in range(values.size):
+            scaled[i, j] *= factor
+    return product(rows, scaled)
+
+
+@inlined
+def total(values: Array) -> float:
+    """A sum in four strands, which the processor adds at once; numba may not reorder one."""
+    a, b, c, d = 0.0, 0.0, 0.0, 0.0
+    whole = values.size // 4
+    for i in range(whole):
+        a, b = a + values[4 * i], b + values[4 * i + 1]
+        c, d = c + values[4 * i + 2], d + values[4 * i + 3]
+    for i in range(4 * whole, values.size):
+        a += values[i]
+    return (a + b) + (c + d)
+
+
+@compiled
+def solve_upper(lower: Array, columns: Array) -> None:
+    """Overwrite a matrix with lower⁻ᵀ @ columns."""
+    for i in range(len(lower) - 1, -1, -1):
+        row, scale = columns[i], 1 / lower[i, i]
+        for j in range(row.size):
+            row[j] *= scale
+        for k in range(i):
+            add_scaled(columns[k], -lower[i, k], row)

@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import kalmanac as ka
-from kalmanac.error_sums import gaussian_crps
+from kalmanac.calibration import score_gaussian
 from kalmanac.filters import ExactMoment, Kalman
 from kalmanac.models import Linear, SlowFastTriad
 
@@ -64,7 +64,7 @@ def test_the_gaussian_crps_is_its_integral(error, variance):
     integral = (
         quad(lambda x: below(x) ** 2, -40, 0)[0] + quad(lambda x: (1 - below(x)) ** 2, 0, 40)[0]
     )
-    assert gaussian_crps(error, variance) == pytest.approx(integral, rel=1e-7)
+    assert score_gaussian(error, variance) == pytest.approx((integral, below(0)), rel=1e-7)
 
 
 def test_leaving_out_times_is_the_same_as_gaps_for_a_linear_model(run):

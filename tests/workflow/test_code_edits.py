@@ -45,6 +45,6 @@ def test_an_edit_remakes_what_depends_on_it_and_nothing_else(tmp_path):
     assert errors() == before
 
     # Only the Kalman forecast calls this, from another file: numba's own cache would miss it.
-    edit("linear_algebra.py", "product[i, j] = total", "product[i, j] = total / 2")
+    edit("linear_algebra.py", "result[i, j] = value", "result[i, j] = value / 2")
     assert errors()[0] == before[0]
     assert errors()[1] != before[1]

@@ -83,4 +83,8 @@ class Filter(Settings, ABC, Generic[SuitableModel]):
 
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
         """A rough cost, which only sizes the workflow's jobs."""
-        return 4 * model.seconds_to_advance(interval) + 1e-9 * model.dimension**3
+        return (
+            4 * model.seconds_to_advance(interval)
+            + 1e-7 * model.dimension
+            + 1e-9 * model.dimension**3
+        )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import ClassVar
 
-from kalmanac.compiling import Routine, compiled
+from kalmanac.compiling import Routine, inlined
 from kalmanac.filters.base import Problem
 from kalmanac.filters.stepwise import StepwiseFilter, unpack
 from kalmanac.linear_algebra import add_scaled, matrix_at, propagate
@@ -30,7 +30,7 @@ class ExtendedKalman(StepwiseFilter):
 
 @cache
 def _forecast_with(tangent: Callable[..., None]) -> Callable[..., None]:
-    @compiled
+    @inlined
     def forecast(
         parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
     ) -> None:

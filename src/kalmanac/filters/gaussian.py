@@ -3,13 +3,25 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from kalmanac.compiling import MATRIX, REAL, TENSOR, VECTOR, Routine, inlined, kernel
+from kalmanac.compiling import (
+    MATRIX,
+    REAL,
+    TENSOR,
+    VECTOR,
+    Bound,
+    Routine,
+    bound_type,
+    compiled,
+    inlined,
+    kernel,
+)
 from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel
 from kalmanac.filters.kalman_update import CHANNELS, Channels, forecast_channel, gains, update
-from kalmanac.linear_algebra import symmetrise
+from kalmanac.linear_algebra import constant_size, matrix_at, symmetrise, vector_at
 from kalmanac.models.moments import MOMENTS
 from kalmanac.observations import Observations
 from kalmanac.records import Array, Record, Variable
@@ -44,10 +56,8 @@ class GaussianFilter(Filter[SuitableModel]):
         forecasts, analyses = np.full((2, kept, size, size), np.nan)
         name, dimension, count = self.recorded(problem)
         notes = np.full((observations.time.size, count), np.nan)
-        _cycle(
-            forecast.function,
-            forecast.parameters,
-            forecast.work(),
+        _loop(constant_size(size))(
+            forecast._replace(function=_sized(forecast.function, constant_size(size))).bound(),
             self.inflation,
             problem.start,
             problem.prior.mean_vector(size),
@@ -95,49 +105,76 @@ def _record(
     return finite
 
 
-@kernel(
-    *(MOMENTS, VECTOR, VECTOR, REAL),
-    *(REAL, VECTOR, MATRIX),
-    *(VECTOR, MATRIX, CHANNELS),
-    *(SERIES, TENSOR, TENSOR, MATRIX),
-)
-def _cycle(
-    forecast: Callable[..., None],
-    parameters: Array,
-    work: Array,
-    inflation: float,
-    now: float,
-    mean: Array,
-    covariance: Array,
-    times: Array,
-    values: Array,
-    channels: Channels,
-    series: Series,
-    forecasts: Array,
-    analyses: Array,
-    notes: Array,
-) -> None:
-    for cycle in range(times.size):
-        forecast(parameters, mean, covariance, now, times[cycle], work)
-        for i in range(notes.shape[1]):
-            notes[cycle, i] = work[i]
-        if times[cycle] > now:
-            symmetrise(covariance)
-            for i in range(mean.size):
-                for j in range(mean.size):
-                    covariance[i, j] *= inflation
-            now = times[cycle]
-        _record(mean, covariance, cycle, series.forecast_mean, series.forecast_variance, forecasts)
+@cache
+def _sized(forecast: Callable[..., None], size: int) -> Callable[..., None]:
+    @compiled
+    def call(
+        parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
+    ) -> None:
+        n = size or mean.size
+        forecast(
+            parameters, vector_at(mean, 0, n), matrix_at(covariance, 0, n, n), start, end, work
+        )
 
-        for channel in range(values.shape[1]):
-            expected, variance = forecast_channel(
-                mean, covariance, channels.operator, channel, channels.cross
+    return call
+
+
+@cache
+def _loop(size: int) -> Callable[..., None]:
+    @kernel(
+        bound_type(MOMENTS),
+        REAL,
+        REAL,
+        VECTOR,
+        MATRIX,
+        VECTOR,
+        MATRIX,
+        CHANNELS,
+        SERIES,
+        TENSOR,
+        TENSOR,
+        MATRIX,
+    )
+    def cycles(
+        forecasting: Bound,
+        inflation: float,
+        now: float,
+        prior_mean: Array,
+        prior_covariance: Array,
+        times: Array,
+        values: Array,
+        channels: Channels,
+        series: Series,
+        forecasts: Array,
+        analyses: Array,
+        notes: Array,
+    ) -> None:
+        (forecast, parameters, work), n = forecasting, size or prior_mean.size
+        mean, covariance = vector_at(prior_mean, 0, n), matrix_at(prior_covariance, 0, n, n)
+        for cycle in range(times.size):
+            forecast(parameters, mean, covariance, now, times[cycle], work)
+            for i in range(notes.shape[1]):
+                notes[cycle, i] = work[i]
+            if times[cycle] > now:
+                symmetrise(covariance)
+                for i in range(covariance.size):
+                    covariance.flat[i] *= inflation
+                now = times[cycle]
+            _record(
+                mean, covariance, cycle, series.forecast_mean, series.forecast_variance, forecasts
             )
-            series.innovation[cycle, channel] = values[cycle, channel] - expected
-            series.innovation_variance[cycle, channel] = variance + channels.variance[channel]
-        series.log_likelihood[cycle] = update(mean, covariance, values[cycle], channels)
 
-        if not _record(
-            mean, covariance, cycle, series.analysis_mean, series.analysis_variance, analyses
-        ):
-            return
+            for channel in range(values.shape[1]):
+                expected, variance = forecast_channel(
+                    mean, covariance, channels.operator, channel, channels.cross
+                )
+                series.innovation[cycle, channel] = values[cycle, channel] - expected
+                series.innovation_variance[cycle, channel] = variance + channels.variance[channel]
+            series.log_likelihood[cycle] = update(mean, covariance, values[cycle], channels)
+
+            if not _record(
+                mean, covariance, cycle, series.analysis_mean, series.analysis_variance, analyses
+            ):
+                return
+
+    return cycles

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import PlainValidator
 
-from kalmanac.compiling import Routine, compiled, inlined
+from kalmanac.compiling import Routine, inlined
 from kalmanac.errors import InputError
 from kalmanac.filters.base import Problem
 from kalmanac.filters.stepwise import StepwiseFilter, unpack
@@ -108,7 +108,7 @@ def _weigh(regimes: Array, before: Array, after: Array, weights: Array) -> None:
 
 @cache
 def _forecast_with(step: Callable[..., None]) -> Callable[..., None]:
-    @compiled
+    @inlined
     def forecast(
         parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
     ) -> None:

@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from kalmanac.compiling import Routine, compiled
+from kalmanac.compiling import Routine, inlined
 from kalmanac.errors import InputError
 from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian import GaussianFilter
@@ -87,7 +87,7 @@ def _extreme_eigenvalues(factors: Array) -> Record:
 def _watched(moments: Callable[..., None]) -> Callable[..., None]:
     """The forecast, abandoned as NaN once the others all but determine some component."""
 
-    @compiled
+    @inlined
     def forecast(
         parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
     ) -> None:

@@ -5,11 +5,10 @@ on the root of its condition number.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from kalmanac.compiling import MATRIX, REAL, TENSOR, VECTOR, compiled, kernel
+from kalmanac.compiling import MATRIX, REAL, TENSOR, VECTOR, Bound, bound_type, compiled, kernel
 from kalmanac.filters.base import SERIES, Problem, Series
 from kalmanac.filters.kalman_update import CHANNELS, Channels, log_density, whiten
 from kalmanac.linear_algebra import cholesky, copy_into, covariance_root, multiply
@@ -25,9 +24,7 @@ def run_square_root(
     transition, series = problem.model.transition_routine(), Series.blank(problem)
     forecasts, analyses = np.full((2, observations.time.size * keep_factors, size, size), np.nan)
     _cycle(
-        transition.function,
-        transition.parameters,
-        transition.work(),
+        transition.bound(),
         inflation,
         problem.start,
         problem.prior.mean_vector(size),
@@ -127,15 +124,20 @@ def _record(
 
 
 @kernel(
-    *(TRANSITION, VECTOR, VECTOR, REAL),
-    *(REAL, VECTOR, MATRIX),
-    *(VECTOR, MATRIX, CHANNELS),
-    *(SERIES, TENSOR, TENSOR),
+    bound_type(TRANSITION),
+    REAL,
+    REAL,
+    VECTOR,
+    MATRIX,
+    VECTOR,
+    MATRIX,
+    CHANNELS,
+    SERIES,
+    TENSOR,
+    TENSOR,
 )
 def _cycle(
-    transition: Callable[..., None],
-    parameters: Array,
-    work: Array,
+    moving: Bound,
     inflation: float,
     now: float,
     mean: Array,
@@ -147,7 +149,7 @@ def _cycle(
     forecasts: Array,
     analyses: Array,
 ) -> None:
-    size = mean.size
+    (transition, parameters, work), size = moving, mean.size
     matrix, noise, moved = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
     offset, stack = np.zeros(size), np.zeros((2 * size, size))
     factor, earlier = stack[:size], channels.gain

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import ClassVar
 
-from kalmanac.compiling import Routine, compiled
+from kalmanac.compiling import Routine, inlined
 from kalmanac.filters.base import Problem
 from kalmanac.filters.sigma_points import moments_of, place_sigma_points
 from kalmanac.filters.stepwise import StepwiseFilter, unpack
@@ -27,7 +27,7 @@ class UnscentedKalman(StepwiseFilter):
 
 @cache
 def _forecast_with(step: Callable[..., None]) -> Callable[..., None]:
-    @compiled
+    @inlined
     def forecast(
         parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
     ) -> None:

@@ -50,12 +50,12 @@ class Integrated(Stepped):
 
     def step_routine(self, columns: int) -> Routine:
         tendency, _, parameters = self.equations()
-        return runge_kutta(tendency, parameters, self.substeps, self.dimension, columns)
+        return runge_kutta(tendency, parameters, self.substeps, (self.dimension, columns))
 
     def tangent_routine(self, columns: int) -> Routine:
         tendency, linearised, parameters = self.equations()
         both = with_tangent(tendency, linearised)
-        return runge_kutta(both, parameters, self.substeps, self.dimension, columns)
+        return runge_kutta(both, parameters, self.substeps, (self.dimension, columns), coupled=True)
 
     def step_covariance(self) -> Array:
         return self.noise_variance * np.eye(self.dimension)

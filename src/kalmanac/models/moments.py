@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, compiled, function_type, link
+from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, function_type, inlined, link
 from kalmanac.errors import InputError, under
 from kalmanac.linear_algebra import matrix_at, propagate
 from kalmanac.models.base import Capability, Model
@@ -95,7 +95,7 @@ def _check_window(model: Model, start: float, end: float) -> None:
 
 @cache
 def _moments_from(transition: Callable[..., None]) -> Callable[..., None]:
-    @compiled
+    @inlined
     def moments(
         parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
     ) -> None:

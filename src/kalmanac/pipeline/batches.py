@@ -96,7 +96,7 @@ def _skill_job(experiment: ExpandedExperiment, batches: list[Job]) -> Job:
         key=digest([task, fingerprint([module_file("kalmanac.pipeline.skill")])]),
         title=f"experiment {experiment.name}, skill",
         task=lambda: task,
-        files=[f"{folder}/skill.nc", f"{folder}/skill.csv"],
+        files=[f"{folder}/skill.nc", f"{folder}/skill.csv", f"{folder}/summary.csv"],
         needs=batches,
         seconds=sum(2e-3 + run.estimate.stored_bytes / 1e8 for run in experiment.runs),
         megabytes=max(_megabytes(run.estimate) for run in experiment.runs),

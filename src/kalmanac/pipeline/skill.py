@@ -1,4 +1,4 @@
-"""The skill stage: every run of an experiment, scored, in one NetCDF file and one CSV file."""
+"""The skill stage: every run of an experiment, scored, as NetCDF and as CSV."""
 
 import json
 from pathlib import Path
@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from kalmanac.error_sums import sum_errors
-from kalmanac.files import csv_text, write_whole
+from kalmanac.files import write_whole
 from kalmanac.pipeline import store
+from kalmanac.pipeline.skill_tables import as_text, by_replicate, summarised
 from kalmanac.pipeline.worker import Order, progress
 from kalmanac.plugins import rebuild
 from kalmanac.records import Record, Variable, coordinate, pick_replicate, stack_replicates
@@ -26,7 +27,8 @@ def write_skill(order: Order) -> None:
     if any(run["reads_truth"] for run in runs):
         scores["reads_truth"] = Variable(("run",), np.array([run["reads_truth"] for run in runs]))
     scores["file"] = _column([run["files"]["estimate"] for run in runs])
-    write_whole(folder / "skill.csv", _as_csv(runs, task["sweep_keys"], scores))
+    write_whole(folder / "skill.csv", by_replicate(runs, task["sweep_keys"], scores))
+    write_whole(folder / "summary.csv", summarised(runs, task["sweep_keys"], scores))
     store.write(
         folder / "skill.nc",
         {
@@ -73,28 +75,4 @@ def _column(values: list[Any]) -> Variable:
     """Numbers as numbers, and anything else as text."""
     if all(type(value) in (int, float, type(None)) for value in values):
         return Variable(("run",), np.array(values, dtype=float))
-    return Variable(("run",), np.array([_text(value) or "" for value in values]))
-
-
-def _text(value: Any) -> str | None:
-    return value if value is None or isinstance(value, str) else json.dumps(value)
-
-
-def _as_csv(runs: list[dict[str, Any]], sweep_keys: list[str], scores: Record) -> str:
-    shape = scores["diverged"].data.shape
-    columns = {
-        name: np.broadcast_to(data.reshape(len(runs), -1), shape).tolist()
-        for name, (dims, data) in scores.items()
-        if dims in (("run",), ("run", "replicate"))
-    }
-    rows = (
-        [
-            run["filter"],
-            *(_text(run["swept"].get(key)) for key in sweep_keys),
-            replicate,
-            *(column[index][replicate] for column in columns.values()),
-        ]
-        for index, run in enumerate(runs)
-        for replicate in range(shape[1])
-    )
-    return csv_text(["filter", *sweep_keys, "replicate", *columns], rows)
+    return Variable(("run",), np.array([as_text(value) or "" for value in values]))

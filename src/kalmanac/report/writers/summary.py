@@ -21,7 +21,7 @@ def write(order: Order) -> None:
             (paper, row)
             for paper, files in order["task"]["tables"].items()
             for row in _rows(files)
-            if "published" in row
+            if "table" in row
         ]
         claims = _rows(order["task"]["claims"])
         rows = (

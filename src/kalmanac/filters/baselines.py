@@ -1,0 +1,60 @@
+"""Two baselines that use the model's climate, and none of its forecasts."""
+
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+
+from kalmanac.compiling import Routine, compiled
+from kalmanac.filters.base import Filter, Problem, Series
+from kalmanac.filters.gaussian import GaussianFilter
+from kalmanac.linear_algebra import copy_into
+from kalmanac.models.base import Model
+from kalmanac.models.paths import long_run
+from kalmanac.records import Array, Record
+
+
+@lru_cache(maxsize=2)
+def _climate(model: Model) -> Array:
+    """States ten steps (or one unit of time) apart; fewer of them for a large model."""
+    count = int(np.clip(2e7 / model.dimension, 1000, 20_000))
+    return long_run(model, 10 * getattr(model, "step", 0.1), count)
+
+
+class Climatology(Filter[Model]):
+    """Always the climate's mean and variance. A filter that does worse has lost the truth.
+
+    Its log-likelihood takes the channels as independent.
+    """
+
+    name: ClassVar[str] = "climatology"
+
+    def run(self, problem: Problem[Model]) -> Record:
+        states, series = _climate(problem.model), Series.blank(problem)
+        network = problem.observations.network
+        seen = network.measure(states)
+        series.forecast_mean[:] = series.analysis_mean[:] = states.mean(axis=0)
+        series.forecast_variance[:] = series.analysis_variance[:] = states.var(axis=0)
+        series.innovation[:] = problem.observations.value - seen.mean(axis=0)
+        series.innovation_variance[:] = variance = seen.var(axis=0) + network.variances()
+        terms = np.log(2 * np.pi * variance) + series.innovation**2 / variance
+        series.log_likelihood[:] = -np.nansum(terms, axis=1) / 2
+        return series.to_record()
+
+
+class OptimalInterpolation(GaussianFilter[Model]):
+    """The Kalman update of the climate's mean and covariance, by one cycle's observations."""
+
+    name: ClassVar[str] = "optimal_interpolation"
+
+    def forecast_routine(self, problem: Problem[Model]) -> Routine:
+        states = _climate(problem.model)
+        return Routine(_forget, np.append(states.mean(axis=0), np.cov(states.T, bias=True)))
+
+
+@compiled
+def _forget(
+    parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
+) -> None:
+    copy_into(mean, parameters[: mean.size])
+    copy_into(covariance, parameters[mean.size :])

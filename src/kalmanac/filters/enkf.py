@@ -1,0 +1,48 @@
+"""The ensemble Kalman filter with perturbed observations."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from kalmanac.compiling import Routine, compiled
+from kalmanac.filters.base import Problem
+from kalmanac.filters.channel_routines import Indices
+from kalmanac.filters.ensemble import EnsembleFilter, split
+from kalmanac.filters.ensemble_update import add_gain_times, correct_mean, factorised
+from kalmanac.linear_algebra import add_scaled
+from kalmanac.models.base import Model
+from kalmanac.records import Array
+
+
+class EnKF(EnsembleFilter):
+    """Each member assimilates its own noisy copy of the observations (Burgers et al. 1998).
+
+    The noise is centred, so that it leaves the mean alone.
+    """
+
+    name: ClassVar[str] = "enkf"
+
+    def analysis_routine(self, problem: Problem[Model]) -> Routine:
+        return Routine(_analyse, np.empty(0))
+
+
+@compiled
+def _analyse(
+    parameters: Array,
+    mean: Array,
+    anomalies: Array,
+    predicted: Array,
+    innovation: Array,
+    present: Indices,
+    random: np.random.Generator,
+) -> float:
+    factor = factorised(predicted)
+    log_likelihood = correct_mean(mean, anomalies, predicted, innovation, factor)
+    misfits = np.empty(predicted.shape)
+    for i in range(misfits.size):
+        misfits.flat[i] = random.standard_normal()
+    split(misfits, np.empty(len(misfits)), 1 / math.sqrt(len(anomalies[0]) - 1))
+    add_scaled(misfits, -1.0, predicted)
+    add_gain_times(anomalies, predicted, misfits, factor)
+    return log_likelihood

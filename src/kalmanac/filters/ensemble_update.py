@@ -1,0 +1,112 @@
+"""The Kalman update of an ensemble with anomalies X, and Y in the channels, under unit noise.
+
+The gain is X Yᵀ (I + Y Yᵀ)⁻¹ = X (I + Yᵀ Y)⁻¹ Yᵀ. Each function takes whichever of the two
+matrices is the smaller, so that cost is linear in the larger of members and channels.
+"""
+
+import math
+
+from kalmanac.compiling import compiled
+from kalmanac.filters.kalman_update import log_density
+from kalmanac.linear_algebra import (
+    add_scaled,
+    cholesky,
+    copy_into,
+    dot,
+    matrix_power,
+    product,
+    solve_lower,
+    solve_upper,
+    transposed,
+)
+from kalmanac.records import Array
+
+
+@compiled
+def by_channels(predicted: Array) -> bool:
+    return bool(predicted.shape[0] < predicted.shape[1])
+
+
+@compiled
+def precision(predicted: Array) -> Array:
+    """I + Y Yᵀ or I + Yᵀ Y."""
+    matrix = (
+        product(predicted, predicted.T)
+        if by_channels(predicted)
+        else product(predicted.T, predicted)
+    )
+    for i in range(len(matrix)):
+        matrix[i, i] += 1
+    return matrix
+
+
+@compiled
+def factorised(predicted: Array) -> Array:
+    """The Cholesky factor L of `precision`."""
+    factor = precision(predicted)
+    cholesky(factor)
+    return factor
+
+
+@compiled
+def correct_mean(
+    mean: Array, anomalies: Array, predicted: Array, innovation: Array, factor: Array
+) -> float:
+    """Add the gain times the innovation, and return the innovation's log-density."""
+    half = innovation.copy() if by_channels(predicted) else product(predicted.T, innovation)
+    solve_lower(factor, half)
+    misfit = dot(half.ravel(), half.ravel())
+    solve_upper(factor, half)
+    weights = product(predicted.T, half) if by_channels(predicted) else half
+    add_scaled(mean, 1.0, product(anomalies, weights))
+    if not by_channels(predicted):
+        # |d|² - |L⁻¹ Yᵀ d|², without the cancellation that precise observations would bring.
+        residual = product(predicted, weights)
+        add_scaled(residual, -1.0, innovation)
+        misfit = dot(residual.ravel(), residual.ravel()) + dot(weights.ravel(), weights.ravel())
+    log_likelihood = innovation.size * log_density(0.0, 1.0) - misfit / 2
+    for i in range(len(factor)):
+        log_likelihood -= math.log(factor[i, i])
+    return log_likelihood
+
+
+@compiled
+def add_gain_times(anomalies: Array, predicted: Array, columns: Array, factor: Array) -> None:
+    """X ← X + gain @ columns, for columns (channel, member), which may be overwritten."""
+    solved = columns if by_channels(predicted) else product(predicted.T, columns)
+    solve_lower(factor, solved)
+    solve_upper(factor, solved)
+    left = product(anomalies, predicted.T) if by_channels(predicted) else anomalies
+    add_scaled(anomalies, 1.0, product(left, solved))
+
+
+@compiled
+def shrink_symmetrically(anomalies: Array, predicted: Array) -> None:
+    """X ← X (I + Yᵀ Y)^(-1/2): of all roots, this one moves the members least."""
+    matrix = precision(predicted)
+    if not by_channels(predicted):
+        copy_into(anomalies, product(anomalies, matrix_power(matrix, -0.5)))
+        return
+    # With S = I + Y Yᵀ, that root is I - Yᵀ (S + √S)⁻¹ Y.
+    add_scaled(matrix, 1.0, matrix_power(matrix, 0.5))
+    cholesky(matrix)
+    negated = predicted.copy()
+    add_scaled(negated, -2.0, predicted)
+    add_gain_times(anomalies, predicted, negated, matrix)
+
+
+@compiled
+def shrink_triangularly(anomalies: Array, predicted: Array, factor: Array) -> None:
+    """The same covariance from the Cholesky factor (overwritten). It favours some members."""
+    if not by_channels(predicted):
+        rows = transposed(anomalies)
+        solve_lower(factor, rows)
+        copy_into(anomalies, transposed(rows))
+        return
+    # Andrews (1968): X ← X - X Yᵀ L⁻ᵀ (L + I)⁻¹ Y.
+    left, right = product(predicted, anomalies.T), predicted.copy()
+    solve_lower(factor, left)
+    for i in range(len(factor)):
+        factor[i, i] += 1
+    solve_lower(factor, right)
+    add_scaled(anomalies, -1.0, product(left.T, right))

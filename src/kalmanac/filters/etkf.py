@@ -1,0 +1,63 @@
+"""The ensemble transform Kalman filter."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from kalmanac.compiling import Routine, compiled
+from kalmanac.filters.base import Problem
+from kalmanac.filters.channel_routines import Indices
+from kalmanac.filters.ensemble import EnsembleFilter
+from kalmanac.filters.ensemble_update import (
+    correct_mean,
+    factorised,
+    shrink_symmetrically,
+    shrink_triangularly,
+)
+from kalmanac.filters.rotation import reflect
+from kalmanac.models.base import Model
+from kalmanac.records import Array
+
+
+class ETKF(EnsembleFilter):
+    """The members get the Kalman mean and covariance of their sample (Bishop et al. 2001)."""
+
+    name: ClassVar[str] = "etkf"
+
+    def analysis_routine(self, problem: Problem[Model]) -> Routine:
+        return Routine(_before_rotation if self.rotate else symmetric_transform, np.empty(0))
+
+
+@compiled
+def symmetric_transform(
+    parameters: Array,
+    mean: Array,
+    anomalies: Array,
+    predicted: Array,
+    innovation: Array,
+    present: Indices,
+    random: np.random.Generator,
+) -> float:
+    log_likelihood = correct_mean(mean, anomalies, predicted, innovation, factorised(predicted))
+    shrink_symmetrically(anomalies, predicted)
+    return log_likelihood
+
+
+@compiled
+def _before_rotation(
+    parameters: Array,
+    mean: Array,
+    anomalies: Array,
+    predicted: Array,
+    innovation: Array,
+    present: Indices,
+    random: np.random.Generator,
+) -> float:
+    """A rotation makes all roots alike, so take the cheapest; reflecting keeps rows centred."""
+    reflect(anomalies)
+    reflect(predicted)
+    factor = factorised(predicted)
+    log_likelihood = correct_mean(mean, anomalies, predicted, innovation, factor)
+    shrink_triangularly(anomalies, predicted, factor)
+    reflect(anomalies)
+    return log_likelihood

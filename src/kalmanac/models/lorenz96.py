@@ -1,0 +1,63 @@
+"""Lorenz's model of waves on a circle of latitude."""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from kalmanac.compiling import inlined
+from kalmanac.models.integrated import Equations, Integrated
+from kalmanac.models.local import Local
+from kalmanac.records import Array
+from kalmanac.settings import Count, Positive, Real
+
+
+class Lorenz96(Integrated, Local):
+    """du_i = u_(i-1) (u_(i+1) - u_(i-2)) - u_i + forcing, on a ring of `size` (Lorenz 1996)."""
+
+    name: ClassVar[str] = "lorenz96"
+    spin_up_time: ClassVar[float] = 50.0
+
+    size: Annotated[Count, Field(ge=4)] = 40
+    forcing: Real = 8.0
+    step: Positive = 0.05
+
+    @property
+    def dimension(self) -> int:
+        return self.size
+
+    def equations(self) -> Equations:
+        return Equations(_tendency, _linearised, np.array([self.forcing]))
+
+    def rough_state(self, random: np.random.Generator) -> Array:
+        return random.standard_normal(self.size)
+
+    def neighbours(self, component: int, radius: float) -> tuple[NDArray[np.int64], Array]:
+        reach = int(min(radius, self.size))
+        offsets = np.arange(-min(reach, (self.size - 1) // 2), min(reach, self.size // 2) + 1)
+        return (component + offsets) % self.size, np.abs(offsets).astype(float)
+
+
+@inlined
+def _around(i: int, size: int) -> tuple[int, int, int]:
+    """The points i - 2, i - 1 and i + 1 of the ring."""
+    return i - 2 + size * (i < 2), i - 1 + size * (i < 1), i + 1 - size * (i == size - 1)
+
+
+@inlined
+def _tendency(parameters: Array, u: Array, time: float, rates: Array) -> None:
+    forcing = parameters[0]
+    for i in range(len(u)):
+        far, left, right = _around(i, len(u))
+        for k in range(u.shape[1]):
+            rates[i, k] = u[left, k] * (u[right, k] - u[far, k]) - u[i, k] + forcing
+
+
+@inlined
+def _linearised(parameters: Array, u: Array, time: float, rates: Array) -> None:
+    for i in range(len(u)):
+        far, left, right = _around(i, len(u))
+        carrier, gradient = u[left, 0], u[right, 0] - u[far, 0]
+        for k in range(u.shape[1]):
+            rates[i, k] = carrier * (u[right, k] - u[far, k]) + u[left, k] * gradient - u[i, k]
