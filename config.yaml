@@ -382,3 +382,101 @@ experiments:
     burn_in: 400
     replicates: 20
     keep: skill
+
+  # ---- blended: Majda, Qi and Sapsis (2014) ----
+  # The filters are tuned on another truth, by benchmarks/blended_tuning.yaml.
+
+  # Figure 1.
+  blended_f5: &blended
+    model: {name: lorenz96, forcing: 5, step: 0.05}
+    observations: {stride: 4, interval: 1, variance: 2}
+    prior: {variance: 0.09}
+    filters:
+      MQG: {name: mqg, extra_damping: 0.3, inflation: 1.1, forecast_samples: 40}
+      QG-DO: {name: blended, closure: qg, inflation: 1.3, forecast_samples: 40}
+      QG-DO crude: {name: blended, closure: qg, inflation: 1.3, realizability: crude}
+      MQG-DO: {name: blended, extra_damping: 0.3, inflation: 1.1, forecast_samples: 40}
+      EAKF: {name: eakf, members: 10000, half_width: 12, forecast_samples: 40}
+      EAKF rotated: {name: eakf, members: 10000, rotate: true}
+      EAKF 50: {name: eakf, members: 50, half_width: 12, inflation: 1.02}
+    cycles: 500
+    burn_in: 100
+    replicates: 2
+
+  # Figure 2.
+  blended_f8: &blended_f8
+    <<: *blended
+    model: {name: lorenz96, forcing: 8, step: 0.025}
+    observations: {stride: 4, interval: 0.25, variance: 0.01}
+    filters: &sparse_filters
+      MQG: {name: mqg}
+      QG-DO: &qg_do {name: blended, closure: qg, inflation: 1.3}
+      QG-DO crude: {<<: *qg_do, realizability: crude}
+      MQG-DO: {name: blended}
+      EAKF: {name: eakf, members: 10000, inflation: 1.05}
+      EAKF rotated: {name: eakf, members: 10000, rotate: true}
+      EAKF 50: &eakf_50 {name: eakf, members: 50, half_width: 20, inflation: 1.1}
+
+  blended_f16: &blended_f16
+    <<: *blended
+    model: {name: lorenz96, forcing: 16, step: 0.0125}
+    observations: {stride: 4, interval: 0.1, variance: 0.01}
+    filters:
+      <<: *sparse_filters
+      EAKF 50: {name: eakf, members: 50, inflation: 1.05}
+
+  # Long runs with our safeguards, and bare: without them, but with the paper's own correction.
+  blended_f8_safeguards:
+    <<: [&long_runs {cycles: 2500, replicates: 4, keep: skill}, *blended_f8]
+    filters: &with_and_without
+      MQG: {name: mqg}
+      MQG bare: {name: mqg, innovation_check: false}
+      QG-DO: &small_qg_do {<<: *qg_do, particles: 1000}
+      QG-DO bare:
+        <<: *small_qg_do
+        realizability: weighted
+        innovation_check: false
+        match_variance: false
+        clip_covariance: false
+        shrink_to_gaussian: false
+        jitter: 0
+        refresh_modes: false
+      MQG-DO: &small_mqg_do {name: blended, particles: 1000}
+      MQG-DO bare:
+        <<: *small_mqg_do
+        realizability: weighted
+        innovation_check: false
+        close_leak: false
+        match_variance: false
+        clip_covariance: false
+        shrink_to_gaussian: false
+        jitter: 0
+        refresh_modes: false
+
+  blended_f16_safeguards:
+    <<: [*long_runs, *blended_f16]
+    filters: *with_and_without
+
+  blended_networks:
+    <<: *blended_f8
+    filters: {MQG-DO: *small_mqg_do, QG-DO: *small_qg_do, MQG: {name: mqg}, EAKF 50: *eakf_50}
+    replicates: 1
+    keep: skill
+    sweep:
+      observations.interval: [0.1, 0.25]
+      observations.variance: [0.003, 0.01, 0.1]
+
+  # The paper's multi-scale sketch, on the slow-fast triad.
+  blended_triad:
+    model: {name: slow_fast_triad}
+    observations: {type: 1}
+    filters:
+      sketch: {name: "kalmanac.papers.blended.multiscale:Sketch"}
+      exact moments: {name: exact_moment}
+      full: {name: "kalmanac.papers.blended.multiscale:RaoBlackwell"}
+    cycles: 2000
+    replicates: 3
+    keep: skill
+    sweep:
+      observations.interval: [0.13, 0.63, 1.43]
+      observations.variance: [0.1, 2]

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from kalmanac.api import assimilate, observe, score, simulate
     from kalmanac.errors import InputError
     from kalmanac.prior import Prior
+    from kalmanac.statistical import statistical_forecast
 
 __all__ = [
     "InputError",
@@ -22,6 +23,7 @@ __all__ = [
     "observe",
     "score",
     "simulate",
+    "statistical_forecast",
 ]
 
 
@@ -33,7 +35,9 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'kalmanac' has no attribute {name!r}")
     if name in ("filters", "linear", "models"):
         return import_module(f"kalmanac.{name}")
-    home = {"InputError": "errors", "Prior": "prior"}.get(name, "api")
+    home = {"InputError": "errors", "Prior": "prior", "statistical_forecast": "statistical"}.get(
+        name, "api"
+    )
     return getattr(import_module(f"kalmanac.{home}"), name)
 
 

@@ -155,7 +155,7 @@ def link(dispatcher: Any, signature: Any) -> Any:
     """A compiled function's machine code for one signature, from the cache if it is there."""
     function = dispatcher.py_func
     identity = _identity(function)
-    folder = identity and _cache_folder(digest([identity, str(signature), _platform()]))
+    folder = identity and cache_folder(digest([identity, str(signature), _platform()]))
     if not folder:
         return numba.njit(signature, **_OPTIONS)(function)
     # Closures of one factory share a name, and so would their symbols once loaded.
@@ -215,7 +215,8 @@ def _platform() -> str:
     return digest([processor, numba.config.CPU_NAME, sys.version, numba.__version__])
 
 
-def _cache_folder(name: str) -> Path | None:
+def cache_folder(name: str) -> Path | None:
+    """A folder for what is slow to make and safe to lose; None where none can be written."""
     folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("kalmanac")) / name
     try:
         folder.mkdir(parents=True, exist_ok=True)

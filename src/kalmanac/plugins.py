@@ -49,10 +49,13 @@ def rebuild(description: dict[str, Any]) -> Any:
 
 
 @cache
-def class_fingerprint(reference: str) -> str:
-    """A hash of the code of a class and of the classes that it inherits."""
-    ancestors = (kind for kind in load(reference).__mro__ if issubclass(kind, Settings))
-    return fingerprint(Path(inspect.getfile(kind)).resolve() for kind in ancestors)
+def code_of(kind: type) -> str | None:
+    """A hash of the code of a class and of those that it inherits; None if one has no file."""
+    ancestors = [each for each in kind.__mro__ if issubclass(each, Settings)]
+    files = [getattr(sys.modules.get(each.__module__), "__file__", None) for each in ancestors]
+    if not all(files):
+        return None
+    return digest([kind.__qualname__, fingerprint(Path(str(file)).resolve() for file in files)])
 
 
 @cache

@@ -57,12 +57,14 @@ class EnsembleFilter(Filter[Model]):
     `inflation` multiplies the forecast covariance once per cycle. `rotate` mixes the members at
     random after each analysis. With `ensemble`, the estimate holds every `analysis_ensemble`, and
     the CRPS and the ranks are scored from the members rather than from their mean and variance.
+    `forecast_samples` stores that many members of each forecast, taken in turn.
     """
 
     members: Annotated[Index, AfterValidator(_at_least_two)] = 40
     inflation: Positive = 1.0
     rotate: bool = False
     ensemble: bool = False
+    forecast_samples: Index = 0
 
     @abstractmethod
     def analysis_routine(self, problem: Problem[Model]) -> Routine:
@@ -83,6 +85,7 @@ class EnsembleFilter(Filter[Model]):
         )
         series = Series.blank(problem)
         kept = np.full((observations.time.size * self.ensemble, size, self.members), np.nan)
+        samples = np.full((observations.time.size, size, self.forecast_samples), np.nan)
         _cycle(
             advance.bound(),
             measure.bound(),
@@ -98,9 +101,14 @@ class EnsembleFilter(Filter[Model]):
             observations.network.variances(),
             series,
             kept,
+            samples,
         )
-        members = {"analysis_ensemble": Variable(("time", "component", "member"), kept)}
-        return series.to_record() | (members if self.ensemble else {})
+        record = series.to_record()
+        if self.ensemble:
+            record["analysis_ensemble"] = Variable(("time", "component", "member"), kept)
+        if self.forecast_samples:
+            record["forecast_sample"] = Variable(("time", "component", "sample"), samples)
+        return record
 
 
 @inlined
@@ -146,6 +154,7 @@ def _record(mean: Array, anomalies: Array, means: Array, variances: Array) -> bo
     VECTOR,
     SERIES,
     TENSOR,
+    TENSOR,
 )
 def _cycle(
     advancing: Bound,
@@ -162,6 +171,7 @@ def _cycle(
     noise_variance: Array,
     series: Series,
     kept: Array,
+    samples: Array,
 ) -> None:
     advance, model, model_work = advancing
     measure, network, _ = measuring
@@ -183,6 +193,9 @@ def _cycle(
             return
         if widening != 1:
             _join(mean, anomalies, root, ensemble)
+        for k in range(samples.shape[2]):
+            for i in range(size):
+                samples[cycle, i, k] = ensemble[i, (cycle * samples.shape[2] + k) % members]
 
         measure(network, ensemble, predicted)
         split(predicted, expected, 1 / root)

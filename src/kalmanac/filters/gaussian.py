@@ -20,7 +20,7 @@ from kalmanac.compiling import (
     kernel,
 )
 from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel
-from kalmanac.filters.kalman_update import CHANNELS, Channels, forecast_channel, gains, update
+from kalmanac.filters.kalman_update import CHANNELS, Channels, gains, record_innovations, update
 from kalmanac.linear_algebra import constant_size, matrix_at, symmetrise, vector_at
 from kalmanac.models.moments import MOMENTS
 from kalmanac.observations import Observations
@@ -164,12 +164,14 @@ def _loop(size: int) -> Callable[..., None]:
                 mean, covariance, cycle, series.forecast_mean, series.forecast_variance, forecasts
             )
 
-            for channel in range(values.shape[1]):
-                expected, variance = forecast_channel(
-                    mean, covariance, channels.operator, channel, channels.cross
-                )
-                series.innovation[cycle, channel] = values[cycle, channel] - expected
-                series.innovation_variance[cycle, channel] = variance + channels.variance[channel]
+            record_innovations(
+                mean,
+                covariance,
+                values[cycle],
+                channels,
+                series.innovation[cycle],
+                series.innovation_variance[cycle],
+            )
             series.log_likelihood[cycle] = update(mean, covariance, values[cycle], channels)
 
             if not _record(

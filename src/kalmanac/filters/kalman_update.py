@@ -89,6 +89,25 @@ def forecast_channel(
 
 
 @inlined
+def record_innovations(
+    mean: Array,
+    covariance: Array,
+    observed: Array,
+    channels: Channels,
+    innovations: Array,
+    variances: Array,
+) -> None:
+    for channel in range(observed.size):
+        expected, variance = forecast_channel(
+            mean, covariance, channels.operator, channel, channels.cross
+        )
+        innovations[channel], variances[channel] = (
+            observed[channel] - expected,
+            variance + channels.variance[channel],
+        )
+
+
+@inlined
 def update(mean: Array, covariance: Array, observed: Array, channels: Channels) -> float:
     """Condition on one cycle's observations, in place, and return their log-likelihood."""
     correlated = channels.covariance.size > 0

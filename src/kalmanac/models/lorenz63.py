@@ -6,13 +6,14 @@ from typing import ClassVar
 import numpy as np
 
 from kalmanac.compiling import inlined
-from kalmanac.models.integrated import Equations, Integrated
+from kalmanac.models.integrated import Equations
 from kalmanac.models.paths import long_run
+from kalmanac.models.quadratic import Quadratic, QuadraticForm
 from kalmanac.records import Array
 from kalmanac.settings import Positive, Real
 
 
-class Lorenz63(Integrated):
+class Lorenz63(Quadratic):
     """dx = sigma (y - x), dy = rho x - y - x z, dz = x y - beta z (Lorenz 1963)."""
 
     name: ClassVar[str] = "lorenz63"
@@ -31,6 +32,15 @@ class Lorenz63(Integrated):
 
     def rough_state(self, random: np.random.Generator) -> Array:
         return 5 * random.standard_normal(3)
+
+    def quadratic_form(self) -> QuadraticForm:
+        linear = np.array([[-self.sigma, self.sigma, 0], [self.rho, -1, 0], [0, 0, -self.beta]])
+        return QuadraticForm(linear, np.zeros(3), np.array([[1, 0, 2, -1.0], [2, 0, 1, 1.0]]))
+
+    def symmetrised(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
+        signs = np.array([-1, -1, 1])
+        centre, square = (mean + signs * mean) / 2, covariance + np.outer(mean, mean)
+        return centre, (square + np.outer(signs, signs) * square) / 2 - np.outer(centre, centre)
 
     def regime_states(self) -> dict[int, Array]:
         """Three: the equilibria. Two: the convective ones. One: the mean state."""

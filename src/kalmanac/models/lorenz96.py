@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from kalmanac.compiling import inlined
-from kalmanac.models.integrated import Equations, Integrated
+from kalmanac.models.integrated import Equations
 from kalmanac.models.local import Local
+from kalmanac.models.quadratic import Quadratic, QuadraticForm
 from kalmanac.records import Array
 from kalmanac.settings import Count, Positive, Real
 
 
-class Lorenz96(Integrated, Local):
+class Lorenz96(Quadratic, Local):
     """du_i = u_(i-1) (u_(i+1) - u_(i-2)) - u_i + forcing, on a ring of `size` (Lorenz 1996)."""
 
     name: ClassVar[str] = "lorenz96"
@@ -32,6 +33,20 @@ class Lorenz96(Integrated, Local):
 
     def rough_state(self, random: np.random.Generator) -> Array:
         return random.standard_normal(self.size)
+
+    def quadratic_form(self) -> QuadraticForm:
+        i, ones = np.arange(self.size), np.ones(self.size)
+        terms = [
+            np.column_stack([i, np.roll(i, 1), np.roll(i, shift), sign * ones])
+            for shift, sign in ((-1, 1), (2, -1))
+        ]
+        return QuadraticForm(-np.eye(self.size), self.forcing * ones, np.vstack(terms))
+
+    def symmetrised(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
+        lags = (np.arange(self.size) - np.arange(self.size)[:, None]) % self.size
+        offsets = mean - mean.mean()
+        by_lag = np.bincount(lags.ravel(), (covariance + np.outer(offsets, offsets)).ravel())
+        return np.full(self.size, mean.mean()), by_lag[lags] / self.size
 
     def neighbours(self, component: int, radius: float) -> tuple[NDArray[np.int64], Array]:
         reach = int(min(radius, self.size))

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from kalmanac.compiling import compiled
+from kalmanac.compiling import compiled, inlined
 from kalmanac.models.triad_solution import (
     Triad,
+    Window,
     bursts_within,
     fast_noise,
     mean_rotation,
@@ -45,6 +46,17 @@ def advance(
         _step(triad, ensemble, now, end, random, 0.0)
 
 
+@inlined
+def draw_slow(window: Window, slow: float, random: np.random.Generator) -> tuple[float, float]:
+    """u1 at a window's end, and its integral over the window, drawn together."""
+    slow_spread, shock = math.sqrt(window.slow_noise), random.standard_normal()
+    shared_spread = window.shared_noise / slow_spread if slow_spread > 0 else 0.0
+    own_spread = math.sqrt(max(window.integral_noise - shared_spread**2, 0.0))
+    integral = window.memory * slow + window.integral_drift
+    integral += shared_spread * shock + own_spread * random.standard_normal()
+    return window.decay * slow + window.drift + slow_spread * shock, integral
+
+
 @compiled
 def _step(
     triad: Triad,
@@ -57,17 +69,11 @@ def _step(
     """Exact without forcing: u2's noise is circular, so turning it leaves its law unchanged."""
     length = end - start
     window = slow_window(triad, start, end)
-    slow_spread = math.sqrt(window.slow_noise)
-    shared_spread = window.shared_noise / slow_spread if slow_spread > 0 else 0.0
-    own_spread = math.sqrt(max(window.integral_noise - shared_spread**2, 0.0))
     fast_spread = math.sqrt(fast_noise(triad, length))
     for member in range(ensemble.shape[1]):
-        slow, shock = ensemble[0, member], random.standard_normal()
-        integral = window.memory * slow + window.integral_drift
-        integral += shared_spread * shock + own_spread * random.standard_normal()
+        ensemble[0, member], integral = draw_slow(window, ensemble[0, member], random)
         fast = rotation(triad, length, integral) * complex(ensemble[1, member], ensemble[2, member])
         if forcing:
             fast += forcing * length * mean_rotation(triad, length, integral)
-        ensemble[0, member] = window.decay * slow + window.drift + slow_spread * shock
         ensemble[1, member] = fast.real + fast_spread * random.standard_normal()
         ensemble[2, member] = fast.imag + fast_spread * random.standard_normal()

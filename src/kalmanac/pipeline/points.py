@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from kalmanac.fingerprint import digest, fingerprint, module_file
-from kalmanac.plugins import class_fingerprint
+from kalmanac.plugins import code_of, load
 
 STORE = "results/store"
 STAGE_FOLDERS = {"truth": "truth", "observations": "observations", "estimate": "estimates"}
@@ -69,7 +69,7 @@ def code_fingerprint(stage: str, parameters: dict[str, Any]) -> str:
 @cache
 def _code_fingerprint(stage: str, classes: tuple[str, ...]) -> str:
     stage_code = fingerprint([module_file(f"kalmanac.pipeline.stages.{stage}")])
-    return digest([stage_code, *map(class_fingerprint, classes)])
+    return digest([stage_code, *(code_of(load(reference)) for reference in classes)])
 
 
 def _safe(text: str) -> str:

@@ -103,8 +103,9 @@ def _writer_code(rule: str) -> str:
 def _product_code(product: Product) -> list[str]:
     file = Path(inspect.getfile(product.function)).resolve()
     code = [function_fingerprint(file, product.function.__name__)]
-    if product.kind == "table":
-        code.append(file.with_name("published.csv").read_text(encoding="utf-8"))
+    published = file.with_name("published.csv")
+    if product.kind in ("table", "claim") and published.exists():
+        code.append(published.read_text(encoding="utf-8"))
     return code
 
 

@@ -5,5 +5,5 @@ from kalmanac.report.paper import Paper
 PAPER = Paper(
     name="unstable_scheme",
     title="Stable time filtering of strongly unstable spatially extended systems",
-    citation="M. J. Grote and A. J. Majda, Proceedings of the National Academy of Sciences, 2006",
+    citation="M. J. Grote and A. J. Majda, PNAS, 2006",
 )

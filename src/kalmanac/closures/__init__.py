@@ -1,0 +1,1 @@
+"""Statistical forecasts of a quadratic model: QG, MQG, QG-DO and MQG-DO (Majda et al. 2014)."""

@@ -1,0 +1,118 @@
+"""Figures 1 and 2, and ours on the observation network."""
+
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from kalmanac.papers.blended.designs import F5, F8, F16, NETWORKS
+from kalmanac.papers.blended.measures import by_label
+from kalmanac.papers.blended.studies import WAVENUMBERS, fourier_modes
+from kalmanac.records import Array
+from kalmanac.report import style
+from kalmanac.report.paper import figure
+from kalmanac.report.results import Arrays, Runs
+
+_SHOWN = ("MQG-DO", "QG-DO", "MQG", "EAKF")
+
+
+def _draw_density(panel: Any, values: Array, grid: Array, width: float, **look: Any) -> None:
+    counts, _ = np.histogram(values[np.isfinite(values)], np.append(grid, np.inf))
+    kernel = np.exp(-(((grid[:, None] - grid - (grid[1] - grid[0]) / 2) / width) ** 2) / 2)
+    panel.plot(grid, kernel @ counts / (values.size * width * np.sqrt(2 * np.pi)), **look)
+
+
+@figure(
+    "1",
+    "F = 5. Above: the distributions of two Fourier modes' amplitudes, in the truth and in draws "
+    "from each filter's forecasts, pooled over time. Below: the forecast errors of their real "
+    "parts. All densities are smoothed alike.",
+    fourier_modes,
+    F5,
+)
+def forecast_distributions(modes: Arrays, runs: Runs) -> Figure:
+    drawn, axes = style.panels(2, 2, height=2.2)
+    draws, errors = by_label(modes, runs, "draws"), by_label(modes, runs, "error")
+    for mode, (upper, lower) in enumerate(axes.T):
+        truth, name = modes["truth"][mode], rf"\hat u_{WAVENUMBERS[mode]}"
+        grid, square = np.linspace(0, 1.4 * truth.max(), 200), np.mean(truth**2)
+        _draw_density(upper, truth, grid, grid[-1] / 40, color=style.BLACK, lw=2, label="truth")
+        upper.plot(
+            grid, 2 * grid / square * np.exp(-(grid**2) / square), **style.GUIDE, label="Rayleigh"
+        )
+        for index, label in enumerate(_SHOWN):
+            if label in draws:
+                _draw_density(
+                    upper, draws[label][mode], grid, grid[-1] / 40, **style.line(index), label=label
+                )
+            if label in errors:
+                _draw_density(
+                    lower,
+                    errors[label][mode],
+                    np.linspace(-1.2, 1.2, 240),
+                    0.05,
+                    **style.line(index),
+                    label=label,
+                )
+        upper.set(xlabel=f"$|{name}|$", ylabel="density")
+        lower.set(xlabel=f"forecast error of Re ${name}$", ylabel="density")
+    return style.finish(drawn, axes, legend_columns=6)
+
+
+@figure(
+    "2",
+    "The RMS error and pattern correlation of the first truth's analyses, as running means of "
+    "five cycles, under sparse and precise observations.",
+    F8,
+    F16,
+)
+def skill_in_time(*regimes: Runs) -> Figure:
+    drawn, axes = style.panels(2, 2, height=2.1, sharex="col", sharey="row")
+    for runs, (upper, lower) in zip(regimes, axes.T, strict=True):
+        for index, label in enumerate(("MQG-DO", "QG-DO crude", "MQG")):
+            run = runs.one(filter=label)
+            estimate, truth = run.series("estimate"), run.series("truth")["state"][1:]
+            mean = estimate["analysis_mean"]
+            norms = np.linalg.norm(mean, axis=1) * np.linalg.norm(truth, axis=1)
+            rms, misfit = (
+                np.sqrt(np.mean((mean - truth) ** 2, axis=1)),
+                1 - np.sum(mean * truth, axis=1) / norms,
+            )
+            for panel, values in ((upper, rms), (lower, misfit)):
+                time, smooth = (
+                    np.convolve(x, np.ones(5) / 5, "valid") for x in (estimate["time"], values)
+                )
+                panel.semilogy(time, smooth, **style.line(index), lw=0.9, label=label)
+        upper.axhline(np.sqrt(run.setting("variance")), **style.GUIDE, label="observation noise")
+        upper.set(title=f"$F$ = {run.setting('forcing'):g}", ylabel="RMS error")
+        upper.set_yticks(ticks := [0.05, 0.1, 0.2, 0.5, 1], map(str, ticks))
+        lower.set(xlabel="time $t$", ylabel="$1 -$ pattern correlation")
+    for panel in axes.flat:
+        panel.label_outer()
+    return style.finish(drawn, axes)
+
+
+@figure(
+    "networks",
+    "Not in the paper's main text: the error at F = 8 as the observations' noise and interval "
+    "vary, with 1,000 particles and no new tuning. A missing point diverged.",
+    NETWORKS,
+)
+def networks(runs: Runs) -> Figure:
+    intervals = runs.by("interval")
+    drawn, axes = style.panels(1, len(intervals), height=2.6, sharey=True)
+    for (interval, group), panel in zip(intervals, axes.flat, strict=True):
+        for index, label in enumerate(runs.values("filter")):
+            look = style.line(index) | {"marker": style.MARKERS[index % 7], "ms": 4}
+            panel.loglog(
+                *group.curve("variance", itemgetter("mean_rms"), filter=label), **look, label=label
+            )
+        panel.set(
+            title=rf"$\Delta t$ = {interval:g}",
+            xlabel="observation variance $r_0$",
+            ylabel="time-mean RMS error",
+        )
+        panel.margins(x=0.05)
+        panel.label_outer()
+    return style.finish(drawn, axes)

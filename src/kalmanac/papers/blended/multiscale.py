@@ -1,0 +1,205 @@
+"""The paper's multi-scale sketch (eq. 7) on the slow-fast triad, and its full form."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from kalmanac.compiling import MATRIX, RANDOM, REAL, TENSOR, VECTOR, inlined, kernel
+from kalmanac.errors import InputError
+from kalmanac.filters.base import SERIES, Filter, Problem, Series
+from kalmanac.filters.conditional_gaussian import (
+    Mixture,
+    analyse_mixture,
+    normalised,
+    residual_copies,
+)
+from kalmanac.filters.kalman_update import CHANNELS, Channels, record_innovations, update
+from kalmanac.filters.weights import reweigh, systematic_parents
+from kalmanac.linear_algebra import copy_into, dot, matrix_at, propagate, vector_at
+from kalmanac.models.base import Model
+from kalmanac.models.moments import transition_between
+from kalmanac.models.slow_fast_triad import SlowFastTriad
+from kalmanac.models.triad_paths import draw_slow
+from kalmanac.models.triad_solution import fast_noise, rotation, slow_window, unpack
+from kalmanac.observations import Network
+from kalmanac.records import Array, Record
+from kalmanac.settings import Count
+
+
+class SlowParticles(Filter[SlowFastTriad]):
+    particles: Count = 1000
+
+    def check(self, model: Model, network: Network) -> None:
+        if (
+            not isinstance(model, SlowFastTriad)
+            or model.bursts
+            or model.burst_amplitude
+            or not model.gamma2
+        ):
+            raise InputError(
+                f"{self.name} works only on a damped {SlowFastTriad.name} without bursts"
+            )
+
+    def seconds_per_cycle(self, model: Model, interval: float) -> float:
+        return 2e-7 * self.particles + 1e-4
+
+
+class Sketch(SlowParticles):
+    """Particles for the slow mode; the fast mode is forecast by its background covariance alone."""
+
+    name: ClassVar[str] = "multiscale_sketch"
+
+    def run(self, problem: Problem[SlowFastTriad]) -> Record:
+        model, observations, random = (
+            problem.model.linearised(),
+            problem.observations,
+            problem.random,
+        )
+        operator, noise = observations.network.matrix(3), observations.network.covariance()
+        background = model.sigma2**2 / (4 * model.gamma2)
+        prior = Mixture(np.zeros(3), np.eye(3, 1), np.diag([0, background, background]))
+        slow, now = problem.prior.sample(3, self.particles, random)[:1], problem.start
+        series, even = Series.blank(problem), np.full(self.particles, 1 / self.particles)
+        for cycle, (time, values) in enumerate(
+            zip(observations.time, observations.value, strict=True)
+        ):
+            (matrix, offset, added), now, seen = (
+                transition_between(model, now, time),
+                time,
+                ~np.isnan(values),
+            )
+            slow = (
+                matrix[0, 0] * slow
+                + offset[0]
+                + np.sqrt(added[0, 0]) * random.standard_normal(slow.shape)
+            )
+            mean, covariance = _mixture_moments(prior, slow, even)
+            series.forecast_mean[cycle], series.forecast_variance[cycle] = mean, np.diag(covariance)
+            series.innovation[cycle] = values - operator @ mean
+            series.innovation_variance[cycle] = np.diag(operator @ covariance @ operator.T + noise)
+
+            analysis = analyse_mixture(
+                prior, slow, operator[seen], noise[np.ix_(seen, seen)], values[seen]
+            )
+            weights, series.log_likelihood[cycle] = normalised(analysis.log_likelihoods)
+            mean, covariance = _mixture_moments(analysis.mixture, slow, weights)
+            series.analysis_mean[cycle], series.analysis_variance[cycle] = mean, np.diag(covariance)
+            slow = np.repeat(slow, residual_copies(weights, random).astype(int), axis=1)
+        return series.to_record()
+
+
+def _mixture_moments(mixture: Mixture, particles: Array, weights: Array) -> tuple[Array, Array]:
+    centre = particles @ weights
+    spread = (particles * weights) @ particles.T - np.outer(centre, centre)
+    loadings = mixture.loadings
+    return mixture.centre + loadings @ centre, mixture.covariance + loadings @ spread @ loadings.T
+
+
+class RaoBlackwell(SlowParticles):
+    """Each particle is a path of the slow mode, and carries the fast mode's Kalman filter along it.
+
+    Given that path the fast mode is linear, so this tends to the optimal filter.
+    """
+
+    name: ClassVar[str] = "rao_blackwell"
+
+    def run(self, problem: Problem[SlowFastTriad]) -> Record:
+        observations, series = problem.observations, Series.blank(problem)
+        # Condition the prior on each particle's draw of the slow mode.
+        mean, covariance = problem.prior.mean_vector(3), problem.prior.covariance_matrix(3)
+        loadings = covariance[0] / np.sqrt(covariance[0, 0] or 1)
+        means = mean + np.outer(problem.random.standard_normal(self.particles), loadings)
+        covariances = np.repeat([covariance - np.outer(loadings, loadings)], self.particles, axis=0)
+        _cycle(
+            problem.model.advance_routine(1).parameters,
+            problem.start,
+            means,
+            covariances,
+            problem.random,
+            observations.time,
+            observations.value,
+            Channels.of(observations.network, 3),
+            series,
+        )
+        return series.to_record()
+
+
+@inlined
+def _pool(means: Array, covariances: Array, weights: Array, mean: Array, covariance: Array) -> None:
+    mean.fill(0.0)
+    covariance.fill(0.0)
+    for k in range(weights.size):
+        for i in range(3):
+            mean[i] += weights[k] * means[k, i]
+    for k in range(weights.size):
+        for i in range(3):
+            for j in range(3):
+                apart = (means[k, i] - mean[i]) * (means[k, j] - mean[j])
+                covariance[i, j] += weights[k] * (covariances[k, i, j] + apart)
+
+
+@kernel(VECTOR, REAL, MATRIX, TENSOR, RANDOM, VECTOR, MATRIX, CHANNELS, SERIES)
+def _cycle(
+    parameters: Array,
+    now: float,
+    means: Array,
+    covariances: Array,
+    random: np.random.Generator,
+    times: Array,
+    values: Array,
+    channels: Channels,
+    series: Series,
+) -> None:
+    triad, count = unpack(parameters), len(means)
+    weights, log_weights = np.full(count, 1 / count), np.full(count, -math.log(count))
+    pooled, turning, scratch = np.zeros((3, 3)), np.zeros((3, 3)), np.zeros((3, 3))
+    for cycle in range(times.size):
+        window, length = slow_window(triad, now, times[cycle]), times[cycle] - now
+        added, now = fast_noise(triad, length), times[cycle]
+        for k in range(count):
+            means[k, 0], integral = draw_slow(window, means[k, 0], random)
+            turn = rotation(triad, length, integral)
+            fast = turn * complex(means[k, 1], means[k, 2])
+            means[k, 1], means[k, 2] = fast.real, fast.imag
+            turning[1, 1], turning[1, 2] = turn.real, -turn.imag
+            turning[2, 1], turning[2, 2] = turn.imag, turn.real
+            propagate(turning, matrix_at(covariances, 9 * k, 3, 3), scratch)
+            covariances[k, 1, 1] += added
+            covariances[k, 2, 2] += added
+        mean = series.forecast_mean[cycle]
+        _pool(means, covariances, weights, mean, pooled)
+        for i in range(3):
+            series.forecast_variance[cycle, i] = pooled[i, i]
+        record_innovations(
+            mean,
+            pooled,
+            values[cycle],
+            channels,
+            series.innovation[cycle],
+            series.innovation_variance[cycle],
+        )
+
+        for k in range(count):
+            log_weights[k] += update(
+                vector_at(means, 3 * k, 3),
+                matrix_at(covariances, 9 * k, 3, 3),
+                values[cycle],
+                channels,
+            )
+        series.log_likelihood[cycle] = reweigh(log_weights, weights)
+        _pool(means, covariances, weights, series.analysis_mean[cycle], pooled)
+        for i in range(3):
+            series.analysis_variance[cycle, i] = pooled[i, i]
+
+        if dot(weights, weights) * count > 2:
+            parents, old_means, old_covariances = (
+                systematic_parents(weights, random),
+                means.copy(),
+                covariances.copy(),
+            )
+            for k in range(count):
+                copy_into(means[k], old_means[parents[k]])
+                copy_into(covariances[k], old_covariances[parents[k]])
+            weights.fill(1 / count)
+            log_weights.fill(-math.log(count))
