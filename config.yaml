@@ -392,11 +392,11 @@ experiments:
     observations: {stride: 4, interval: 1, variance: 2}
     prior: {variance: 0.09}
     filters:
-      MQG: {name: mqg, extra_damping: 0.3, inflation: 1.1, forecast_samples: 40}
-      QG-DO: {name: blended, closure: qg, inflation: 1.3, forecast_samples: 40}
-      QG-DO crude: {name: blended, closure: qg, inflation: 1.3, realizability: crude}
-      MQG-DO: {name: blended, extra_damping: 0.3, inflation: 1.1, forecast_samples: 40}
-      EAKF: {name: eakf, members: 10000, half_width: 12, forecast_samples: 40}
+      MQG: {name: mqg, extra_damping: 0.3, forecast_samples: 40}
+      QG-DO: {name: blended, closure: qg, inflation: 1.1, forecast_samples: 40}
+      QG-DO crude: {name: blended, closure: qg, inflation: 1.1, realizability: crude}
+      MQG-DO: {name: blended, extra_damping: 0.3, forecast_samples: 40}
+      EAKF: {name: eakf, members: 10000, forecast_samples: 40}
       EAKF rotated: {name: eakf, members: 10000, rotate: true}
       EAKF 50: {name: eakf, members: 50, half_width: 12, inflation: 1.02}
     cycles: 500
@@ -415,7 +415,7 @@ experiments:
       MQG-DO: {name: blended}
       EAKF: {name: eakf, members: 10000, inflation: 1.05}
       EAKF rotated: {name: eakf, members: 10000, rotate: true}
-      EAKF 50: &eakf_50 {name: eakf, members: 50, half_width: 20, inflation: 1.1}
+      EAKF 50: &eakf_50 {name: eakf, members: 50, inflation: 1.1}
 
   blended_f16: &blended_f16
     <<: *blended

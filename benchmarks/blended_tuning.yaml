@@ -5,6 +5,7 @@
 #
 # Each filter takes its lowest mean_rms in results/experiments/*/summary.csv, the library's
 # default where that is within 2% of it. MQG-DO takes MQG's settings, and crude QG-DO plain's.
+# QG-DO has one inflation for F = 8 and 16, the best on their mean.
 seed: 99
 
 experiments:

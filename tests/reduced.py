@@ -21,10 +21,11 @@ def paper_experiments(paper):
     return json.loads(json.dumps({n: e for n, e in experiments.items() if n.startswith(paper)}))
 
 
-def run_in_process(folder, experiments, target="all"):
+def run_in_process(folder, experiments, target=None):
     with contextlib.chdir(folder):
         Path("config.yaml").write_text(json.dumps({"experiments": experiments}))
-        for job in Plan.of(Sources.read([Path("config.yaml")])).target(target):
+        plan = Plan.of(Sources.read([Path("config.yaml")]))
+        for job in plan.target(target or next(iter(plan.papers), "all")):
             job.write_order(forced=False)
             order = json.loads(order_file(Path(job.manifest)).read_text())
             work = {"points.py": compute_batch, "skill.py": write_skill}.get(job.script)

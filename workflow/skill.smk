@@ -1,4 +1,4 @@
-# One job scores all the runs of an experiment.
+# One job scores all the runs of an experiment, and another draws its pictures.
 
 
 use rule truth as skill with:
@@ -10,3 +10,14 @@ use rule truth as skill with:
         manifest="results/.jobs/skill/{experiment}.json",
     log:
         "results/logs/skill/{experiment}.log",
+
+
+use rule truth as plots with:
+    input:
+        bridge.inputs("plots"),
+    output:
+        "results/experiments/{experiment}/figures/estimate.png",
+        "results/experiments/{experiment}/figures/errors.png",
+        manifest="results/.jobs/plots/{experiment}.json",
+    log:
+        "results/logs/plots/{experiment}.log",

@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from kalmanac import filters, linear, models
-    from kalmanac.api import assimilate, observe, score, simulate
+    from kalmanac import filters, linear, models, plots
+    from kalmanac.api import assimilate, observe, read_observations, score, simulate
     from kalmanac.errors import InputError
     from kalmanac.prior import Prior
     from kalmanac.statistical import statistical_forecast
@@ -21,6 +21,8 @@ __all__ = [
     "linear",
     "models",
     "observe",
+    "plots",
+    "read_observations",
     "score",
     "simulate",
     "statistical_forecast",
@@ -33,7 +35,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("kalmanac")
     if name not in __all__:
         raise AttributeError(f"module 'kalmanac' has no attribute {name!r}")
-    if name in ("filters", "linear", "models"):
+    if name in ("filters", "linear", "models", "plots"):
         return import_module(f"kalmanac.{name}")
     home = {"InputError": "errors", "Prior": "prior", "statistical_forecast": "statistical"}.get(
         name, "api"

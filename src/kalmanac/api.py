@@ -1,14 +1,16 @@
 """The four steps of a filtering experiment, on xarray datasets."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from kalmanac.assimilation import run_filter
+from kalmanac.assimilation import run_filter, with_outliers
+from kalmanac.clock import with_forecast_cycles
+from kalmanac.data.measurements import Reading, with_network
 from kalmanac.error_sums import sum_errors
 from kalmanac.errors import InputError, under
 from kalmanac.filters.base import Filter, Series
@@ -28,6 +30,7 @@ from kalmanac.versions import FORMAT_VERSION
 class _Arguments(Settings):
     seed: Index = DEFAULT_SEED
     burn_in: Index = 0
+    forecast: Index = 0
     start: Vector | None = None
 
 
@@ -60,6 +63,7 @@ def observe(
     operator: ArrayLike | None = None,
     type: int | None = None,
     sites: ArrayLike | None = None,
+    function: Callable[..., Any] | str | None = None,
     variance: ArrayLike | None = None,
     covariance: ArrayLike | None = None,
     noise_free: bool = False,
@@ -68,8 +72,9 @@ def observe(
     """Noisy observations `value(time, channel)` of every state of a truth after time 0.
 
     Observe every `stride`-th component, the listed `components`, the rows of an `operator`, one
-    of the model's own observation `type`s, or a field at `sites` (a list, or a number to draw);
-    by default, every component. The noise has a `variance` (one, or one per channel) or a
+    of the model's own observation `type`s, a field at `sites` (a list, or a number to draw), or a
+    nonlinear `function` of the state; by default, every component.
+    The noise has a `variance` (one, or one per channel) or a
     `covariance`. With `noise_free` none is added, though filters still assume it. Set a value to
     NaN to make a gap.
     """
@@ -80,6 +85,7 @@ def observe(
         operator=operator,
         type=type,
         sites=sites,
+        function=function,
         variance=variance,
         covariance=covariance,
         noise_free=noise_free,
@@ -89,15 +95,47 @@ def observe(
     return _dataset(observe_truth(states, observing, _model_of(truth), streams), seed=streams.seed)
 
 
+def read_observations(
+    source: Any, *, time: Any = None, model: Model | None = None, **settings: Any
+) -> xr.Dataset:
+    """Measurements from a CSV, TSV, Excel or NetCDF file, or from pandas, xarray or NumPy.
+
+    `time` names the times' column, or holds them. The other settings are those of an experiment's
+    `observations`: `columns`, `time_unit` and so on for the data, and those of `observe` for what
+    it measures. By default, the channels are the components in order. `model` is needed only for
+    `type`, `sites`, `stride` or `function`.
+    """
+    Reading.refuse_unknown(settings, Observing.model_fields)
+    reading, observing = (
+        {key: settings[key] for key in kind.model_fields if key in settings}
+        for kind in (Reading, Observing)
+    )
+    named = time if isinstance(time, str) else None
+    measured = Reading(time=named, **reading).read(source, None if named else time)
+    described = Observing(**observing)
+    if model is None and (described.stride or described.function):
+        raise InputError("is needed to know the size of the state", "model")
+    size = (
+        np.shape(described.operator)[1]
+        if described.operator
+        else max(described.components or [measured["channel"].data.size - 1]) + 1
+    )
+    network = described.network(model, model.dimension if model else size, Streams(DEFAULT_SEED))
+    return _dataset(with_network(measured, network))
+
+
 def assimilate(
     model: Model,
     filter: Filter[Any],
     observations: xr.Dataset,
     *,
     prior: Prior,
+    forecast: int = 0,
     seed: int = DEFAULT_SEED,
 ) -> xr.Dataset:
     """Run a filter: forecast and analysis means and variances, innovations and likelihoods.
+
+    `forecast` adds that many cycles after the last observation, at the most usual spacing.
 
     The model need not be the one that made the truth. A run that blows up does not raise: its
     `diverged` is true, and its series are NaN after `diverged_cycle`.
@@ -105,20 +143,26 @@ def assimilate(
     _expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
     _expect(filter, Filter, "filter", "a filter, such as kalmanac.filters.Kalman()")
     _expect(prior, Prior, "prior", "a kalmanac.Prior")
-    streams = Streams(_checked(_Arguments, seed=seed).seed)
-    estimate = run_filter(model, filter, _record(observations, "observations"), prior, streams)
+    given = _checked(_Arguments, seed=seed, forecast=forecast)
+    observed = _record(observations, "observations", "time", "value")
+    observed, streams = with_forecast_cycles(observed, given.forecast, model), Streams(given.seed)
+    estimate = with_outliers(run_filter(model, filter, observed, prior, streams))
     return _dataset(estimate, model=_as_text(model), filter=_as_text(filter), seed=streams.seed)
 
 
-def score(estimate: xr.Dataset, truth: xr.Dataset, *, burn_in: int = 0) -> xr.Dataset:
-    """An estimate's skill after its first `burn_in` cycles: `rmse`, `correlation` and more."""
+def score(estimate: xr.Dataset, truth: xr.Dataset | None = None, *, burn_in: int = 0) -> xr.Dataset:
+    """An estimate's skill after its first `burn_in` cycles: `rmse`, `correlation` and more.
+
+    Without a truth, it is the log-likelihood and the innovations' statistics.
+    """
     series = _record(estimate, "estimate", "time", *Series._fields, "diverged", "diverged_cycle")
-    states = _record(truth, "truth", "time", "state")
-    with under("truth", "time"):
-        check_increasing(states["time"].data)
+    states, model = None, None
+    if truth is not None:
+        states, model = _record(truth, "truth", "time", "state"), _model_of(truth)
+        with under("truth", "time"):
+            check_increasing(states["time"].data)
     burn_in, cycles = _checked(_Arguments, burn_in=burn_in).burn_in, estimate.sizes["time"]
     check_burn_in(burn_in, cycles)
-    model = _model_of(truth)
     sums = sum_errors(
         series, states, sorted({0, burn_in, cycles}), model.quantities if model else {}
     )
@@ -152,7 +196,12 @@ def _dataset(record: Record, **attributes: Any) -> xr.Dataset:
 
 
 def _record(dataset: xr.Dataset, name: str, *required: str) -> Record:
-    _expect(dataset, xr.Dataset, name, "an xarray Dataset")
+    _expect(
+        dataset,
+        xr.Dataset,
+        name,
+        "an xarray Dataset" + " (see read_observations)" * (name == "observations"),
+    )
     if "replicate" in dataset.dims:
         raise InputError("holds several replicates; choose one with .isel(replicate=0)", name)
     for variable in required:

@@ -1,7 +1,11 @@
 """One filter run: check the problem, run the filter, and note whether it blew up."""
 
+import datetime as dt
+
 import numpy as np
 
+from kalmanac.calibration import OUTLIER
+from kalmanac.clock import Clock, model_times
 from kalmanac.errors import InputError, under
 from kalmanac.filters.base import Filter, Problem
 from kalmanac.models.base import Model
@@ -24,7 +28,7 @@ def run_filter(
         observations = Observations.from_record(observed, model.dimension)
     with under("prior"):
         prior.check_dimension(model.dimension)
-        start = prior.start(observations.time)
+        start = prior_start(prior, observed)
     with under("observations", "time"):
         model.check_times(np.append(start, observations.time))
     method.check(model, observations.network)
@@ -40,12 +44,39 @@ def run_filter(
         Problem(model, observations, prior, start, streams.named("filter"), states)
     )
     return {
-        **coordinate("time", observations.time),
+        **coordinate("time", observed["time"].data if Clock.of(observed) else observations.time),
+        **({"channel_name": observed["channel_name"]} if "channel_name" in observed else {}),
         **coordinate("component", model.dimension),
         **coordinate("channel", observations.network.channels),
         **estimate,
         **_divergence(estimate),
     }
+
+
+def prior_start(prior: Prior, observed: Record) -> float:
+    """The model time at which the prior holds."""
+    clock, time = Clock.of(observed), prior.time
+    first = float(
+        model_times({**observed, "time": Variable(("time",), observed["time"].data[:1])})[0]
+    )
+    if isinstance(time, dt.datetime):
+        if clock is None:
+            raise InputError("is a date, but the observations' times are numbers", "time")
+        naive = time.astimezone(dt.UTC).replace(tzinfo=None) if time.tzinfo else time
+        time = float(clock.model_time(np.array([naive], "M8[us]"))[0])
+    if time is not None and time > first:
+        raise InputError(
+            f"{prior.time} is after the first observation, {observed['time'].data[0]}", "time"
+        )
+    return first if time is None else time
+
+
+def with_outliers(estimate: Record) -> Record:
+    """Flag the observations that lie far outside the filter's forecast."""
+    innovation, variance = estimate["innovation"], estimate["innovation_variance"]
+    with np.errstate(all="ignore"):
+        far = innovation.data**2 > OUTLIER**2 * variance.data
+    return estimate | {"outlier": innovation._replace(data=far)}
 
 
 def _divergence(estimate: Record) -> Record:

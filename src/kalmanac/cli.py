@@ -1,6 +1,7 @@
-"""The `kalmanac` command. Heavy imports wait until a command needs them."""
+"""The `kalmanac` command. Heavy imports wait until a subcommand needs them."""
 
 import os
+import shutil
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +9,8 @@ from typing import Annotated
 import typer
 
 import kalmanac
-from kalmanac.locations import FILE_VARIABLE, workflow_folder
+from kalmanac.errors import InputError, one_message
+from kalmanac.locations import default_experiment_file, workflow_folder
 
 app = typer.Typer(
     help="A reproducibility pipeline for nonlinear filtering.",
@@ -45,16 +47,80 @@ def run(
     Given FILE.yaml, only its experiments are run; otherwise those of ./config.yaml, or else the
     papers'. Anything else goes to Snakemake: a target, -n, --cores 4, --forcerun estimate.
     """
-    options, environment = list(arguments or ()), dict(os.environ)
-    for position, word in enumerate(options):
-        follows_option = position > 0 and options[position - 1].startswith("--configfile")
-        if (
-            word.lower().endswith((".yaml", ".yml"))
-            and not follows_option
-            and not word.startswith("-")
-        ):
-            environment[FILE_VARIABLE] = str(Path(options.pop(position)).absolute())
-            break
-    snakefile = workflow_folder() / "Snakefile"
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(snakefile), *options]
-    os.execve(sys.executable, command, environment)
+    from kalmanac.commands.running import snakemake_command
+
+    os.execve(sys.executable, *snakemake_command(arguments or []))
+
+
+@app.command()
+def assimilate(
+    file: Annotated[Path, typer.Argument(metavar="FILE.yaml")],
+    observations: Annotated[
+        Path | None, typer.Option(metavar="DATA", help="Read this in place of observations.file.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="OUT.nc|OUT.csv", help="By default, CSV on stdout.")
+    ] = None,
+    experiment: Annotated[str | None, typer.Option(help="Where the file has several.")] = None,
+    label: Annotated[
+        str | None, typer.Option("--filter", help="Where the experiment has several.")
+    ] = None,
+) -> None:
+    """Run one filter at once, without the workflow."""
+    with one_message():
+        from kalmanac.commands.assimilate import assimilate
+
+        assimilate(file, observations, output, experiment, label)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument()] = Path()) -> None:
+    """Write a small project that runs as it stands."""
+    example = workflow_folder() / "examples" / "own_model"
+    files = sorted(file for file in example.iterdir() if file.suffix in (".yaml", ".py"))
+    with one_message():
+        if taken := [file.name for file in files if os.path.lexists(folder / file.name)]:
+            raise InputError(f"{folder / taken[0]}: exists already; give an empty folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in files:
+            shutil.copyfile(file, folder / file.name)
+    print(
+        f"Wrote {' and '.join(str(folder / file.name) for file in files)}. There, try: kalmanac run"
+    )
+
+
+@app.command("list")
+def list_parts() -> None:
+    """Show the models, the filters, their settings and which pairs fit."""
+    from kalmanac.commands.listing import listing
+
+    print(*listing(), sep="\n")
+
+
+@app.command()
+def prune(
+    files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE.yaml ...]")] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
+) -> None:
+    """Remove stored points that no current experiment needs.
+
+    Current are the experiments of the given files, or else those that 'kalmanac run' would run.
+    """
+    with one_message():
+        from kalmanac.commands.prune import unneeded_files
+        from kalmanac.run_lock import hold_folder
+
+        current = files or [default_experiment_file()]
+        names = ", ".join(map(str, current))
+        with hold_folder():
+            unneeded = unneeded_files(current)
+            size = sum(file.stat().st_size for file in unneeded) / 1e6
+            print(
+                *unneeded,
+                f"{len(unneeded)} stored files ({size:.1f} MB) are not needed by {names}.",
+                sep="\n",
+            )
+            if unneeded and (yes or typer.confirm("Remove them?")):
+                for file in unneeded:
+                    file.unlink()
+                print("Removed.")

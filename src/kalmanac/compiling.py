@@ -27,7 +27,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import intrinsic, is_jitted
 from platformdirs import user_cache_path
 
-from kalmanac.fingerprint import digest, fingerprint, remember_source
+from kalmanac.fingerprint import PACKAGE, digest, fingerprint, remember_source
 from kalmanac.records import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -43,6 +43,8 @@ RANDOM = numba.typeof(np.random.default_rng(0))
 
 # Other fast-math flags break isnan, or give different bits in the process that compiles.
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
+
+interrupted_by: list[BaseException] = []
 
 warnings.filterwarnings("ignore", "First-class function type feature is experimental")
 
@@ -108,11 +110,21 @@ def kernel(*arguments: Any, returns: Any = types.void) -> Callable[[Function], F
         def call(*values: Any) -> Any:
             # Straight to the machine code: numba takes half a millisecond to type these arguments.
             machine_code = link(entry, signature).overloads[signature.args].entry_point
-            return machine_code(_conformed(values, signature.args[0]))
+            result = machine_code(_conformed(values, signature.args[0]))
+            raise_if_interrupted()
+            return result
 
         return cast(Function, call)
 
     return decorate
+
+
+def raise_if_interrupted() -> None:
+    """Raise the first error that a callback into Python met while compiled code was running."""
+    if interrupted_by:
+        error = interrupted_by[0]
+        interrupted_by.clear()
+        raise error
 
 
 def _conformed(value: Any, kind: Any) -> Any:
@@ -199,12 +211,22 @@ def _identity(function: Any) -> str | None:
     if file is None or function.__module__ == "__main__":
         return None
     parts: list[str | None] = [fingerprint([file]), function.__qualname__]
+    if not file.is_relative_to(PACKAGE):
+        # numba freezes globals, and a user's may come from elsewhere than the source.
+        used = (function.__globals__.get(name) for name in function.__code__.co_names)
+        parts += [
+            digest(np.asarray(x).tobytes().hex())
+            for x in used
+            if isinstance(x, int | float | np.ndarray)
+        ]
     for cell in function.__closure__ or ():
         value = cell.cell_contents
         if is_jitted(value):
             parts.append(_identity(value.py_func))
         else:
-            parts.append(repr(value) if isinstance(value, int | float | str) else None)
+            parts.append(
+                repr(value) if isinstance(value, int | float | str | types.Record) else None
+            )
     return None if None in parts else digest(parts)
 
 

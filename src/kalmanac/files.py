@@ -9,11 +9,17 @@ from pathlib import Path
 from typing import Any
 
 
-def write_whole(file: Path, content: bytes | memoryview | str) -> None:
+def write_whole(file: Path, content: bytes | memoryview | Iterable[str]) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     partial = file.with_name(f".{os.urandom(8).hex()}.partial")
     try:
-        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        with partial.open("wb") as target:
+            if isinstance(content, bytes | memoryview):
+                target.write(content)
+            else:
+                target.writelines(
+                    map(str.encode, [content] if isinstance(content, str) else content)
+                )
         partial.replace(file)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(file)) from None

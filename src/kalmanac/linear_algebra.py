@@ -121,15 +121,21 @@ def cholesky(matrix: Array) -> None:
                 matrix[i, j] = 0.0 if matrix[j, j] == 0 else value / matrix[j, j]
 
 
+@inlined
+def _divide_by_pivot(row: Array, pivot: float) -> None:
+    """A zero pivot is a direction without variance, which gets no weight."""
+    scale = 0.0 if pivot == 0 else 1 / pivot
+    for j in range(row.size):
+        row[j] *= scale
+
+
 @compiled
 def solve_lower(lower: Array, columns: Array) -> None:
     """Overwrite a matrix with lower⁻¹ @ columns."""
-    for i in range(lower.shape[0]):
+    for i in range(len(lower)):
         for k in range(i):
-            for j in range(columns.shape[1]):
-                columns[i, j] -= lower[i, k] * columns[k, j]
-        for j in range(columns.shape[1]):
-            columns[i, j] /= lower[i, i]
+            add_scaled(columns[i], -lower[i, k], columns[k])
+        _divide_by_pivot(columns[i], lower[i, i])
 
 
 @inlined
@@ -211,8 +217,6 @@ def total(values: Array) -> float:
 def solve_upper(lower: Array, columns: Array) -> None:
     """Overwrite a matrix with lower⁻ᵀ @ columns."""
     for i in range(len(lower) - 1, -1, -1):
-        row, scale = columns[i], 1 / lower[i, i]
-        for j in range(row.size):
-            row[j] *= scale
+        _divide_by_pivot(columns[i], lower[i, i])
         for k in range(i):
-            add_scaled(columns[k], -lower[i, k], row)
+            add_scaled(columns[k], -lower[i, k], columns[i])

@@ -6,7 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from kalmanac.clock import Clock, model_times
 from kalmanac.errors import InputError, under
+from kalmanac.observation_functions import apply_function, count_channels
 from kalmanac.records import Array, Record, Variable, contiguous
 from kalmanac.settings import check_covariance
 
@@ -17,6 +19,7 @@ class Network:
 
     operator: NDArray[np.int64] | Array  # the observed components, or (channel, component)
     noise: Array  # a variance for each channel, or their covariance
+    function: str | None = None  # the name of a nonlinear one; `operator` then has no columns
 
     @property
     def channels(self) -> int:
@@ -37,6 +40,8 @@ class Network:
         return self.noise if self.correlated else np.diag(self.noise)
 
     def matrix(self, dimension: int) -> Array:
+        if self.function:
+            return np.zeros((self.channels, dimension))  # room for a filter's linearisation
         if not self.selects_components:
             return np.array(self.operator, dtype=float, order="C")
         matrix = np.zeros((self.channels, dimension))
@@ -45,6 +50,8 @@ class Network:
 
     def measure(self, states: Array) -> Array:
         """The values (time, channel) that states (time, component) would give without noise."""
+        if self.function:
+            return apply_function(self.function, states, self.channels)
         if self.selects_components:
             return states[:, self.operator.astype(int)]
         return np.asarray(states @ self.operator.T, dtype=float)
@@ -55,6 +62,11 @@ class Network:
             if outside.size:
                 cause = f"there is no component {outside[0]}: they count from 0 to {dimension - 1}"
                 raise InputError(cause, "components")
+        elif self.function:
+            if (count := count_channels(self.function, dimension)) != self.channels:
+                raise InputError(
+                    f"returns {count} value(s), for {self.channels} channel(s)", "function"
+                )
         elif self.operator.shape[1] != dimension:
             columns = self.operator.shape[1]
             cause = f"has {columns} columns, but the number of components is {dimension}"
@@ -74,7 +86,9 @@ class Network:
 
     def to_record(self) -> Record:
         record = {}
-        if self.selects_components:
+        if self.function:
+            record["observation_function"] = Variable((), np.array(self.function))
+        elif self.selects_components:
             record["observed_component"] = Variable(("channel",), self.operator)
         else:
             record["operator"] = Variable(("channel", "component"), self.operator)
@@ -94,10 +108,13 @@ class Observations:
     @classmethod
     def from_record(cls, record: Record, dimension: int) -> Self:
         """Read and check observations of a state with this many components."""
-        time = _floats(record, "time")
+        time = contiguous(model_times(record)) if Clock.of(record) else _floats(record, "time")
         value = _floats(record, "value")
         noise = _floats(record, "noise_covariance", "noise_variance")
-        if "observed_component" in record:
+        if "observation_function" in record:
+            name = str(record["observation_function"].data)
+            network = Network(np.empty((len(noise), 0)), noise, name)
+        elif "observed_component" in record:
             network = Network(record["observed_component"].data.astype(np.int64), noise)
         else:
             network = Network(_floats(record, "operator"), noise)

@@ -7,10 +7,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from kalmanac.errors import InputError
+from kalmanac.errors import InputError, under
 from kalmanac.linear_algebra import covariance_root
 from kalmanac.models.base import Model, ObservationType
 from kalmanac.models.sited import Sited
+from kalmanac.observation_functions import count_channels, remember_function
 from kalmanac.observations import Network
 from kalmanac.records import Array, Record, Variable, coordinate
 from kalmanac.settings import (
@@ -44,6 +45,7 @@ class Observing(Settings):
     operator: Matrix | None = None
     type: Count | None = None
     sites: Annotated[Any, PlainValidator(_count_or_places)] = None
+    function: Any = None  # a callable, or 'file.py:name'
     variance: Variances | None = None
     covariance: Covariance | None = None
     # The values get no noise, yet filters assume the stated variance, as in some papers.
@@ -51,7 +53,7 @@ class Observing(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.refuse_together("stride", "components", "operator", "type", "sites")
+        self.refuse_together("stride", "components", "operator", "type", "sites", "function")
         self.refuse_together("variance", "covariance")
         if self.variance is None and self.covariance is None:
             raise InputError("is required, unless 'covariance' is given", "variance")
@@ -59,8 +61,12 @@ class Observing(Settings):
 
     def network(self, model: Model | None, dimension: int, streams: Streams) -> Network:
         """The checked network of one replicate. Only `type` and `sites` need the model itself."""
-        factors = np.ones(1)
-        if self.type is not None:
+        factors, function = np.ones(1), None
+        if self.function is not None:
+            with under("function"):
+                function = remember_function(self.function)
+                operator = np.empty((count_channels(function, dimension), 0))
+        elif self.type is not None:
             operator, factors = self._observation_type(model)
         elif self.sites is not None:
             operator = _sited(model).site_operator(self.site_places(model, streams))
@@ -75,7 +81,7 @@ class Observing(Settings):
             noise = factors * np.full(channels, self.variance, dtype=float)
         else:
             noise = np.array(self.covariance)
-        network = Network(operator, noise)
+        network = Network(operator, noise, function)
         network.check(dimension)
         return network
 
@@ -109,6 +115,9 @@ def observe_truth(
     states = truth["state"].data[after_start]
     network = observing.network(model, states.shape[1], streams)
     values = network.measure(states)
+    if not np.isfinite(values).all():
+        first = truth["time"].data[after_start][~np.isfinite(values).all(axis=1)][0]
+        raise InputError(f"what is observed of the truth is not finite at time {first:g}")
     if not observing.noise_free:
         draws = streams.named("observations").standard_normal(values.shape)
         if network.correlated:

@@ -8,6 +8,7 @@ from kalmanac.pipeline.batches import ExperimentJobs, plan_experiments
 from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.experiments import expand
 from kalmanac.pipeline.jobs import Job
+from kalmanac.report.experiment_jobs import plots_job
 from kalmanac.report.paper_jobs import PaperJobs, plan_papers
 
 
@@ -15,12 +16,14 @@ from kalmanac.report.paper_jobs import PaperJobs, plan_papers
 class Plan:
     experiments: dict[str, ExperimentJobs]
     papers: dict[str, PaperJobs]
+    plots: dict[str, Job]
 
     @classmethod
     def of(cls, sources: Sources) -> Self:
         experiments = plan_experiments(expand(sources).values())
         catalogue = {name: papers.products_of(name) for name in papers.NAMES}
-        return cls(experiments, plan_papers(catalogue, experiments))
+        plots = {name: plots_job(planned) for name, planned in experiments.items()}
+        return cls(experiments, plan_papers(catalogue, experiments), plots)
 
     def target(self, name: str) -> list[Job]:
         """The jobs of 'all', of 'tables' or of a paper, with all that they need."""
@@ -28,8 +31,9 @@ class Plan:
         if name == "tables":
             return with_needs([job for job in products if job.rule == "table"])
         if name == "all":
-            skills = [experiment.skill for experiment in self.experiments.values()]
-            return with_needs([*skills, *products, *(p.summary for p in self.papers.values())])
+            return with_needs(
+                [*self.plots.values(), *products, *(p.summary for p in self.papers.values())]
+            )
         paper = self.papers.get(name)
         return with_needs([*paper.products.values(), paper.summary] if paper else [])
 

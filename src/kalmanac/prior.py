@@ -8,19 +8,20 @@ from pydantic import model_validator
 from kalmanac.errors import InputError
 from kalmanac.linear_algebra import covariance_root
 from kalmanac.records import Array
-from kalmanac.settings import Covariance, NumberOrVector, Real, Settings, Variances, check_length
+from kalmanac.settings import Covariance, Instant, NumberOrVector, Settings, Variances, check_length
 
 
 class Prior(Settings):
     """A Gaussian with a `variance` (one, or one per component) or a whole `covariance`.
 
     It holds at `time`. By default that is the first observation's time, before its value is used.
+    With dated observations it may be a date.
     """
 
     mean: NumberOrVector
     variance: Variances | None = None
     covariance: Covariance | None = None
-    time: Real | None = None
+    time: Instant | None = None
 
     if TYPE_CHECKING:  # any array-like will do
 
@@ -36,12 +37,6 @@ class Prior(Settings):
     def check_dimension(self, dimension: int) -> None:
         for name in ("mean", "variance", "covariance"):
             check_length(getattr(self, name), dimension, "components", name)
-
-    def start(self, times: Array) -> float:
-        """The time at which the prior holds, given the observations' times."""
-        if self.time is not None and self.time > times[0]:
-            raise InputError(f"{self.time:g} is after the first observation, {times[0]:g}", "time")
-        return float(times[0]) if self.time is None else self.time
 
     def mean_vector(self, dimension: int) -> Array:
         return np.full(dimension, self.mean, dtype=float)

@@ -39,6 +39,9 @@ def stack_replicates(records: Iterable[Record], count: int) -> Record:
             if dims == (name,):
                 stacked[name] = Variable(dims, data)
                 continue
+            if count == 1:
+                stacked[name] = Variable(("replicate", *dims), data[None])
+                continue
             if name not in stacked:
                 room = np.empty((count, *data.shape), data.dtype)
                 stacked[name] = Variable(("replicate", *dims), room)

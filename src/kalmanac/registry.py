@@ -13,8 +13,10 @@ from kalmanac.settings import Settings, as_mapping
 
 
 def _named(package: Any, base: type) -> dict[str, Any]:
-    classes = (value for value in vars(package).values() if isinstance(value, type))
-    return {kind.name: kind for kind in classes if issubclass(kind, base)}  # type: ignore[attr-defined]
+    classes: list[Any] = [
+        x for x in vars(package).values() if isinstance(x, type) and issubclass(x, base)
+    ]
+    return {kind.name: kind for kind in classes if not inspect.isabstract(kind)}
 
 
 MODELS: dict[str, type[Model]] = _named(models, Model)
@@ -24,6 +26,7 @@ FILTERS: dict[str, type[Filter[Model]]] = _named(filters, Filter)
 def build_model(section: Any, folder: Path) -> Model:
     """The model of a section such as `{name: linear, step: 2}`."""
     model: Model = _build(section, Model, MODELS, folder)
+    model.prepare()
     return model
 
 
@@ -49,8 +52,8 @@ def _build(
         if not (isinstance(kind, type) and issubclass(kind, base)):
             raise InputError(f"{name} is not a subclass of {base.__module__}.{base.__name__}")
         missing = sorted(kind.__abstractmethods__) if inspect.isabstract(kind) else []  # type: ignore[attr-defined]
-        if missing or not hasattr(kind, "name"):
-            raise InputError(f"{name} must define {', '.join(missing) or 'a name'}")
+        if missing:
+            raise InputError(f"{name} must define {', '.join(missing)}")
     kind = cast(type[Settings], kind)
     kind.refuse_unknown(settings, beside)
     return kind(**{key: value for key, value in settings.items() if key not in beside})

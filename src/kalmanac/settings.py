@@ -1,9 +1,10 @@
 """Validated, immutable settings: the base of every model, filter and configuration section."""
 
+import datetime as dt
 import reprlib
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import (
@@ -65,6 +66,23 @@ def check_covariance(value: Any) -> Any:
     return value
 
 
+def _number_or_date(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.datetime64) or hasattr(value, "dims"):
+        array = np.asarray(value)
+        return (array.astype("M8[us]") if array.dtype.kind == "M" else array).item()
+    if isinstance(value, dt.date):
+        return value if isinstance(value, dt.datetime) else dt.datetime.combine(value, dt.time())
+    try:
+        return float(_refuse_boolean(value))
+    except (TypeError, ValueError):
+        try:
+            return dt.datetime.fromisoformat(value)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"should be a number or a date such as 2020-01-31, not {value!r}"
+            ) from None
+
+
 Real = Annotated[float, BeforeValidator(_refuse_boolean)]
 Positive = Annotated[Real, Field(gt=0)]
 NonNegative = Annotated[Real, Field(ge=0)]
@@ -76,6 +94,7 @@ Covariance = Annotated[Matrix, AfterValidator(check_covariance)]
 NumberOrVector = Annotated[
     float | tuple[float, ...], BeforeValidator(partial(as_numbers, ranks=(0, 1)))
 ]
+Instant = Annotated[float | dt.datetime, BeforeValidator(_number_or_date)]
 Variances = Annotated[NumberOrVector, AfterValidator(_variances)]
 
 
@@ -103,6 +122,16 @@ class Settings(BaseModel):
         given = [name for name in names if getattr(self, name) is not None]
         if len(given) > 1:
             raise InputError(f"cannot be given together with '{given[0]}'", given[1])
+
+
+class Named(Settings):
+    """Settings whose class has a `name` in files and tables; by default, the class's own."""
+
+    name: ClassVar[str]
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        cls.name = vars(cls).get("name", cls.__name__)
 
 
 def check_length(values: Any, length: int, of_what: str, *key: str) -> None:

@@ -3,14 +3,13 @@
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from snakemake.io import ancient
 
-from kalmanac.errors import InputError
+from kalmanac.errors import InputError, one_message
 from kalmanac.files import write_whole
 from kalmanac.locations import FILE_VARIABLE, default_experiment_file, workflow_folder
 from kalmanac.pipeline.experiment_file import Sources
@@ -25,7 +24,7 @@ OUTDATED = ".snakemake/kalmanac/outdated"
 class Bridge:
     def __init__(self, workflow: Any) -> None:
         self.workflow = workflow
-        with _one_message():
+        with one_message():
             self.plan = Plan.of(_sources(workflow))
             if workflow.is_main_process:
                 write_whole(Path(OUTDATED), str(time.time_ns()))
@@ -34,7 +33,7 @@ class Bridge:
 
     def target(self, name: str) -> Callable[[Any], list[str]]:
         def manifests(wildcards: Any) -> list[str]:
-            with _one_message():
+            with one_message():
                 if not (jobs := self.plan.target(name)):
                     raise InputError(f"the configuration has none of the experiments of '{name}'")
             return [job.manifest for job in jobs]
@@ -73,7 +72,7 @@ class Bridge:
                 running[job] = task.rule in dag.forcerules or not dag.forcefiles.isdisjoint(
                     task.output
                 )
-        with _one_message():
+        with one_message():
             for job in self.jobs.values():
                 if job in running:
                     if running[job] or forced.intersection(job.needs):
@@ -82,7 +81,7 @@ class Bridge:
 
     def _job(self, rule: str, wildcards: Any) -> Job:
         name = "/".join(wildcards)
-        with _one_message():
+        with one_message():
             if (rule, name) not in self.jobs:
                 raise InputError(f"the configuration does not lead to any {rule} '{name}'")
         return self.jobs[rule, name]
@@ -97,18 +96,3 @@ def _sources(workflow: Any) -> Sources:
     elif not (given and settings.replace_workflow_config):
         given.insert(0, default_experiment_file())
     return Sources.read(given, settings.config)
-
-
-@contextmanager
-def _one_message() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        _stop(str(error))
-    except OSError as error:
-        _stop(f"{error.filename}: {error.strerror}")
-
-
-def _stop(message: str) -> None:
-    print(f"Error: {message}", file=sys.stderr)
-    raise SystemExit(2)

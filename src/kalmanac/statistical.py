@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from kalmanac.assimilation import prior_start
 from kalmanac.closures.forecast import Statistics, check_subspace, forecaster
 from kalmanac.errors import InputError, under
 from kalmanac.models.quadratic import Quadratic
 from kalmanac.observations import check_increasing
 from kalmanac.prior import Prior
+from kalmanac.records import coordinate
 from kalmanac.settings import Count, Index, NonNegative, Settings, Vector
 from kalmanac.streams import DEFAULT_SEED, Streams
 
@@ -55,7 +57,7 @@ def statistical_forecast(
         check_increasing(instants := np.array(given.times))
     with under("prior"):
         prior.check_dimension(size)
-        now = prior.start(instants)
+        now = prior_start(prior, coordinate("time", instants))
     random, sizes = Streams(given.seed).named("closure"), (given.modes, given.particles)
     state = Statistics.of_gaussian(
         prior.mean_vector(size), prior.covariance_matrix(size), *sizes, random

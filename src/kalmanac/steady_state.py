@@ -14,7 +14,8 @@ from kalmanac.prior import Prior
 from kalmanac.records import Array
 from kalmanac.stability import UNSTABLE, first_full_rank
 
-_MOST_CYCLES = 20_000
+_MOST_CYCLES = 2000
+_OR_ROUND_OFF = ", or the problem is too ill-conditioned for double precision"
 
 
 class NoSteadyStateError(InputError):
@@ -56,6 +57,7 @@ def steady_state(
     if _radius(feedback) >= UNSTABLE:
         raise NoSteadyStateError(
             "the filter does not damp its own error: it expects no noise in some undamped mode"
+            + _OR_ROUND_OFF
         )
 
     # Only the part of the truth that the wrong model acts on has to be stationary.
@@ -115,7 +117,9 @@ def _steady_gain(model: LinearDynamics, network: Network, interval: float) -> tu
                 -1
             ].T @ analyses[-1]
         cycles *= 4
-    raise NoSteadyStateError(f"the filter's covariance has not settled after {cycles // 4} cycles")
+    raise NoSteadyStateError(
+        f"the filter's covariance has not settled after {cycles // 4} cycles{_OR_ROUND_OFF}"
+    )
 
 
 def _felt_part(matrix: Array, model_error: Array) -> Array:

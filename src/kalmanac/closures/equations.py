@@ -30,10 +30,10 @@ class Closure(NamedTuple):
     modes: int
     particles: int
     modified: bool  # MQG's calibrated flux, in place of the particles' (or of none)
-    noise_rate: float
     climate_trace: float
     linear: Array
     forcing: Array
+    noise_rate: Array
     climate_damping: Array
     climate_forcing: Array
     terms: Array
@@ -48,18 +48,27 @@ class State(NamedTuple):
 
 
 def pack_closure(closure: Closure) -> Array:
-    return np.concatenate([[closure.forcing.size, *closure[:5]], *map(np.ravel, closure[5:])])
+    return np.concatenate([[closure.forcing.size, *closure[:4]], *map(np.ravel, closure[4:])])
 
 
 @compiled
 def unpack_closure(p: Array) -> Closure:
     n = int(p[0])
-    linear, forcing = matrix_at(p, 6, n, n), vector_at(p, 6 + n * n, n)
-    damping, gain = matrix_at(p, 6 + n + n * n, n, n), matrix_at(p, 6 + n + 2 * n * n, n, n)
-    used = 6 + n + 3 * n * n
-    terms = matrix_at(p, used, (p.size - used) // 4, 4)
+    linear, rest = matrix_at(p, 5, n, n), p[5 + n * n :]
+    damping, gain = matrix_at(rest, 2 * n, n, n), matrix_at(rest, 2 * n + n * n, n, n)
+    used = 2 * n + 2 * n * n
+    terms = matrix_at(rest, used, (rest.size - used) // 4, 4)
     return Closure(
-        int(p[1]), int(p[2]), p[3] > 0, p[4], p[5], linear, forcing, damping, gain, terms
+        int(p[1]),
+        int(p[2]),
+        p[3] > 0,
+        p[4],
+        linear,
+        rest[:n],
+        rest[n : 2 * n],
+        damping,
+        gain,
+        terms,
     )
 
 
@@ -106,7 +115,7 @@ def tendency(parameters: Array, states: Array, time: float, rates: Array) -> Non
     add_scaled(half, 1.0, flux)
     _add_transpose(half, 1.0, rate.covariance)
     for i in range(size):
-        rate.covariance[i, i] += closure.noise_rate
+        rate.covariance[i, i] += closure.noise_rate[i]
 
 
 @compiled

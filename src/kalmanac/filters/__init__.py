@@ -3,6 +3,7 @@
 from kalmanac.filters.baselines import Climatology as Climatology
 from kalmanac.filters.baselines import OptimalInterpolation as OptimalInterpolation
 from kalmanac.filters.blended import Blended as Blended
+from kalmanac.filters.custom import CustomFilter as CustomFilter
 from kalmanac.filters.eakf import EAKF as EAKF
 from kalmanac.filters.enkf import EnKF as EnKF
 from kalmanac.filters.etkf import ETKF as ETKF

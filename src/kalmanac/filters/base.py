@@ -13,7 +13,7 @@ from kalmanac.models.base import Capability, Model
 from kalmanac.observations import Network, Observations
 from kalmanac.prior import Prior
 from kalmanac.records import Array, Record, Variable
-from kalmanac.settings import Settings
+from kalmanac.settings import Named
 
 SuitableModel = TypeVar("SuitableModel", bound=Model, covariant=True)
 
@@ -57,11 +57,11 @@ class Series(NamedTuple):
 SERIES = types.NamedTuple([MATRIX] * 6 + [VECTOR], Series)
 
 
-class Filter(Settings, ABC, Generic[SuitableModel]):
+class Filter(Named, ABC, Generic[SuitableModel]):
     """A filtering method, with its settings as fields."""
 
-    name: ClassVar[str]
     needs: ClassVar[tuple[type[Capability], ...]] = ()
+    takes_functions: ClassVar[bool] = False  # nonlinear observations
     # Only for reconstructions of published results; such runs are labelled wherever they show.
     reads_truth: ClassVar[bool] = False
 
@@ -74,6 +74,11 @@ class Filter(Settings, ABC, Generic[SuitableModel]):
 
     def check(self, model: Model, network: Network) -> None:
         """Raise an InputError if this filter cannot work on that model and network."""
+        if network.function and not self.takes_functions:
+            raise InputError(
+                f"{self.name} cannot use an observation function; "
+                "the extended, unscented, ensemble and particle filters can"
+            )
         for capability in self.needs:
             if reason := model.lacks(capability):
                 raise InputError(
@@ -88,3 +93,11 @@ class Filter(Settings, ABC, Generic[SuitableModel]):
             + 1e-7 * model.dimension
             + 1e-9 * model.dimension**3
         )
+
+    def more_per_cycle(self, dimension: int) -> int:
+        """How many numbers a cycle records beyond the `Series`, which sizes memory and limits."""
+        return 0
+
+    def working_numbers(self, dimension: int) -> int:
+        """Roughly how many numbers it holds while it runs."""
+        return 10 * dimension**2

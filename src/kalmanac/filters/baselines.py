@@ -28,6 +28,10 @@ class Climatology(Filter[Model]):
     """
 
     name: ClassVar[str] = "climatology"
+    takes_functions: ClassVar[bool] = True
+
+    def working_numbers(self, dimension: int) -> int:
+        return 6 * 10**7 if dimension > 1000 else 60_000 * dimension
 
     def run(self, problem: Problem[Model]) -> Record:
         states, series = _climate(problem.model), Series.blank(problem)

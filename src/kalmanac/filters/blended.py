@@ -71,6 +71,9 @@ class Blended(ClosureFilter):
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
         return 1e-3 + (800 + 0.8 * self.particles) * model.seconds_to_advance(interval)
 
+    def working_numbers(self, dimension: int) -> int:
+        return 20 * (self.modes * self.particles + dimension**2)
+
     def begin(self, problem: Problem[Quadratic]) -> tuple[Statistics, Forecast]:
         size, prior, sizes = problem.model.dimension, problem.prior, (self.modes, self.particles)
         state = Statistics.of_gaussian(

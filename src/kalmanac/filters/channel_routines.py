@@ -1,6 +1,8 @@
 """Compiled access to a network for filters that carry an ensemble. Nothing is made dense."""
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numba import types
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 
 from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, compiled, function_type, inlined
 from kalmanac.linear_algebra import cholesky, copy_into, matrix_at, matrix_power, multiply, product
+from kalmanac.observation_functions import function_routine
 from kalmanac.observations import Network
 from kalmanac.records import Array
 
@@ -21,6 +24,9 @@ WHITEN = function_type(VECTOR, MATRIX, INDICES, VECTOR, returns=REAL)
 
 
 def measure_routine(network: Network) -> Routine:
+    if network.function:
+        by_column, parameters, _ = function_routine(network.function)
+        return Routine(_apply_function(by_column), parameters)
     function = _select if network.selects_components else _apply_matrix
     return Routine(function, network.operator.astype(float).ravel())
 
@@ -52,6 +58,15 @@ def _select(parameters: Array, ensemble: Array, predicted: Array) -> None:
 @compiled
 def _apply_matrix(parameters: Array, ensemble: Array, predicted: Array) -> None:
     multiply(matrix_at(parameters, 0, len(predicted), len(ensemble)), ensemble, predicted)
+
+
+@cache
+def _apply_function(by_column: Callable[..., None]) -> Callable[..., None]:
+    @compiled
+    def measure(parameters: Array, ensemble: Array, predicted: Array) -> None:
+        by_column(parameters, ensemble, 0.0, predicted)
+
+    return measure
 
 
 @compiled

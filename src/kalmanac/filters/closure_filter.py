@@ -64,6 +64,9 @@ class ClosureFilter(Filter[Quadratic]):
     ) -> Outcome:
         """Raises LinAlgError where a covariance has collapsed."""
 
+    def more_per_cycle(self, dimension: int) -> int:
+        return len(self.diagnostics) + dimension * self.forecast_samples
+
     def run(self, problem: Problem[Quadratic]) -> Record:
         series, cycles = Series.blank(problem), problem.observations.time.size
         recorded = {name: np.full(cycles, np.nan) for name in self.diagnostics}

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from numba import types
@@ -60,6 +60,8 @@ class EnsembleFilter(Filter[Model]):
     `forecast_samples` stores that many members of each forecast, taken in turn.
     """
 
+    takes_functions: ClassVar[bool] = True
+
     members: Annotated[Index, AfterValidator(_at_least_two)] = 40
     inflation: Positive = 1.0
     rotate: bool = False
@@ -72,6 +74,12 @@ class EnsembleFilter(Filter[Model]):
 
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
         return self.members * (model.seconds_to_advance(interval) / 3 + 2e-8 * model.dimension)
+
+    def more_per_cycle(self, dimension: int) -> int:
+        return dimension * (self.members * self.ensemble + self.forecast_samples)
+
+    def working_numbers(self, dimension: int) -> int:
+        return 12 * dimension * self.members
 
     def run(self, problem: Problem[Model]) -> Record:
         observations, size = problem.observations, problem.model.dimension

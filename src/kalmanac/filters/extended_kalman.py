@@ -16,6 +16,7 @@ class ExtendedKalman(StepwiseFilter):
     """The mean follows the model, and the covariance its exact tangent along that path."""
 
     name: ClassVar[str] = "extended_kalman"
+    takes_functions: ClassVar[bool] = True
 
     def tangent_routine(self, problem: Problem[Stepped]) -> Routine:
         return problem.model.tangent_routine(problem.model.dimension + 1)

@@ -19,11 +19,16 @@ from kalmanac.compiling import (
     inlined,
     kernel,
 )
+from kalmanac.errors import InputError
 from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel
 from kalmanac.filters.kalman_update import CHANNELS, Channels, gains, record_innovations, update
+from kalmanac.filters.linearised_channels import Linearise, already_linear, by_tangent
+from kalmanac.filters.smoothing import forecast_slopes, smooth
 from kalmanac.linear_algebra import constant_size, matrix_at, symmetrise, vector_at
+from kalmanac.models.base import Model
 from kalmanac.models.moments import MOMENTS
-from kalmanac.observations import Observations
+from kalmanac.observation_functions import function_routine
+from kalmanac.observations import Network
 from kalmanac.records import Array, Record, Variable
 from kalmanac.settings import Positive
 
@@ -33,12 +38,14 @@ class GaussianFilter(Filter[SuitableModel]):
 
     `inflation` multiplies the forecast covariance once per cycle. With `covariances`, the
     estimate holds the whole forecast and analysis covariances beside their diagonals, and with
-    `gain` the Kalman gain (time, component, channel), which is zero in a gap.
+    `gain` the Kalman gain (time, component, channel), which is zero in a gap. With `smooth` it
+    holds `smoothed_mean` and `smoothed_variance`, which use the later observations too.
     """
 
     inflation: Positive = 1.0
     covariances: bool = False
     gain: bool = False
+    smooth: bool = False
 
     @abstractmethod
     def forecast_routine(self, problem: Problem[SuitableModel]) -> Routine:
@@ -48,44 +55,75 @@ class GaussianFilter(Filter[SuitableModel]):
         """The name, dimension and count of the numbers to keep from the front of its `work`."""
         return "", "", 0
 
+    def linearisation(self, function: Callable[..., None]) -> Linearise:
+        """For those that take observation functions."""
+        return by_tangent(function)
+
+    def slopes(self, problem: Problem[SuitableModel], estimate: Record, analyses: Array) -> Array:
+        """For the smoother: the derivative of each forecast mean by the analysis before it."""
+        times, means = problem.observations.time, estimate["analysis_mean"].data
+        return forecast_slopes(self.forecast_routine(problem), times, means, analyses)
+
+    def check(self, model: Model, network: Network) -> None:
+        super().check(model, network)
+        if self.gain and network.function:
+            raise InputError("is stored only for linear observations, not for a function", "gain")
+
+    def more_per_cycle(self, dimension: int) -> int:
+        return self.keeps_matrices * (2 + 2 * self.smooth) * dimension**2
+
+    @property
+    def keeps_matrices(self) -> bool:
+        return self.covariances or self.gain or self.smooth
+
     def run(self, problem: Problem[SuitableModel]) -> Record:
         observations, size = problem.observations, problem.model.dimension
-        forecast = self.forecast_routine(problem)
-        series = Series.blank(problem)
-        kept = observations.time.size if self.covariances or self.gain else 0
-        forecasts, analyses = np.full((2, kept, size, size), np.nan)
+        network, cycles = observations.network, observations.time.size
+        forecast, series = self.forecast_routine(problem), Series.blank(problem)
+        forecasts, analyses = np.full((2, cycles * self.keeps_matrices, size, size), np.nan)
         name, dimension, count = self.recorded(problem)
-        notes = np.full((observations.time.size, count), np.nan)
-        _loop(constant_size(size))(
+        notes = np.full((cycles, count), np.nan)
+        linearise: Linearise = already_linear
+        about_channels, values = np.empty(0), observations.value
+        if network.function:
+            function, parameters, _ = function_routine(network.function)
+            linearise, values = self.linearisation(function), values.copy()
+            about_channels = np.append(network.covariance(), parameters)
+        _loop(constant_size(size), linearise)(
             forecast._replace(function=_sized(forecast.function, constant_size(size))).bound(),
             self.inflation,
             problem.start,
             problem.prior.mean_vector(size),
             problem.prior.covariance_matrix(size),
             observations.time,
-            observations.value,
-            Channels.of(observations.network, size),
+            values,
+            Channels.of(network, size),
+            about_channels,
             series,
             forecasts,
             analyses,
             notes,
         )
-        record = series.to_record() | self.matrices(forecasts, analyses, observations)
-        if count:
-            record[name] = Variable(("time", dimension), notes)
-        return record
+        record = series.to_record() | (
+            {name: Variable(("time", dimension), notes)} if count else {}
+        )
+        return self.completed(problem, record, forecasts, analyses)
 
-    def matrices(self, forecasts: Array, analyses: Array, observations: Observations) -> Record:
-        """The covariances and gains that were asked for."""
-        record = {}
+    def completed(
+        self, problem: Problem[SuitableModel], record: Record, forecasts: Array, analyses: Array
+    ) -> Record:
+        """With the covariances, gains and smoothed moments that were asked for."""
         if self.covariances:
             dims = ("time", "component", "other_component")
             record["forecast_covariance"] = Variable(dims, forecasts)
             record["analysis_covariance"] = Variable(dims, analyses)
         if self.gain:
             record["gain"] = Variable(
-                ("time", "component", "channel"), gains(forecasts, observations)
+                ("time", "component", "channel"), gains(forecasts, problem.observations)
             )
+        if self.smooth:
+            slopes = self.slopes(problem, record, analyses)
+            record |= smooth(record, forecasts, analyses, slopes, self.covariances)
         return record
 
 
@@ -120,7 +158,7 @@ def _sized(forecast: Callable[..., None], size: int) -> Callable[..., None]:
 
 
 @cache
-def _loop(size: int) -> Callable[..., None]:
+def _loop(size: int, linearise: Linearise) -> Callable[..., None]:
     @kernel(
         bound_type(MOMENTS),
         REAL,
@@ -130,6 +168,7 @@ def _loop(size: int) -> Callable[..., None]:
         VECTOR,
         MATRIX,
         CHANNELS,
+        VECTOR,
         SERIES,
         TENSOR,
         TENSOR,
@@ -144,6 +183,7 @@ def _loop(size: int) -> Callable[..., None]:
         times: Array,
         values: Array,
         channels: Channels,
+        about_channels: Array,
         series: Series,
         forecasts: Array,
         analyses: Array,
@@ -164,6 +204,7 @@ def _loop(size: int) -> Callable[..., None]:
                 mean, covariance, cycle, series.forecast_mean, series.forecast_variance, forecasts
             )
 
+            linearise(about_channels, mean, covariance, values[cycle], channels)
             record_innovations(
                 mean,
                 covariance,

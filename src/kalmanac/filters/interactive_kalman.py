@@ -16,7 +16,7 @@ from kalmanac.linear_algebra import add_scaled, copy_into, matrix_at, propagate
 from kalmanac.models.base import Model
 from kalmanac.models.stepped import Stepped, count_steps, linearise, take_step
 from kalmanac.observations import Network
-from kalmanac.records import Array
+from kalmanac.records import Array, Record
 from kalmanac.settings import as_numbers
 
 
@@ -62,6 +62,21 @@ class InteractiveKalman(StepwiseFilter):
     def regime_matrix(self, model: Stepped, state: Array) -> Array:
         """A regime's linear model over one step."""
         return linearise(model.tangent_routine(model.dimension + 1), state, model.step)[1]
+
+    def slopes(self, problem: Problem[Stepped], estimate: Record, analyses: Array) -> Array:
+        """The weighted mean of the regimes' matrices; it is known only for a cycle's last step."""
+        model, states = problem.model, self.regime_states(problem.model)
+        matrices = np.array([self.regime_matrix(model, state) for state in states])
+        steps = np.diff(problem.observations.time) / model.step
+        if np.allclose(matrices, matrices[0], rtol=1e-12) and np.allclose(steps, steps.round()):
+            return np.array([np.linalg.matrix_power(matrices[0], round(n)) for n in steps]).reshape(
+                analyses[1:].shape
+            )
+        if not np.allclose(steps, 1):
+            raise InputError(
+                "needs a cycle at every step; mark the steps between as gaps", "smooth"
+            )
+        return np.tensordot(estimate["regime_weight"].data[1:], matrices, 1)
 
     def recorded(self, problem: Problem[Stepped]) -> tuple[str, str, int]:
         return "regime_weight", "regime", len(self.regime_states(problem.model))

@@ -12,6 +12,7 @@ from kalmanac.compiling import Routine, inlined
 from kalmanac.errors import InputError
 from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian import GaussianFilter
+from kalmanac.filters.smoothing import transition_slopes
 from kalmanac.filters.square_root import run_square_root
 from kalmanac.linear_algebra import cholesky, copy_into, matrix_at
 from kalmanac.models.base import Capability
@@ -54,16 +55,19 @@ class Kalman(GaussianFilter[LinearDynamics]):
             return Routine(moments, parameters, work_size)
         return Routine(_watched(moments), parameters, work_size + problem.model.dimension**2)
 
+    def slopes(self, problem: Problem[LinearDynamics], estimate: Record, analyses: Array) -> Array:
+        return transition_slopes(problem.model, problem.observations.time)
+
     def run(self, problem: Problem[LinearDynamics]) -> Record:
         if self.form != "square_root" and not self.eigenvalues:
             estimate = super().run(problem)
             if self.form == "covariance" or _is_accurate(estimate, problem.observations.network):
                 return estimate
-        keep = self.covariances or self.gain or self.eigenvalues
+        keep = self.keeps_matrices or self.eigenvalues
         series, forecasts, analyses = run_square_root(problem, self.inflation, keep)
         with np.errstate(all="ignore"):
             whole = forecasts.mT @ forecasts, analyses.mT @ analyses
-        estimate = series.to_record() | self.matrices(*whole, problem.observations)
+        estimate = self.completed(problem, series.to_record(), *whole)
         return estimate | (_extreme_eigenvalues(analyses) if self.eigenvalues else {})
 
 

@@ -33,11 +33,11 @@ class Channels(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, dimension: int) -> Self:
-        dense = network.channels if network.correlated else 0
+        dense = network.channels if network.correlated or network.function else 0
         return cls(
             network.matrix(dimension),
-            network.variances(),
-            network.noise if network.correlated else np.empty((0, 0)),
+            network.variances().copy(),
+            network.covariance().copy() if dense else np.empty((0, 0)),
             np.zeros((dense, dense)),
             np.full(dense, -1.0),
             np.zeros((dense, dimension)),
@@ -62,6 +62,12 @@ def gains(forecast_covariances: Array, observations: Observations) -> Array:
     with np.errstate(all="ignore"):
         cross = operator @ forecast_covariances
         return np.asarray(np.linalg.solve(cross @ operator.mT + noise, cross).mT, dtype=float)
+
+
+def gaussian_log_density(innovation: Array, covariance: Array) -> float:
+    factor = np.linalg.cholesky(covariance)
+    whitened = np.linalg.solve(factor, innovation)
+    return float(-np.log(np.sqrt(2 * np.pi) * np.diag(factor)).sum() - whitened @ whitened / 2)
 
 
 @inlined

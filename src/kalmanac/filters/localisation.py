@@ -29,6 +29,10 @@ class LocalFilter(EnsembleFilter):
 
     def check(self, model: Model, network: Network) -> None:
         super().check(model, network)
+        if self.half_width and network.function:
+            raise InputError(
+                "needs to know where each channel lies, which a function hides", "half_width"
+            )
         if self.half_width and (reason := model.lacks(Local)):
             cause = f"needs a model that {Local.ability}, and {model.name} {reason}"
             raise InputError(cause, "half_width")

@@ -45,6 +45,7 @@ class ParticleFilter(Filter[Model]):
     """
 
     name: ClassVar[str] = "particle"
+    takes_functions: ClassVar[bool] = True
 
     particles: Count = 1000
     jitter: NonNegative = 1.0
@@ -53,6 +54,12 @@ class ParticleFilter(Filter[Model]):
 
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
         return self.particles * (model.seconds_to_advance(interval) / 3 + 2e-8 * model.dimension)
+
+    def more_per_cycle(self, dimension: int) -> int:
+        return 1 + (dimension + 1) * self.particles * self.ensemble
+
+    def working_numbers(self, dimension: int) -> int:
+        return 6 * (dimension + 1) * self.particles + dimension**2
 
     def run(self, problem: Problem[Model]) -> Record:
         observations, size = problem.observations, problem.model.dimension

@@ -12,6 +12,7 @@ import numpy as np
 
 from kalmanac.errors import InputError
 from kalmanac.filters.base import Filter, Problem, Series
+from kalmanac.filters.kalman_update import gaussian_log_density
 from kalmanac.models.base import Capability, Model
 from kalmanac.models.moments import LinearDynamics, transition_between
 from kalmanac.observations import Network
@@ -87,7 +88,7 @@ class SplitEstimator(Filter[LinearDynamics]):
             series.innovation_variance[cycle] = np.diag(spread + noise)
             present = np.ix_(seen, seen)
             try:
-                series.log_likelihood[cycle] = _log_density(
+                series.log_likelihood[cycle] = gaussian_log_density(
                     (values - expected)[seen], (spread + noise)[present]
                 )
                 whiten = np.linalg.inv(np.linalg.cholesky(noise[present]))
@@ -162,9 +163,3 @@ def _combinations(operator: Array, basis: Array) -> tuple[Array, Array]:
     left, values, _ = np.linalg.svd(operator @ basis)
     rank = int(np.sum(values > RANK_TOLERANCE * np.linalg.norm(operator)))
     return left.T[rank:], left.T[:rank]
-
-
-def _log_density(innovation: Array, covariance: Array) -> float:
-    factor = np.linalg.cholesky(covariance)
-    whitened = np.linalg.solve(factor, innovation)
-    return float(-np.log(np.sqrt(2 * np.pi) * np.diag(factor)).sum() - whitened @ whitened / 2)

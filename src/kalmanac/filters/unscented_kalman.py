@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from kalmanac.compiling import Routine, inlined
 from kalmanac.filters.base import Problem
+from kalmanac.filters.linearised_channels import Linearise, by_sigma_points
 from kalmanac.filters.sigma_points import moments_of, place_sigma_points
 from kalmanac.filters.stepwise import StepwiseFilter, unpack
 from kalmanac.linear_algebra import add_scaled, matrix_at
@@ -17,6 +18,10 @@ class UnscentedKalman(StepwiseFilter):
     """The forecast moments of 2n + 1 points that follow the model (Julier and Uhlmann 1997)."""
 
     name: ClassVar[str] = "unscented_kalman"
+    takes_functions: ClassVar[bool] = True
+
+    def linearisation(self, function: Callable[..., None]) -> Linearise:
+        return by_sigma_points(function)
 
     def forecast_routine(self, problem: Problem[Stepped]) -> Routine:
         size = problem.model.dimension

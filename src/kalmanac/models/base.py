@@ -13,7 +13,7 @@ import numpy as np
 from kalmanac.compiling import MATRIX, RANDOM, REAL, VECTOR, Routine, function_type
 from kalmanac.errors import InputError
 from kalmanac.records import Array
-from kalmanac.settings import Settings
+from kalmanac.settings import Named
 
 # advance(parameters, ensemble, start, end, random, work); an ensemble is (component, member).
 ADVANCE = function_type(VECTOR, MATRIX, REAL, REAL, RANDOM, VECTOR)
@@ -39,10 +39,9 @@ class Capability:
     ability: ClassVar[str]  # completes "needs a model that ..."
 
 
-class Model(Settings, ABC):
+class Model(Named, ABC):
     """A stochastic dynamical system, with its parameters as fields."""
 
-    name: ClassVar[str]
     quantities: ClassVar[dict[str, Quantity]] = {}
     observation_types: ClassVar[dict[int, ObservationType]] = {}
 
@@ -58,6 +57,9 @@ class Model(Settings, ABC):
     @abstractmethod
     def advance_routine(self, members: int) -> Routine:
         """An ADVANCE function: it moves every member from start to end, each with its own noise."""
+
+    def prepare(self) -> None:
+        """Try out any code of the user's, so that its faults and notices come before the jobs."""
 
     def lacks(self, capability: type[Capability]) -> str | None:
         """Why this model, with these parameters, does not have a capability; None if it does."""

@@ -8,7 +8,7 @@ import numpy as np
 from kalmanac.compiling import Routine, inlined
 from kalmanac.models.integrated import Equations, Integrated
 from kalmanac.records import Array
-from kalmanac.settings import NonNegative, Positive
+from kalmanac.settings import Positive, Variances
 
 
 class DoubleWell(Integrated):
@@ -20,7 +20,7 @@ class DoubleWell(Integrated):
     name: ClassVar[str] = "double_well"
 
     step: Positive = 0.9
-    noise_variance: NonNegative = 0.1
+    noise_variance: Variances = 0.1
 
     @property
     def dimension(self) -> int:

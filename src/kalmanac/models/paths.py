@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from kalmanac.compiling import MATRIX, RANDOM, VECTOR, kernel, link
+from kalmanac.compiling import MATRIX, RANDOM, VECTOR, kernel, link, raise_if_interrupted
 from kalmanac.errors import InputError
 from kalmanac.models.base import ADVANCE, Model
 from kalmanac.records import Array
@@ -16,7 +16,7 @@ def follow_ensemble(
 ) -> Iterator[Array]:
     """Yield the ensemble (component, member) at each time; it is given at the first.
 
-    The same array is yielded every time, so copy what is to be kept.
+    The same array is yielded every time, so copy what is to be kept; a change to it is followed.
     """
     members = np.array(ensemble, dtype=float, order="C")
     routine = model.advance_routine(members.shape[1])
@@ -24,6 +24,7 @@ def follow_ensemble(
     yield members
     for start, end in zip(times[:-1].tolist(), times[1:].tolist(), strict=True):
         advance(routine.parameters, members, start, end, random, work)
+        raise_if_interrupted()
         yield members
 
 

@@ -6,7 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, compiled, function_type, link
+from kalmanac.compiling import (
+    MATRIX,
+    REAL,
+    VECTOR,
+    Routine,
+    compiled,
+    function_type,
+    link,
+    raise_if_interrupted,
+)
 from kalmanac.models.base import Capability, Model
 from kalmanac.records import Array
 from kalmanac.settings import Positive
@@ -49,6 +58,7 @@ def take_step(routine: Routine, states: Array, length: float, time: float = 0.0)
     """Apply a STEP function from Python, to a copy of the states."""
     moved = np.array(states, dtype=float, order="C")
     link(routine.function, STEP.signature)(routine.parameters, moved, time, length, routine.work())
+    raise_if_interrupted()
     return moved
 
 

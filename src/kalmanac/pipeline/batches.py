@@ -79,7 +79,8 @@ def _batch_job(experiment: str, what: str, points: list[Point], owners: dict[str
 
 
 def _megabytes(point: Point) -> float:
-    return sum(each.stored_bytes for each in (point, *point.inputs.values())) / 1e6
+    held = sum(each.stored_bytes for each in (point, *point.inputs.values()))
+    return (held + point.working_bytes) / 1e6
 
 
 def _skill_job(experiment: ExpandedExperiment, batches: list[Job]) -> Job:

@@ -42,10 +42,9 @@ def _compute(
         raise InputError("its source code was edited after the workflow started; run again")
     record = compute(parameters, **{name: read(Path(inputs[name])) for name in inputs})
     store.write(
-        Path(file),
-        record,
-        seed=parameters["seed"],
-        parameters=json.dumps(parameters),
-        inputs=json.dumps(inputs),
-        code=code,
+        Path(file), record, **point_attributes(parameters), inputs=json.dumps(inputs), code=code
     )
+
+
+def point_attributes(parameters: dict[str, Any]) -> dict[str, Any]:
+    return {"seed": parameters["seed"], "parameters": json.dumps(parameters)}

@@ -28,36 +28,33 @@ class RunBuilder:
     """Makes the runs of one setup, which share their truth and their observations."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup = setup
-        self.experiment = setup.experiment
+        self.setup, self.experiment, self.timing = setup, setup.experiment, setup.timing
+        self.model = describe(setup.model)
+        self.observed = _chosen(self.experiment.observations)
 
     @cached_property
-    def truth(self) -> Point:
-        setup, replicates = self.setup, self.experiment.replicates
-        schedule = setup.truth_schedule
-        own = {
-            "seed": setup.seed,
-            "replicates": replicates,
-            "model": describe(setup.model),
-            "schedule": schedule.model_dump(mode="json"),
-            "start": self.experiment.start,
-        }
-        shown = {"interval": schedule.interval, **_chosen(setup.model)}
-        seconds = setup.model.seconds_to_advance(setup.schedule.mean_interval)
-        cost = self._cost(replicates, seconds, setup.model.dimension * schedule.count)
-        return make_point("truth", own, {}, [setup.model.name], shown, *cost)
-
-    @cached_property
-    def observations(self) -> Point:
-        setup, channels = self.setup, self.setup.network.channels
-        observing = self.experiment.observations.observing()
-        own = {"observations": observing.model_dump(mode="json"), "every": setup.states_per_cycle}
-        shown = _chosen(self.experiment.observations)
-        cost = self._cost(
-            self.experiment.replicates, 2e-8 * channels, channels * setup.schedule.count
+    def inputs(self) -> dict[str, Point]:
+        """The truth, if there is one, and the observations."""
+        setup, timing = self.setup, self.timing
+        own: dict[str, Any] = {"observations": setup.observing.model_dump(mode="json")}
+        truth = {} if timing.data else {"truth": self._truth()}
+        if timing.data:
+            # What the channels mean may depend on the model; their values never do.
+            own |= {"data": timing.data, "forecast": self.experiment.forecast}
+            own |= {"model": self.model, "seed": setup.seed}
+        else:
+            own["every"] = timing.states_per_cycle
+        replicates, channels = (
+            1 if timing.data else self.experiment.replicates,
+            setup.network.channels,
         )
-        inputs = {"truth": self.truth}
-        return make_point("observations", own, inputs, [setup.model.name], shown, *cost)
+        cost = self._cost(
+            replicates, 1e-5 if timing.data else 2e-8 * channels, channels * timing.cycles
+        )
+        observations = make_point(
+            "observations", own, truth, [setup.model.name], self.observed, *cost
+        )
+        return truth | {"observations": observations}
 
     def run(
         self,
@@ -69,7 +66,7 @@ class RunBuilder:
     ) -> Run:
         """With `sample`, the first replicate alone, and its series kept."""
         setup, experiment = self.setup, self.experiment
-        size, cycles = setup.model.dimension, setup.schedule.count
+        size, cycles = setup.model.dimension, self.timing.cycles
         own: dict[str, Any] = {
             "prior": experiment.prior.model_dump(mode="json"),
             "keep": "series" if sample else experiment.keep,
@@ -78,49 +75,66 @@ class RunBuilder:
         seconds = 4e-8 * size
         for role, chosen in (("filter", choice), ("reference", reference)):
             if chosen:
-                own |= {role: describe(chosen.method), f"{role}_model": describe(chosen.model)}
-                seconds += chosen.method.seconds_per_cycle(
-                    chosen.model, setup.schedule.mean_interval
-                )
-        numbers = cycles * (4 * size + 2 * setup.network.channels + 1)
+                believed = self.model if chosen.model is setup.model else describe(chosen.model)
+                own |= {role: describe(chosen.method), f"{role}_model": believed}
+                seconds += chosen.method.seconds_per_cycle(chosen.model, self.timing.interval)
+        numbers = working = cycles * (
+            4 * size + 2 * setup.network.channels + 1 + choice.method.more_per_cycle(size)
+        )
         if own["keep"] == "skill":
             own["edges"] = block_edges(cycles, experiment.burn_in)
             numbers = 2 * len(own["edges"]) * size * len(TERMS)
+        method = _chosen(choice.method)
+        wrong = {
+            key: value for key, value in own["filter_model"].items() if self.model.get(key) != value
+        }
         estimate = make_point(
             "estimate",
             own,
-            {"truth": self.truth, "observations": self.observations},
+            self.inputs,
             [setup.model.name, choice.method.name],
-            {**_chosen(experiment.observations), **_chosen(choice.model), **_chosen(choice.method)},
+            {**self.observed, **self._chosen_model, **wrong, **method},
             *self._cost(own["replicates"], seconds, numbers),
+            working_bytes=8 * (working + choice.method.working_numbers(size)),
         )
-        settings = self._shared_settings | self._filter_settings(choice)
+        settings = {
+            **self._shared_settings,
+            **_dotted("filter", {"name": choice.method.name, **method}),
+            **_dotted("filter.model", wrong),
+        }
         return Run(label, swept, settings, experiment.burn_in, estimate, choice.method.reads_truth)
 
+    def _truth(self) -> Point:
+        setup, schedule, replicates = self.setup, self.timing.schedule, self.experiment.replicates
+        assert schedule is not None
+        own = {
+            "seed": setup.seed,
+            "replicates": replicates,
+            "model": self.model,
+            "schedule": schedule.model_dump(mode="json"),
+            "start": self.experiment.start,
+        }
+        shown = {"interval": schedule.interval, **self._chosen_model}
+        seconds = setup.model.seconds_to_advance(self.timing.interval)
+        cost = self._cost(replicates, seconds, setup.model.dimension * schedule.count)
+        return make_point("truth", own, {}, [setup.model.name], shown, *cost)
+
     def _cost(self, replicates: int, seconds_per_cycle: float, numbers: int) -> tuple[float, int]:
-        seconds = _SECONDS_PER_REPLICATE + seconds_per_cycle * self.setup.schedule.count
+        seconds = _SECONDS_PER_REPLICATE + seconds_per_cycle * self.timing.cycles
         return _SECONDS_PER_FILE + replicates * seconds, 8 * replicates * numbers
 
     @cached_property
-    def _shared_settings(self) -> dict[str, Any]:
-        experiment, model = self.experiment, self.setup.model
-        return {
-            **_dotted("model", {"name": model.name, **_chosen(model)}),
-            **_dotted("observations", _chosen(experiment.observations)),
-            **_dotted("prior", _chosen(experiment.prior)),
-            **experiment.model_dump(
-                mode="json",
-                include={"start", "cycles", "duration", "burn_in"},
-                exclude_defaults=True,
-            ),
-        }
+    def _chosen_model(self) -> dict[str, Any]:
+        return _chosen(self.setup.model)
 
-    def _filter_settings(self, choice: FilterChoice) -> dict[str, Any]:
-        true, believed = self.truth.parameters["model"], describe(choice.model)
-        wrong = {key: value for key, value in believed.items() if true.get(key) != value}
+    @cached_property
+    def _shared_settings(self) -> dict[str, Any]:
+        lengths = {"start", "cycles", "duration", "burn_in"}
         return {
-            **_dotted("filter", {"name": choice.method.name, **_chosen(choice.method)}),
-            **_dotted("filter.model", wrong),
+            **_dotted("model", {"name": self.setup.model.name, **self._chosen_model}),
+            **_dotted("observations", self.observed),
+            **_dotted("prior", _chosen(self.experiment.prior)),
+            **self.experiment.model_dump(mode="json", include=lengths, exclude_defaults=True),
         }
 
 

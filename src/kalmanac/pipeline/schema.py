@@ -1,10 +1,13 @@
 """The keys of an experiment file. Models and filters bring their own."""
 
+import os
 import re
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from kalmanac.data.measurements import Reading
 from kalmanac.errors import InputError
 from kalmanac.observing import Observing
 from kalmanac.pipeline.twin_prior import TwinPrior
@@ -45,12 +48,23 @@ class Configuration(Settings):
         return experiments
 
 
-class ObservationSection(Observing):
+class ObservationSection(Observing, Reading):
+    """Synthetic observations have an `interval` or `times`, and measured ones a `file`."""
+
     interval: Positive | None = None
     times: Vector | None = None
+    file: str | None = None
+    function: str | None = None
 
-    def observing(self) -> Observing:
-        return Observing(**self.model_dump(exclude={"interval", "times"}))
+    def observing(self, folder: Path) -> Observing:
+        settings = {name: getattr(self, name) for name in Observing.model_fields}
+        source, _, name = (self.function or "").rpartition(":")
+        if source.endswith(".py"):
+            settings["function"] = f"{os.path.relpath(folder / source)}:{name}"
+        return Observing(**settings)
+
+    def reading(self) -> Reading:
+        return Reading(**{name: getattr(self, name) for name in Reading.model_fields})
 
 
 class Experiment(Settings):
@@ -68,7 +82,27 @@ class Experiment(Settings):
     replicates: Count = 1
     seed: Index | None = None
     keep: Literal["series", "skill"] = "series"
+    forecast: Index = 0
     sweep: Section | None = None
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        measured = self.observations.file is not None
+        if measured:
+            own, nested = (
+                ("start", "cycles", "duration", "truth_interval"),
+                ("interval", "times", "noise_free"),
+            )
+        else:
+            own, nested = ("forecast",), tuple(Reading.model_fields)  # type: ignore[assignment]
+        stray = [(key,) for key in own if getattr(self, key)]
+        section = self.observations.model_dump(include=set(nested), exclude_defaults=True)
+        for key in [*stray, *(("observations", key) for key in section)]:
+            kind = "twin experiments" if measured else "measurements from an observations.file"
+            raise InputError(f"applies only to {kind}", *key)
+        if measured and self.prior.mean is None:
+            raise InputError("is required, since measurements have no truth", "prior", "mean")
+        return self
 
 
 def check_label(label: str) -> None:

@@ -1,16 +1,23 @@
-"""One point of a sweep, checked as a whole: its model, schedule, network, prior and filters."""
+"""One point of a sweep, checked as a whole: its model, times, network, prior and filters."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from kalmanac.assimilation import prior_start
+from kalmanac.clock import model_times, with_forecast_cycles
+from kalmanac.data.measurements import with_network
 from kalmanac.errors import InputError, suggestion, under
 from kalmanac.filters.base import Filter
 from kalmanac.models.base import Model
 from kalmanac.observations import Network
+from kalmanac.observing import Observing
+from kalmanac.pipeline.data_file import describe_data, read_data
 from kalmanac.pipeline.schema import Experiment
+from kalmanac.records import Array, Record, coordinate
 from kalmanac.registry import build_filter, build_model
 from kalmanac.scores import check_burn_in
 from kalmanac.settings import as_mapping, check_length
@@ -28,14 +35,26 @@ class FilterChoice:
 
 
 @dataclass(frozen=True)
+class Timing:
+    """A twin experiment has the truth's `schedule`, and one on measurements has their `data`."""
+
+    cycles: int
+    interval: float  # on average
+    times: Array  # the prior's, then enough observation times to show every gap
+    schedule: Schedule | None = None
+    states_per_cycle: int = 1
+    data: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
 class Setup:
     experiment: Experiment
     folder: Path
     seed: int
     model: Model
-    schedule: Schedule
+    observing: Observing
     network: Network  # of the first replicate
-    times: tuple[float, ...]  # the prior's, then enough observation times to show every gap
+    timing: Timing
 
     @classmethod
     def check(cls, content: dict[str, Any], folder: Path, root_seed: int) -> Self:
@@ -43,33 +62,15 @@ class Setup:
         seed = root_seed if experiment.seed is None else experiment.seed
         with under("model"):
             model = build_model(experiment.model, folder)
-        check_length(experiment.start, model.dimension, "components", "start")
-        schedule = _schedule(experiment, model)
-        check_burn_in(experiment.burn_in, schedule.count)
         with under("observations"):
-            network = experiment.observations.network(model, model.dimension, Streams(seed))
-        observed = schedule.times or (schedule.mean_interval, 2 * schedule.mean_interval)
-        with under("prior"):
-            prior = experiment.prior.for_truth(np.zeros(model.dimension), Streams(seed))
-            prior.check_dimension(model.dimension)
-            times = (prior.start(np.array(observed)), *observed)
-            with under("time"):
-                model.check_times(np.array(times[:2]))
-        return cls(experiment, folder, seed, model, schedule, network, times)
-
-    @property
-    def states_per_cycle(self) -> int:
-        fine = self.experiment.truth_interval
-        return round(self.schedule.mean_interval / fine) if fine else 1
-
-    @property
-    def truth_schedule(self) -> Schedule:
-        """With a `truth_interval` and a `duration`, a sweep of intervals observes one truth."""
-        fine, duration = self.experiment.truth_interval, self.experiment.duration
-        if fine is None:
-            return self.schedule
-        cycles = None if duration else self.schedule.count * self.states_per_cycle
-        return Schedule(interval=fine, cycles=cycles, duration=duration)
+            observing = experiment.observations.observing(folder)
+            network = observing.network(model, model.dimension, Streams(seed))
+        if experiment.observations.file is None:
+            timing = _twin_timing(experiment, model)
+        else:
+            timing = _measured_timing(experiment, model, network, folder)
+        check_burn_in(experiment.burn_in, timing.cycles)
+        return cls(experiment, folder, seed, model, observing, network, timing)
 
     def choose_filter(self, section: Any) -> FilterChoice:
         settings = as_mapping(section)
@@ -78,6 +79,8 @@ class Setup:
         with under("model"):
             model = self.model if overrides is None else self._believed_model(as_mapping(overrides))
         method.check(model, self.network)
+        if method.reads_truth and self.timing.data:
+            raise InputError(f"{method.name} reads the truth, so it runs only in twin experiments")
         if compare_with is not None and str(compare_with) not in self.experiment.filters:
             hint = suggestion(compare_with, self.experiment.filters)
             raise InputError(f"no filter is labelled '{compare_with}'; {hint}", "compare_with")
@@ -91,27 +94,66 @@ class Setup:
             raise InputError(
                 f"has {model.dimension} components, but the truth has {self.model.dimension}"
             )
-        model.check_times(np.array(self.times))
+        model.check_times(self.timing.times)
         return model
 
 
-def _schedule(experiment: Experiment, model: Model) -> Schedule:
+def _twin_timing(experiment: Experiment, model: Model) -> Timing:
+    check_length(experiment.start, model.dimension, "components", "start")
+    observed = _observed_schedule(experiment, model)
+    interval, fine = observed.mean_interval, experiment.truth_interval
+    schedule, every = observed, 1
+    if fine:
+        with under("truth_interval"):
+            every = round((observed.interval or 0) / fine)
+            if every == 0 or abs(interval / fine - every) > 1e-9:
+                raise InputError("must go a whole number of times into observations.interval")
+            model.check_times(np.array([0, fine]))
+        # With a duration, a sweep of intervals then observes one truth.
+        cycles = None if experiment.duration else observed.count * every
+        schedule = Schedule(interval=fine, cycles=cycles, duration=experiment.duration)
+    times = coordinate("time", np.array(observed.times or (interval, 2 * interval)))
+    return Timing(observed.count, interval, _from_prior(experiment, model, times), schedule, every)
+
+
+def _observed_schedule(experiment: Experiment, model: Model) -> Schedule:
     """In a file, half of a schedule's keys stand under `observations`."""
+    section = experiment.observations
     try:
         schedule = Schedule(
-            interval=experiment.observations.interval,
-            times=experiment.observations.times,
+            interval=section.interval,
+            times=section.times,
             cycles=experiment.cycles,
             duration=experiment.duration,
         )
         schedule.check_for(model)
     except InputError as error:
-        section = ("observations",) if error.key[0] in ("interval", "times") else ()
-        raise InputError(error.cause, *section, *error.key) from None
-    if fine := experiment.truth_interval:
-        with under("truth_interval"):
-            steps = (schedule.interval or 0) / fine
-            if steps < 0.5 or abs(steps - round(steps)) > 1e-9:
-                raise InputError("must go a whole number of times into observations.interval")
-            model.check_times(np.array([0, fine]))
+        above = ("observations",) if error.key[0] in ("interval", "times") else ()
+        raise InputError(error.cause, *above, *error.key) from None
     return schedule
+
+
+def _measured_timing(
+    experiment: Experiment, model: Model, network: Network, folder: Path
+) -> Timing:
+    section = experiment.observations
+    with under("observations", "file"):
+        data = describe_data(folder / os.path.expanduser(section.file or ""), section.reading())  # noqa: PTH111
+        measured = read_data(data)
+    with under("observations"):
+        measured = with_forecast_cycles(with_network(measured, network), experiment.forecast, model)
+    times = _from_prior(experiment, model, measured)
+    with under("observations", "time"):
+        model.check_times(times)
+    return Timing(times.size - 1, np.ptp(times) / (times.size - 1), times, data=data)
+
+
+def _from_prior(experiment: Experiment, model: Model, observed: Record) -> Array:
+    """The prior's time and the observations', as model time."""
+    with under("prior"):
+        prior = experiment.prior.for_truth(np.zeros(model.dimension), Streams(0))
+        prior.check_dimension(model.dimension)
+        times = np.append(prior_start(prior, observed), model_times(observed))
+        with under("time"):
+            model.check_times(times[:2])
+    return times

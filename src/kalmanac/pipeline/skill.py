@@ -46,11 +46,13 @@ def _score(run: dict[str, Any]) -> Record:
     estimate = store.read(Path(run["files"]["estimate"]))
     if "edge" in estimate:
         return scores_from(estimate, run["burn_in"])
-    truth = store.read(Path(run["files"]["truth"]))
+    truth = store.read(Path(run["files"]["truth"])) if "truth" in run["files"] else None
     edges = sorted({0, run["burn_in"], estimate["time"].data.size})
     quantities, count = rebuild(run["model"]).quantities, estimate["replicate"].data.size
     sums = (
-        sum_errors(pick_replicate(estimate, each), pick_replicate(truth, each), edges, quantities)
+        sum_errors(
+            pick_replicate(estimate, each), truth and pick_replicate(truth, each), edges, quantities
+        )
         for each in range(count)
     )
     return scores_from(stack_replicates(sums, count), run["burn_in"])

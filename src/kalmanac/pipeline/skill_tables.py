@@ -49,6 +49,9 @@ def summarised(runs: list[dict[str, Any]], sweep_keys: list[str], scores: Record
     diverged = scores["diverged"].data
     columns: dict[str, Any] = {"replicates": np.full(len(runs), diverged.shape[1])}
     columns["diverged"] = diverged.sum(axis=1)
+    if "rmse" not in scores:
+        likelihood = scores["log_likelihood"].data.mean(axis=1)
+        columns["likelihood_rank"] = np.argsort(np.argsort(-likelihood, kind="stable")) + 1
     for name, (dims, data) in scores.items():
         if dims == _BY_REPLICATE and not name.startswith("diverged"):
             columns |= {name: data.mean(axis=1), f"{name}_standard_error": standard_error(data)}

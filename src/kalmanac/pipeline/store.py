@@ -42,9 +42,13 @@ def write(file: Path, record: Record, **attributes: Any) -> None:
             if dim not in dataset.dimensions:
                 dataset.createDimension(dim, length)
         variable = dataset.createVariable(name, data.dtype, dims)
-        # xarray's conventions, so that it reads these back as booleans and as text.
+        # xarray's conventions, so that it reads these back as booleans, dates and text.
         if record[name].data.dtype == bool:
             variable.setncattr("dtype", "bool")
+        elif record[name].data.dtype.kind == "M":
+            variable.setncatts(
+                {"units": "microseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+            )
         elif data.dtype.kind == "S":
             variable.setncattr("_Encoding", "utf-8")
     _read_and_write_as_is(dataset)
@@ -81,6 +85,16 @@ def is_sound(file: Path) -> bool:
     return True
 
 
+def is_point(file: Path) -> bool:
+    """Whether a file bears the marks of a stored point that this version could have written."""
+    try:
+        with netCDF4.Dataset(file) as dataset:
+            marked = {"format_version", "checksum", "code"} <= set(dataset.ncattrs())
+            return marked and bool(dataset.getncattr("format_version") <= FORMAT_VERSION)
+    except OSError:
+        return False
+
+
 def _refuse_newer(file: Path, version: int) -> None:
     if version > FORMAT_VERSION:
         raise InputError(
@@ -98,8 +112,10 @@ def _encode(variable: Variable) -> Variable:
     dims, data = variable
     if data.dtype == bool:
         return Variable(dims, data.astype(np.int8))
+    if data.dtype.kind == "M":
+        return Variable(dims, data.astype("M8[us]").view(np.int64))
     if data.dtype.kind == "U":
-        characters: NDArray[Any] = np.char.encode(data, "utf-8")[..., None].view("S1")
+        characters: NDArray[Any] = np.asarray(np.char.encode(data, "utf-8"))[..., None].view("S1")
         return Variable((*dims, f"characters{characters.shape[-1]}"), characters)
     return variable
 
@@ -108,8 +124,12 @@ def _decode(variable: Variable, attributes: list[str]) -> Variable:
     dims, data = variable
     if "dtype" in attributes:
         return Variable(dims, data.astype(bool))
+    if "calendar" in attributes:
+        return Variable(dims, data.view("M8[us]"))
     if "_Encoding" in attributes:
-        return Variable(dims[:-1], np.char.decode(data.view(f"S{data.shape[-1]}")[..., 0], "utf-8"))
+        return Variable(
+            dims[:-1], np.asarray(np.char.decode(data.view(f"S{data.shape[-1]}")[..., 0], "utf-8"))
+        )
     return variable
 
 

@@ -7,7 +7,7 @@ from pydantic import model_validator
 from kalmanac.errors import InputError
 from kalmanac.prior import Prior
 from kalmanac.records import Array
-from kalmanac.settings import Covariance, NumberOrVector, Real, Settings, Variances
+from kalmanac.settings import Covariance, Instant, NumberOrVector, Settings, Variances
 from kalmanac.streams import Streams
 
 DEFAULT_VARIANCE = 0.1
@@ -22,7 +22,7 @@ class TwinPrior(Settings):
     mean: NumberOrVector | None = None
     variance: Variances | None = None
     covariance: Covariance | None = None
-    time: Real | None = None
+    time: Instant | None = None
     centred: Literal["near_truth", "on_truth"] | None = None
 
     @model_validator(mode="after")

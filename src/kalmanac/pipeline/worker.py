@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from kalmanac.errors import InputError
+from kalmanac.errors import cause_of
 from kalmanac.pipeline.jobs import order_file, write_manifest
 
 Item = TypeVar("Item")
@@ -34,7 +34,7 @@ def main(work: Callable[[Order], None]) -> None:
     except Exception as error:
         log.debug("The traceback:", exc_info=True)
         notes = "".join(f", {note}" for note in getattr(error, "__notes__", ()))
-        log.error("Error in %s%s: %s (log: %s)", title, notes, _cause(error), log_file)
+        log.error("Error in %s%s: %s (log: %s)", title, notes, cause_of(error), log_file)
         sys.exit(1)
 
 
@@ -46,14 +46,6 @@ def progress(items: Sequence[Item], title: str) -> Iterator[Item]:
             log.info("%s: %d of %d done", title, done, len(items))
             reported = time.monotonic()
         yield item
-
-
-def _cause(error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    return f"{type(error).__name__}: {error}"
 
 
 def _start_log(file: Path) -> None:

@@ -71,7 +71,7 @@ class _Planner:
             "products": [product.reference for product in products],
             "models": self._models(products),
         }
-        code = [_writer_code(rule), *map(_product_code, products)]
+        code = [writer_code(rule), *map(_product_code, products)]
         key = digest([task, code, [job.key for job in needs]])
         seconds = 120 if rule == "study" else 20
         return Job(rule, name, key, title, lambda: task, products[0].files, needs, seconds, 200)
@@ -96,7 +96,7 @@ class _Planner:
 
 
 @cache
-def _writer_code(rule: str) -> str:
+def writer_code(rule: str) -> str:
     return fingerprint([module_file(f"kalmanac.report.writers.{rule}")])
 
 
@@ -122,6 +122,6 @@ def _summary_job(
         "claims": first_files([p for products in catalogue.values() for p in products], "claim"),
     }
     needs = list(dict.fromkeys(job for job in jobs.values() if job.rule in ("table", "claims")))
-    key = digest([task, _writer_code("summary"), [job.key for job in needs]])
+    key = digest([task, writer_code("summary"), [job.key for job in needs]])
     files = ["results/scorecard.csv", "results/claims.csv"]
     return Job("summary", paper, key, f"{paper}, scorecard", lambda: task, files, needs)

@@ -55,6 +55,11 @@ def line(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
 
 
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib must not typeset as mathematics or hide from a legend."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
 def panels(rows: int, columns: int = 1, height: float = 1.9, **sharing: Any) -> tuple[Figure, Any]:
     """A figure and its axes (row, column); `height` is each row's, in inches."""
     figure = Figure(figsize=(WIDTH, rows * height + 0.6), layout="constrained")

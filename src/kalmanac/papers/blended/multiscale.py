@@ -31,6 +31,7 @@ class SlowParticles(Filter[SlowFastTriad]):
     particles: Count = 1000
 
     def check(self, model: Model, network: Network) -> None:
+        super().check(model, network)
         if (
             not isinstance(model, SlowFastTriad)
             or model.bursts

@@ -3,6 +3,7 @@
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from kalmanac.papers.regimes.designs import (
     LORENZ,
@@ -52,7 +53,12 @@ def best_of_each(well: Runs, well_standard: Runs, lorenz: Runs, lorenz_standard:
         for variance, panel in zip(variances, others, strict=True):
             title = rf"Lorenz-63, $\psi$ = {variance:g}, {reading}"
             _draw_best(panel, on_lorenz.where(variance=variance), title)
-            panel.set(xscale="log", yscale="log")
+            panel.set_xscale("log")
+    for panel in axes.flat:
+        panel.set_yscale("log")
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        panel.yaxis.set_major_formatter("{x:g}")
+        panel.yaxis.set_minor_formatter("")
     return style.finish(drawn, axes)
 
 

@@ -27,7 +27,8 @@ class GridBayes(Filter[DoubleWell]):
     points: Count = 80
 
     def check(self, model: Model, network: Network) -> None:
-        if not isinstance(model, DoubleWell) or model.noise_variance == 0:
+        super().check(model, network)
+        if not isinstance(model, DoubleWell) or not np.any(model.noise_variance):
             raise InputError(f"{self.name} works only on a double well with noise")
         if network.channels != 1 or network.matrix(1)[0, 0] != 1:
             raise InputError(f"{self.name} needs one direct observation of the state")
@@ -39,8 +40,9 @@ class GridBayes(Filter[DoubleWell]):
         model, observations = problem.model, problem.observations
         times = np.append(problem.start, observations.time)
         check_whole_steps(times, model.step)
+        noise = model.step_covariance().item()
         # No state flows beyond this, and the noise kicks none five deviations further.
-        reach = (1 - math.exp(-2 * model.step)) ** -0.5 + 5 * math.sqrt(model.noise_variance)
+        reach = (1 - math.exp(-2 * model.step)) ** -0.5 + 5 * math.sqrt(noise)
         grid = np.linspace(-reach, reach, self.points)
         flowed = take_step(model.step_routine(self.points), grid[None], model.step)[0]
         mean, variance = problem.prior.mean_vector(1), problem.prior.covariance_matrix(1).item()
@@ -51,10 +53,10 @@ class GridBayes(Filter[DoubleWell]):
                     "must lie a step or more before the first observation", "prior", "time"
                 )
             # The prior and the first kick together are the first distribution on the grid.
-            states, variance, steps[0] = flowed, variance + model.noise_variance, steps[0] - 1
+            states, variance, steps[0] = flowed, variance + noise, steps[0] - 1
         series = Series.blank(problem)
         _cycle(
-            _gaussians(grid, flowed, model.noise_variance),
+            _gaussians(grid, flowed, noise),
             _gaussians(grid, mean, max(variance, (grid[1] - grid[0]) ** 2 / 4))[0],
             states,
             steps,

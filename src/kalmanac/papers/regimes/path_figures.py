@@ -149,9 +149,12 @@ _SKIPPING = (
     "on either side."
 )
 WELL_FIGURES = [
-    figure("3a", f"{_TRACKING.format('IKF3 and the EKF')} {RECONSTRUCTION}", WELL_SECTION)(
-        partial(_well_filters, ("IKF3", "EKF"))
-    ),
+    figure(
+        "3a",
+        f"{_TRACKING.format('IKF3 and the EKF')} {RECONSTRUCTION} "
+        "Its sensitivity is higher than the paper describes, so it does not explain this figure.",
+        WELL_SECTION,
+    )(partial(_well_filters, ("IKF3", "EKF"))),
     figure("3b", _TRACKING.format("IKF1 and IKF2"), WELL_SECTION)(
         partial(_well_filters, ("IKF1", "IKF2"))
     ),

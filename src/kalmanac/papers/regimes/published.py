@@ -66,6 +66,7 @@ class ExtendedAtTruth(ExtendedKalman):
     reads_truth: ClassVar[bool] = True
 
     def check(self, model: Model, network: Network) -> None:
+        super().check(model, network)
         if not isinstance(model, DoubleWell):
             raise InputError(f"{self.name} works only on this paper's double well")
 

@@ -27,6 +27,7 @@ class HybridLinear(GaussianFilter[SlowFastTriad]):
     name: ClassVar[str] = "hybrid_linear"
 
     def check(self, model: Model, network: Network) -> None:
+        super().check(model, network)
         if not isinstance(model, SlowFastTriad):
             raise InputError(f"{self.name} works only on {SlowFastTriad.name}, not {model.name}")
 

@@ -119,7 +119,8 @@ def estimators(first: Runs, second: Runs) -> Figure:
 @figure(
     "prediction",
     "Not in the paper: the error predicted without simulation (lines: medians over draws of the "
-    "sites), and the simulated errors of Table 1 (markers).",
+    "sites), and the simulated errors of Table 1 (markers). Beyond interval 1, one site is too "
+    "ill-conditioned for double precision.",
     predicted_errors,
     *ROWS,
 )

@@ -52,11 +52,11 @@ def off_line(*experiments: Runs) -> Record:
 
 @study(ModelOf(SITES))
 def predicted_errors(model: ConvectionDiffusion, seed: int) -> Record:
-    """The predicted relative error by number of sites and interval, for 15 draws of the sites."""
+    """The predicted relative error by number of sites and interval, for 9 draws of the sites."""
     counts = np.array([1, 2, 3, 4, 6, 8, 10, 14, 20, 28, 40, 60])
-    intervals = model.step * np.array([1, 2, 4, 8, 12, 16, 24])
+    intervals = model.step * np.array([1, 2, 4, 8, 12, 16])
     euler = model.model_copy(update={"scheme": "euler"})
-    errors = np.empty((counts.size, intervals.size, 15))
+    errors = np.empty((counts.size, intervals.size, 9))
     for row, column, draw in np.ndindex(errors.shape):
         observing = Observing(sites=int(counts[row]), variance=0.0025)
         network = observing.network(model, model.dimension, Streams(seed, draw))

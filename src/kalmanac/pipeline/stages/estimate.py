@@ -2,16 +2,23 @@
 
 from typing import Any
 
-from kalmanac.assimilation import run_filter
+import numpy as np
+
+from kalmanac.assimilation import run_filter, with_outliers
 from kalmanac.error_sums import sum_errors
+from kalmanac.observation_functions import remember_function
 from kalmanac.pipeline.twin_prior import TwinPrior
 from kalmanac.plugins import rebuild
 from kalmanac.records import Record, pick_replicate, stack_replicates
 from kalmanac.streams import Streams, replicate_streams
 
 
-def compute(parameters: dict[str, Any], truth: Record, observations: Record) -> Record:
+def compute(
+    parameters: dict[str, Any], observations: Record, truth: Record | None = None
+) -> Record:
     twin_prior = TwinPrior(**parameters["prior"])
+    if function := parameters["observations"]["function"]:
+        remember_function(function)
     quantities = rebuild(parameters["model"]).quantities
     filters = {
         role: (rebuild(parameters[f"{role}_model"]), rebuild(parameters[role]))
@@ -20,16 +27,16 @@ def compute(parameters: dict[str, Any], truth: Record, observations: Record) -> 
     }
 
     def one_replicate(streams: Streams) -> Record:
-        true = pick_replicate(truth, streams.replicate)
+        true = pick_replicate(truth, streams.replicate) if truth else None
         observed = pick_replicate(observations, streams.replicate)
-        prior = twin_prior.for_truth(true["state"].data[0], streams)
+        prior = twin_prior.for_truth(true["state"].data[0] if true else np.empty(0), streams)
         estimate = run_filter(*filters["filter"], observed, prior, streams, true)
         if "reference" in filters:
             # Run again here, because under `keep: skill` its series are stored nowhere.
             reference = run_filter(*filters["reference"], observed, prior, streams, true)
             estimate["reference_mean"] = reference["analysis_mean"]
         if parameters["keep"] == "series":
-            return estimate
+            return with_outliers(estimate)
         timeless = {name: value for name, value in estimate.items() if "time" not in value.dims}
         return timeless | sum_errors(estimate, true, parameters["edges"], quantities)
 

@@ -1,5 +1,6 @@
 """Gather the entries and claims of every paper that has been run so far."""
 
+import logging
 from collections import Counter
 from pathlib import Path
 
@@ -32,7 +33,8 @@ def write(order: Order) -> None:
         header = list(claims[0]) if claims else ["paper", "claim", "verdict"]
         write_whole(claims_file, csv_text(header, (list(row.values()) for row in claims)))
     paper = order["task"]["paper"]
-    log.info(
+    log.log(
+        logging.INFO if any(row["paper"] == paper for row in claims) else logging.DEBUG,
         "%s: entries: %s; claims: %s",
         paper,
         _tally([row for owner, row in entries if owner == paper]),

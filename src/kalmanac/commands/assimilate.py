@@ -1,0 +1,109 @@
+"""One filter on one set of observations, at once and without the workflow."""
+
+import sys
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kalmanac.errors import InputError, suggestion
+from kalmanac.files import csv_text, write_whole
+from kalmanac.pipeline import store
+from kalmanac.pipeline.compute import point_attributes
+from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
+from kalmanac.pipeline.experiments import expand
+from kalmanac.pipeline.points import Point
+from kalmanac.records import Record, pick_replicate
+from kalmanac.text_files import shown_path
+
+_CHUNK = 50_000  # rows of CSV
+
+
+def assimilate(
+    file: Path, data: Path | None, output: Path | None, experiment: str | None, label: str | None
+) -> None:
+    if output and output.suffix.lower() not in (".nc", ".csv"):
+        raise InputError(f"--output: {output} should end in .nc or .csv")
+    point = _only_run(ExperimentFile.read(file), data, experiment, label)
+    measured = point.parameters.get("data")
+    if output and measured and output.exists() and output.samefile(measured["file"]):
+        raise InputError(f"--output: {output} is the file of the observations, and would be lost")
+    estimate = pick_replicate(_compute(point), 0)
+    if estimate["diverged"].data:
+        print(
+            f"Notice: the filter diverged in cycle {estimate['diverged_cycle'].data}",
+            file=sys.stderr,
+        )
+    if output is None:
+        sys.stdout.writelines(_as_csv(estimate))
+    elif output.suffix.lower() == ".csv":
+        write_whole(output, _as_csv(estimate))
+    else:
+        store.write(output, estimate, **point_attributes(point.parameters))
+
+
+def _only_run(
+    file: ExperimentFile, data: Path | None, experiment: str | None, label: str | None
+) -> Point:
+    content, shown = file.content, shown_path(file.path)
+    experiments = content.get("experiments")
+    if isinstance(experiments, dict) and experiments:
+        name = _choose(list(map(str, experiments)), experiment, "experiment", shown)
+        chosen = {str(key): value for key, value in experiments.items()}[name]
+        if isinstance(chosen, dict):
+            chosen = chosen | {"replicates": 1, "keep": "series"}
+            if data and isinstance(chosen.get("observations"), dict):
+                chosen["observations"] = chosen["observations"] | {"file": str(data.absolute())}
+        content = content | {"experiments": {name: chosen}}
+    [expanded] = expand(Sources([ExperimentFile(file.path, file.text, content)], {})).values()
+    label = _choose([run.label for run in expanded.samples], label, "filter", shown)
+    runs = [run for run in expanded.runs if run.label == label]
+    if len(runs) > 1:
+        raise InputError(
+            f"{shown}: its sweep makes {len(runs)} runs; remove it, or use 'kalmanac run'"
+        )
+    return runs[0].estimate
+
+
+def _choose(names: list[str], given: str | None, what: str, shown: str) -> str:
+    if given is None and len(names) > 1:
+        raise InputError(
+            f"{shown}: has several {what}s; give --{what} with one of {', '.join(names)}"
+        )
+    if given is not None and given not in names:
+        raise InputError(f"{shown}: has no {what} '{given}'; {suggestion(given, names)}")
+    return given or names[0]
+
+
+def _compute(point: Point) -> Record:
+    inputs = {name: _compute(each) for name, each in point.inputs.items()}
+    record: Record = import_module(f"kalmanac.pipeline.stages.{point.stage}").compute(
+        point.parameters, **inputs
+    )
+    return record
+
+
+def _as_csv(estimate: Record) -> Iterator[str]:
+    channels = estimate["channel_name" if "channel_name" in estimate else "channel"].data
+    columns: dict[str, Any] = {"time": _time_column(estimate["time"].data)}
+    for name, (dims, data) in estimate.items():
+        if dims == ("time",) and name != "time":
+            columns[name] = data
+        elif len(dims) == 2 and dims[0] == "time" and dims[1] != "member":
+            suffixes = channels if dims[1] == "channel" else range(data.shape[1])
+            columns |= {f"{name}_{suffix}": data[:, i] for i, suffix in enumerate(suffixes)}
+    yield csv_text(list(columns), [])
+    # By hand, which is three times faster than pandas or csv; no cell here needs quoting.
+    for first in range(0, len(columns["time"]), _CHUNK):
+        texts = [map(str, column[first : first + _CHUNK].tolist()) for column in columns.values()]
+        yield "\n".join(map(",".join, zip(*texts, strict=True))).replace("nan", "") + "\n"
+
+
+def _time_column(times: Any) -> Any:
+    """In the shortest form that loses nothing."""
+    if times.dtype.kind != "M":
+        return times.astype(int) if np.abs(times).max() < 1e15 and not (times % 1).any() else times
+    unit = next(unit for unit in ("D", "s", "us") if (times.astype(f"M8[{unit}]") == times).all())
+    return np.datetime_as_string(times.astype(f"M8[{unit}]"))

@@ -1,0 +1,1 @@
+"""Read measurements from the files and objects that users have."""

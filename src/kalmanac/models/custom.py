@@ -1,0 +1,185 @@
+"""Bases for users' own models: a differential equation, or a map."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
+from typing import Any, ClassVar
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, function_type, inlined
+from kalmanac.errors import InputError
+from kalmanac.finite_differences import linearised_numerically
+from kalmanac.linear_algebra import copy_into, matrix_at
+from kalmanac.models.base import check_whole_steps
+from kalmanac.models.integrated import Equations, Integrated, with_tangent
+from kalmanac.models.noisy_steps import NoisySteps
+from kalmanac.models.runge_kutta import Tendency
+from kalmanac.records import Array
+from kalmanac.settings import Positive
+from kalmanac.user_code import (
+    call_back,
+    call_checked,
+    compiled_or_none,
+    register_callback,
+    store_column,
+)
+
+_TENDENCY = function_type(VECTOR, MATRIX, REAL, MATRIX)
+
+
+class CustomModel(NoisySteps):
+    """Give `start`, a typical state, and the parameters as annotated fields with defaults.
+
+    Paths begin at `start`, or with a `spin_up_time`, that long after a point near it. A method
+    `jacobian(self, state, time)` is used if there is one, and central differences otherwise.
+    """
+
+    start: ClassVar[Any] = None
+    spin_up_time: ClassVar[float] = 0.0
+    rule: ClassVar[str]  # the name of the user's method
+
+    @property
+    def dimension(self) -> int:
+        if self.start is None:
+            raise InputError(f"{self.name} needs a typical state, such as 'start = (1.0, 0.0)'")
+        return int(np.size(self.start))
+
+    def rough_state(self, random: np.random.Generator) -> Array:
+        state: Array = np.array(self.start, dtype=float).flatten()
+        return state + bool(self.spin_up_time) * 1e-3 * (1 + abs(state)) * random.standard_normal(
+            state.size
+        )
+
+    def prepare(self) -> None:
+        _equations(self)
+
+
+class DifferentialEquation(CustomModel, Integrated):
+    """d state / dt = tendency(state, time), integrated in steps of length `step`."""
+
+    rule: ClassVar[str] = "tendency"
+
+    step: Positive = 0.01
+
+    @abstractmethod
+    def tendency(self, state: Array, time: float) -> Any:
+        """The rate of each component. A tuple is the fastest to return."""
+
+    def equations(self) -> Equations:
+        return _equations(self)
+
+
+class Map(CustomModel):
+    """state ← next_state(state, time), once for each `step` of time."""
+
+    rule: ClassVar[str] = "next_state"
+
+    step: Positive = 1.0
+
+    @abstractmethod
+    def next_state(self, state: Array, time: float) -> Any:
+        """The state one step later, before the noise."""
+
+    def check_times(self, times: Array) -> None:
+        check_whole_steps(times, self.step)
+
+    def step_routine(self, columns: int) -> Routine:
+        rule, _, parameters = _equations(self)
+        return Routine(_in_place(rule), parameters, self.dimension * columns)
+
+    def tangent_routine(self, columns: int) -> Routine:
+        rule, linearised, parameters = _equations(self)
+        return Routine(
+            _in_place(with_tangent(rule, linearised)), parameters, self.dimension * columns
+        )
+
+
+@lru_cache(maxsize=64)
+def _equations(model: CustomModel) -> Equations:
+    """The user's methods as compiled functions. The parameters end in two callbacks' handles."""
+    size, start = model.dimension, np.array(model.start, dtype=float).flatten()
+    fields, functions, handles = _numeric_fields(model), {}, []
+    for name, values in (("jacobian", size**2), (model.rule, size)):
+        method = getattr(model, name, None)
+        if method:
+            # In plain Python first, where a mistake has a line and an index is checked.
+            call_checked(method, values, start.copy(), 0.0)
+            functions[name] = _compiled_method(getattr(type(model), name), fields.dtype)
+        handles.append(register_callback(partial(_call_method, method)))
+    rule = functions[model.rule]
+    linearised = (
+        _by_jacobian(functions["jacobian"])
+        if "jacobian" in functions
+        else linearised_numerically(rule)
+    )
+    return Equations(rule, linearised, np.append(fields.view(float), handles))
+
+
+def _call_method(method: Any, state: Array, time: float, count: int) -> Array:
+    return call_checked(method, count, state, time)
+
+
+def _numeric_fields(model: CustomModel) -> Any:
+    """The parameters as one record, which takes the place of `self` in compiled code."""
+    arrays = {
+        name: np.asarray(value) for name, value in model if isinstance(value, int | float | tuple)
+    }
+    numeric = {name: x for name, x in arrays.items() if x.dtype.kind in "fib"}
+    layout = [(name, "f8" if x.dtype.kind == "f" else "i8", x.shape) for name, x in numeric.items()]
+    return np.array([tuple(numeric.values())], dtype=layout)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _as_record(typing_context: Any, array: Any, record: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        data = context.make_helper(builder, array, given[0]).data
+        return builder.bitcast(data, context.get_value_type(record.instance_type))
+
+    return record.instance_type(array, record), generate
+
+
+@cache
+def _compiled_method(method: Callable[..., Any], layout: np.dtype[Any]) -> Tendency:
+    record: types.Record = numba.from_dtype(layout)
+
+    def adapt(function: Callable[..., Any]) -> Tendency:
+        @inlined
+        def by_column(parameters: Array, states: Array, time: float, results: Array) -> None:
+            fields = _as_record(parameters, record)
+            for column in range(states.shape[1]):
+                store_column(function(fields, states[:, column], time), results, column)
+
+        return by_column
+
+    return compiled_or_none(method, adapt, _TENDENCY) or call_back
+
+
+@cache
+def _by_jacobian(jacobian: Tendency) -> Tendency:
+    @inlined
+    def linearised(parameters: Array, states: Array, time: float, rates: Array) -> None:
+        size, columns = states.shape
+        entries = np.empty((size**2, 1))
+        jacobian(parameters[:-1], states[:, :1], time, entries)
+        for i in range(size):
+            for column in range(columns):
+                rates[i, column] = 0.0
+                for j in range(size):
+                    rates[i, column] += entries[i * size + j, 0] * states[j, column]
+
+    return linearised
+
+
+@cache
+def _in_place(rule: Tendency) -> Callable[..., None]:
+    @inlined
+    def step(parameters: Array, states: Array, time: float, length: float, work: Array) -> None:
+        moved = matrix_at(work, 0, states.shape[0], states.shape[1])
+        rule(parameters, states, time, moved)
+        copy_into(states, moved)
+
+    return step

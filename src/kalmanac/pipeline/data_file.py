@@ -1,0 +1,51 @@
+"""The file of an experiment's measurements, as its stored point refers to it."""
+
+import hashlib
+import os
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from kalmanac.data.measurements import Reading
+from kalmanac.errors import InputError
+from kalmanac.records import Record
+from kalmanac.text_files import shown_path
+
+
+def describe_data(file: Path, reading: Reading) -> dict[str, Any]:
+    """The contents' hash makes a changed file another point."""
+    return {
+        "file": os.path.relpath(file),
+        "sha256": _hash(file),
+        "reading": reading.model_dump(mode="json"),
+    }
+
+
+def read_data(description: dict[str, Any]) -> Record:
+    file = Path(description["file"])
+    if _hash(file) != description["sha256"]:
+        raise InputError(f"{file}: was changed after the workflow started; run again")
+    return _read(file.resolve(), description["sha256"], Reading(**description["reading"]))
+
+
+@lru_cache(maxsize=2)
+def _read(file: Path, sha256: str, reading: Reading) -> Record:
+    return reading.read(file)
+
+
+def _hash(file: Path) -> str:
+    try:
+        status = file.stat()
+        if not file.is_file():
+            raise InputError(f"{shown_path(file)}: is not a regular file")
+        return _hash_of_version(
+            file.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size
+        )
+    except OSError as error:
+        raise InputError(f"{shown_path(file)}: cannot be read: {error.strerror}") from None
+
+
+@lru_cache(maxsize=8)
+def _hash_of_version(file: Path, *version: int) -> str:
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()

@@ -1,0 +1,261 @@
+"""The pictures that every experiment gets. Each function returns a Matplotlib figure."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import xarray as xr
+from matplotlib import dates
+from matplotlib.figure import Figure
+
+from kalmanac.calibration import OUTLIER
+from kalmanac.errors import InputError, suggestion
+from kalmanac.records import Array
+from kalmanac.report import style
+
+__all__ = ["errors", "estimate", "sweep"]
+
+Estimates = xr.Dataset | Mapping[str, xr.Dataset]
+Draw = TypeVar("Draw", bound=Callable[..., Figure])
+_MOST_POINTS = 400
+
+
+def _in_our_style(draw: Draw) -> Draw:
+    @wraps(draw)
+    def styled(*arguments: Any, **keywords: Any) -> Any:
+        with style.styled(), np.errstate(all="ignore"):
+            return draw(*arguments, **keywords)
+
+    return cast(Draw, styled)
+
+
+@_in_our_style
+def estimate(
+    estimates: Estimates,
+    observations: xr.Dataset | None = None,
+    truth: xr.Dataset | None = None,
+    *,
+    components: Sequence[int] | None = None,
+    last: int = 300,
+) -> Figure:
+    """The analysis with its 95% band, over the truth and the observations, for the `last` cycles.
+
+    `estimates` is one estimate, or several by label. Channels that are no single component get
+    a row of their own, with their forecast.
+    """
+    runs = {label: run.isel(time=slice(-last, None)) for label, run in _labelled(estimates).items()}
+    first = next(iter(runs.values()))
+    shown = list(range(min(first.sizes["component"], 3)) if components is None else components)
+    direct = _direct_channels(observations)
+    mixed = observations is not None and None in direct
+    columns = len(shown) + mixed
+    drawn, axes = style.panels(
+        len(runs) * columns if len(runs) * columns <= 4 else len(runs),
+        1 if len(runs) * columns <= 4 else columns,
+        height=1.7,
+        sharex=True,
+    )
+    for (label, run), row in zip(runs.items(), axes.reshape(len(runs), columns), strict=True):
+        time = run["time"].to_numpy()
+        seen = (
+            observations.reindex(time=time)["value"].transpose("time", ...)
+            if observations
+            else None
+        )
+        for component, panel in zip(shown, row, strict=False):
+            stage = run.isel(component=component)
+            _band(
+                panel,
+                time,
+                stage["analysis_mean"],
+                stage["analysis_variance"],
+                style.BLUE,
+                "analysis",
+            )
+            if "smoothed_mean" in run:
+                panel.plot(time, stage["smoothed_mean"], "--", color=style.GREEN, label="smoothed")
+            if truth is not None:
+                path = truth["state"].isel(component=component).sel(time=slice(time[0], time[-1]))
+                panel.plot(path["time"], path, **style.TRUTH | {"linewidth": 0.7}, label="truth")
+            for channel in (c for c, each in enumerate(direct) if each == component):
+                _mark_observations(panel, run, seen, channel)
+            panel.set_ylabel(f"component {component}")
+        if mixed and seen is not None:
+            channel = direct.index(None)
+            own = run.isel(channel=channel)
+            _band(
+                row[-1],
+                time,
+                seen[:, channel] - own["innovation"],
+                own["innovation_variance"],
+                style.PURPLE,
+                "channel's forecast",
+            )
+            _mark_observations(row[-1], run, seen, channel)
+            row[-1].set_ylabel(f"channel {channel}")
+        row[0].set_title(style.literal(label + " (diverged)" * bool(run["diverged"])))
+    return _finish_in_time(drawn, axes, first)
+
+
+@_in_our_style
+def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
+    """The RMS error and the spread over time; without a truth, the innovations and their spread."""
+    runs = _labelled(estimates)
+    drawn, axes = style.panels(len(runs), height=1.5, sharex=True, sharey=True)
+    for (label, run), panel in zip(runs.items(), axes.flat, strict=True):
+        if truth is None:
+            name, squares, variance = (
+                "innovation",
+                run["innovation"] ** 2,
+                run["innovation_variance"],
+            )
+        else:
+            states = truth["state"].sel(time=run["time"], method="nearest").to_numpy()
+            name, squares, variance = (
+                "error",
+                (run["analysis_mean"] - states) ** 2,
+                run["analysis_variance"],
+            )
+        # A long run is shown as the means of blocks of cycles.
+        block = -(-run.sizes["time"] // _MOST_POINTS)
+        for index, (series, meaning) in enumerate(
+            ((squares, f"RMS {name}"), (variance, "expected by the filter"))
+        ):
+            mean = series.mean([series.dims[1]]).coarsen(time=block, boundary="trim").mean()
+            panel.plot(
+                mean["time"],
+                np.sqrt(mean.where(mean < 1e200)),
+                **style.line(index),
+                lw=1,
+                label=meaning,
+            )
+        panel.set(
+            title=style.literal(label + " (diverged)" * bool(run["diverged"])), ylabel=f"RMS {name}"
+        )
+    tops = [panel.dataLim.y1 for panel in axes.flat]
+    axes[0, 0].set(
+        **({"yscale": "log"} if 0 < 20 * min(tops) < max(tops) < np.inf else {"ylim": (0, None)})
+    )
+    return _finish_in_time(drawn, axes, next(iter(runs.values())))
+
+
+@_in_our_style
+def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
+    """A score of an experiment's skill.nc against one swept key, for each filter.
+
+    Markers are medians over the replicates and any other swept keys, and bars span the middle
+    half. The score is `rmse`, or without a truth, `log_likelihood`.
+    """
+    score = score or ("rmse" if "rmse" in skill else "log_likelihood")
+    for name, what in ((key, "key"), (score, "score")):
+        if name not in skill.variables:
+            raise InputError(f"unknown; {suggestion(name, map(str, skill.variables))}", what)
+    values, labels, scores = (
+        skill[key].to_numpy(),
+        skill["filter"].to_numpy(),
+        skill[score].to_numpy(),
+    )
+    numeric = values.dtype.kind == "f"
+    swept = np.isfinite(values) if numeric else values != ""
+    drawn, axes = style.panels(1, height=2.8)
+    panel, lost = axes[0, 0], int(skill["diverged"].to_numpy()[swept].sum())
+    for index, label in enumerate(dict.fromkeys(labels[swept])):
+        own = swept & (labels == label)
+        places = np.unique(values[own]) if numeric else np.array(list(dict.fromkeys(values[own])))
+        low, middle, high = np.transpose(
+            [
+                np.percentile(scores[own & (values == x)], [25, 50, 75], method="nearest")
+                for x in places
+            ]
+        )
+        look = style.line(index) | {
+            "marker": style.MARKERS[index % len(style.MARKERS)],
+            "ms": 4 if places.size < 30 else 0,
+        }
+        across = places if numeric else [style.literal(place[:20]) for place in places]
+        marked = style.literal(label + _reads_truth(skill, own))
+        panel.plot(across, middle, **look, label=marked)
+        panel.vlines(across, low, high, color=look["color"], lw=0.8, alpha=0.5)
+    if (
+        numeric
+        and 0 < 50 * values[swept].min() < values[swept].max()
+        and np.ptp(
+            np.diff(np.unique(values[swept])) if np.unique(values[swept]).size > 2 else [0, 1]
+        )
+        > 1e-9
+    ):
+        panel.set_xscale("log")
+    if 0 < 50 * panel.dataLim.y0 < panel.dataLim.y1:
+        panel.set_yscale("log")
+    panel.set(
+        xlabel=style.literal(key),
+        ylabel=score.replace("_", " "),
+        title=f"{lost} diverged runs rank as the worst" if lost else "",
+    )
+    panel.margins(x=0.04)
+    return style.finish(drawn, axes, legend_columns=3)
+
+
+def _reads_truth(skill: xr.Dataset, runs: Any) -> str:
+    reads = "reads_truth" in skill and skill["reads_truth"].to_numpy()[runs].any()
+    return " (reads the truth)" if reads else ""
+
+
+def _labelled(estimates: Estimates) -> dict[str, xr.Dataset]:
+    runs = {"": estimates} if isinstance(estimates, xr.Dataset) else dict(estimates)
+    if not runs or any(
+        "analysis_mean" not in run or "replicate" in run.dims for run in runs.values()
+    ):
+        raise InputError(
+            "should be estimates with their series, of one replicate each", "estimates"
+        )
+    return runs
+
+
+def _direct_channels(observations: xr.Dataset | None) -> list[int | None]:
+    """For each channel, the component that it measures as it is, if there is one."""
+    if observations is None:
+        return []
+    if "observed_component" in observations:
+        return list(observations["observed_component"].to_numpy())
+    rows = (
+        observations["operator"].to_numpy()
+        if "operator" in observations
+        else np.zeros((observations.sizes["channel"], 1))
+    )
+    return [int(row.argmax()) if np.abs(row).sum() == row.max() == 1 else None for row in rows]
+
+
+def _band(panel: Any, time: Any, mean: Any, variance: Any, colour: str, label: str) -> None:
+    centre: Array = np.where(np.abs(mean) < 1e100, mean, np.nan)
+    margin = 1.96 * np.sqrt(np.asarray(variance))
+    panel.plot(time, centre, color=colour, lw=1, label=f"{label}, 95% band")
+    # A vague prior's first band would flatten all the rest.
+    margin = np.where(
+        margin
+        < 20 * np.nanmedian(margin) + np.nanmax(centre, initial=0) - np.nanmin(centre, initial=0),
+        margin,
+        np.nan,
+    )
+    panel.fill_between(time, centre - margin, centre + margin, color=colour, alpha=0.22, lw=0)
+
+
+def _mark_observations(panel: Any, run: xr.Dataset, seen: Any, channel: int) -> None:
+    own, values = run.isel(channel=channel), seen[:, channel].to_numpy()
+    panel.plot(
+        run["time"], values, ".", ms=2.5, color=style.VERMILION, label="observations", zorder=1.5
+    )
+    far = (own["innovation"] ** 2 > OUTLIER**2 * own["innovation_variance"]).to_numpy()
+    if far.any():
+        panel.plot(run["time"][far], values[far], "x", color=style.BLACK, label="outliers")
+
+
+def _finish_in_time(drawn: Figure, axes: Any, run: xr.Dataset) -> Figure:
+    for panel in axes[-1]:
+        panel.set_xlabel("time")
+        if run["time"].dtype.kind == "M":
+            panel.xaxis.set_major_formatter(
+                dates.ConciseDateFormatter(panel.xaxis.get_major_locator())
+            )
+    return style.finish(drawn, axes)

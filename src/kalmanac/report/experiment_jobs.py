@@ -1,0 +1,26 @@
+"""The job that draws an experiment's pictures."""
+
+from kalmanac.fingerprint import digest
+from kalmanac.pipeline.batches import EXPERIMENTS, ExperimentJobs
+from kalmanac.pipeline.jobs import Job
+from kalmanac.pipeline.points import safe_name
+from kalmanac.report.paper_jobs import writer_code
+
+
+def plots_job(planned: ExperimentJobs) -> Job:
+    experiment, skill = planned.experiment, planned.skill
+    # Numbered where two keys would otherwise share a file's name.
+    safe = [safe_name(key) for key in experiment.sweep_keys]
+    sweeps = [f"sweep_{name}{f'_{i}' * (safe.count(name) > 1)}" for i, name in enumerate(safe)]
+    files = [
+        f"{EXPERIMENTS}/{experiment.name}/figures/{name}.png"
+        for name in ("estimate", "errors", *sweeps)
+    ]
+    task = {"rule": "plots", "skill": skill.files[0], "sweep_keys": experiment.sweep_keys}
+    key, title = (
+        digest([task, skill.key, writer_code("plots")]),
+        f"experiment {experiment.name}, pictures",
+    )
+    return Job(
+        "plots", experiment.name, key, title, lambda: task, files, [skill], 30, skill.megabytes
+    )
