@@ -3,10 +3,13 @@ CORES ?= all
 BIN := .venv/bin
 CODE := src scripts tests benchmarks examples
 
-.PHONY: all env test lint format benchmark pins
+.PHONY: all env quick test test-browser test-slurm lint format benchmark pins
 
 all: env
 	$(BIN)/snakemake --cores $(CORES)
+
+quick: env
+	$(BIN)/python scripts/quick.py
 
 env: .venv/installed
 
@@ -23,9 +26,19 @@ lint: env
 	$(BIN)/ruff format --check $(CODE)
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/mypy
+	$(BIN)/snakemake --lint
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -rs
+
+test-browser: env
+	CI=true $(BIN)/pytest tests/papers/test_report.py
+
+# Needs root and changes the machine: see docs/cluster.md.
+test-slurm:
+	@echo 'This needs root and changes the machine: it installs SLURM and munge, and writes /etc/slurm.'
+	@$(MAKE) --no-print-directory env
+	bash tests/slurm/run.sh
 
 format: env
 	$(BIN)/ruff format $(CODE)

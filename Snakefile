@@ -1,4 +1,4 @@
-"""truth -> observations -> estimate -> skill -> tables, figures, claims. See docs/architecture.md."""
+"""truth -> observations -> estimate -> skill -> tables, figures -> report. See docs/architecture.md."""
 
 from snakemake.utils import min_version
 
@@ -21,7 +21,7 @@ rule all:
     input:
         bridge.target("all"),
     message:
-        "Everything is in results/."
+        "Everything is in results/. Open results/report/index.html."
 
 
 rule tables:
@@ -29,6 +29,13 @@ rule tables:
         bridge.target("tables"),
     message:
         "The tables are in results/papers/."
+
+
+rule report:
+    input:
+        bridge.target("report"),
+    message:
+        "Open results/report/index.html."
 
 
 for paper_name in papers.NAMES:
@@ -42,8 +49,14 @@ for paper_name in papers.NAMES:
             "The paper is in results/papers/{rule}/."
 
 
+localrules:
+    summary,
+    table,
+    pages,
+
+
 onstart:
-    bridge.write_orders()
+    bridge.start()
 
 
 include: "workflow/points.smk"

@@ -480,3 +480,84 @@ experiments:
     sweep:
       observations.interval: [0.13, 0.63, 1.43]
       observations.variance: [0.1, 2]
+
+  # ---- league: every filter on every model that it fits ----
+  # Each filter's swept setting is chosen on the first replicate, and scored on the others.
+
+  league_slow_fast_triad: &league
+    model: {name: slow_fast_triad}
+    observations: {type: 1, interval: 0.5, variance: 0.1}
+    filters:
+      <<: &for_any_model
+        enkf: {name: enkf, members: 20}
+        etkf: {name: etkf, members: 20, rotate: true}
+        eakf: {name: eakf, members: 20, rotate: true}
+        letkf: {name: letkf, members: 20, rotate: true}
+        particle: {name: particle, particles: 500}
+        optimal_interpolation: {name: optimal_interpolation}
+        climatology: {name: climatology}
+      exact_moment: {name: exact_moment}
+    cycles: 400
+    burn_in: 50
+    replicates: 6
+    keep: skill
+    sweep: &league_sweep
+      filters.enkf.inflation: &inflations [1, 1.05, 1.2]
+      filters.etkf.inflation: *inflations
+      filters.eakf.inflation: *inflations
+      filters.letkf.inflation: *inflations
+      filters.particle.jitter: [0, 0.5, 1]
+
+  league_convection_diffusion:
+    <<: *league
+    model: {name: convection_diffusion}
+    observations: {sites: 10, interval: 1, variance: 0.0025}
+    filters: &for_linear_models
+      <<: *for_any_model
+      kalman: {name: kalman}
+      exact_moment: {name: exact_moment}
+      unstable_kalman: {name: unstable_kalman}
+
+  league_double_well: &league_stepped
+    <<: *league
+    model: {name: double_well}
+    observations: {interval: 0.9, variance: 1}
+    filters: &for_stepped_models
+      <<: *for_any_model
+      extended_kalman: {name: extended_kalman}
+      unscented_kalman: {name: unscented_kalman}
+      interactive_kalman: {name: interactive_kalman}
+    sweep: &stepped_sweep
+      <<: *league_sweep
+      filters.extended_kalman.inflation: &wide_inflations [1, 1.1, 1.5, 3]
+      filters.unscented_kalman.inflation: *wide_inflations
+      filters.interactive_kalman.inflation: *wide_inflations
+
+  league_linear:
+    <<: *league_stepped
+    model:
+      name: linear
+      transition: [[0.9, 0.3, 0], [-0.3, 0.9, 0], [0.2, 0, 0.7]]
+      noise_covariance: [[0.1, 0, 0], [0, 0.1, 0], [0, 0, 0.1]]
+    observations: {components: [0, 2], interval: 1, variance: 0.5}
+    filters: {<<: [*for_stepped_models, *for_linear_models]}
+
+  league_lorenz63:
+    <<: *league_stepped
+    model: {name: lorenz63}
+    observations: {interval: 0.1, variance: 2}
+    filters:
+      <<: *for_stepped_models
+      mqg: {name: mqg}
+      blended: {name: blended, modes: 2, particles: 500}
+
+  league_lorenz96:
+    <<: *league_stepped
+    model: {name: lorenz96}
+    observations: {interval: 0.05, variance: 1}
+    filters:
+      <<: *for_stepped_models
+      eakf: {name: eakf, members: 20, rotate: true, half_width: 10}
+      letkf: {name: letkf, members: 20, rotate: true, half_width: 10}
+      mqg: {name: mqg}
+      blended: {name: blended, particles: 500}

@@ -2,16 +2,13 @@
 
 import contextlib
 import json
-from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 from project import ROOT
 
-from kalmanac.pipeline.compute import compute_batch
+from kalmanac.direct import carry_out
 from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
-from kalmanac.pipeline.jobs import order_file
-from kalmanac.pipeline.skill import write_skill
 from kalmanac.plan import Plan
 
 
@@ -27,9 +24,7 @@ def run_in_process(folder, experiments, target=None):
         plan = Plan.of(Sources.read([Path("config.yaml")]))
         for job in plan.target(target or next(iter(plan.papers), "all")):
             job.write_order(forced=False)
-            order = json.loads(order_file(Path(job.manifest)).read_text())
-            work = {"points.py": compute_batch, "skill.py": write_skill}.get(job.script)
-            (work or import_module(f"kalmanac.report.writers.{job.rule}").write)(order)
+            carry_out(job.rule, job.script, job.manifest)
     return Path(folder) / "results"
 
 

@@ -15,7 +15,7 @@ use rule truth as table with:
     input:
         bridge.inputs("table"),
     output:
-        multiext("results/papers/{paper}/tables/table_{name}", ".csv", ".md", ".tex"),
+        multiext("results/papers/{paper}/tables/table_{name}", ".csv", ".md", ".tex", ".json"),
         manifest="results/.jobs/table/{paper}/{name}.json",
     log:
         "results/logs/table/{paper}/{name}.log",
@@ -49,3 +49,13 @@ use rule truth as summary with:
         manifest="results/.jobs/summary/{paper}.json",
     log:
         "results/logs/summary/{paper}.log",
+
+
+use rule truth as pages with:
+    input:
+        bridge.inputs("pages"),
+    output:
+        "results/report/{name,index}.html",
+        manifest="results/.jobs/pages/{name,index}.json",
+    log:
+        "results/logs/pages/{name}.log",

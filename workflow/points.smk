@@ -8,6 +8,12 @@ rule truth:
         manifest="results/.jobs/truth/{experiment}/{name}.json",
     log:
         "results/logs/truth/{experiment}/{name}.log",
+    conda:
+        "../envs/environment.yaml"
+    resources:
+        mem_mb=bridge.megabytes,
+        runtime=bridge.minutes,
+        processors=bridge.processors,
     params:
         command=bridge.command,
         summary=bridge.summary,
@@ -17,7 +23,7 @@ rule truth:
         "{params.command:q} {output.manifest:q} {log:q}"
 
 
-# Every other rule inherits that command, which picks the stage's script from scripts/.
+# Every other rule inherits those resources and that command, which picks its script from scripts/.
 use rule truth as observations with:
     input:
         bridge.inputs("observations"),

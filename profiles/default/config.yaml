@@ -8,3 +8,5 @@ rerun-incomplete: true
 keep-going: true
 # Each job's own line says what it has to do; Snakemake's reasons would list manifests.
 quiet: [reason, host]
+# Kalmanac takes a lock of its own, which does not outlive a killed run.
+nolock: true

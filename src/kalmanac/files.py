@@ -5,6 +5,7 @@ import io
 import math
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,14 @@ def write_whole(file: Path, content: bytes | memoryview | Iterable[str]) -> None
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(file)) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Clear away what a killed run left. Only the holder of the folder's lock may do so."""
+    for file in folder.rglob(".????????????????.partial"):
+        file.unlink(missing_ok=True)
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

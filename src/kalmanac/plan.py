@@ -10,6 +10,7 @@ from kalmanac.pipeline.experiments import expand
 from kalmanac.pipeline.jobs import Job
 from kalmanac.report.experiment_jobs import plots_job
 from kalmanac.report.paper_jobs import PaperJobs, plan_papers
+from kalmanac.report.report_job import report_job
 
 
 @dataclass(frozen=True)
@@ -17,23 +18,23 @@ class Plan:
     experiments: dict[str, ExperimentJobs]
     papers: dict[str, PaperJobs]
     plots: dict[str, Job]
+    report: Job
 
     @classmethod
     def of(cls, sources: Sources) -> Self:
         experiments = plan_experiments(expand(sources).values())
         catalogue = {name: papers.products_of(name) for name in papers.NAMES}
-        plots = {name: plots_job(planned) for name, planned in experiments.items()}
-        return cls(experiments, plan_papers(catalogue, experiments), plots)
+        plots = {name: plots_job(each) for name, each in experiments.items()}
+        planned = plan_papers(catalogue, experiments)
+        return cls(experiments, planned, plots, report_job(sources, planned, experiments, plots))
 
     def target(self, name: str) -> list[Job]:
-        """The jobs of 'all', of 'tables' or of a paper, with all that they need."""
+        """The jobs of 'all', 'tables', 'report' or of a paper, with all that they need."""
         products = [job for paper in self.papers.values() for job in paper.products.values()]
         if name == "tables":
             return with_needs([job for job in products if job.rule == "table"])
-        if name == "all":
-            return with_needs(
-                [*self.plots.values(), *products, *(p.summary for p in self.papers.values())]
-            )
+        if name in ("all", "report"):
+            return with_needs([self.report, *(self.plots.values() if name == "all" else ())])
         paper = self.papers.get(name)
         return with_needs([*paper.products.values(), paper.summary] if paper else [])
 

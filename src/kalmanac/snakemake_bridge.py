@@ -1,24 +1,32 @@
 """What the Snakefile asks of a plan. Every use of Snakemake's own objects is here."""
 
+import atexit
+import math
 import os
 import sys
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from snakemake.io import ancient
+from snakemake.utils import available_cpu_count
 
 from kalmanac.errors import InputError, one_message
-from kalmanac.files import write_whole
+from kalmanac.files import remove_partial_files, write_whole
 from kalmanac.locations import FILE_VARIABLE, default_experiment_file, workflow_folder
 from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.jobs import Job
 from kalmanac.plan import Plan
+from kalmanac.run_lock import hold_folder
 
 # Rewritten at every start, and an input of every job. Jobs that are done ignore its age, so
 # Snakemake reruns exactly the others, and a dry run need not touch any result to say so.
 OUTDATED = ".snakemake/kalmanac/outdated"
+# What a job needs beside its arrays and its arithmetic: Python, the compiler, and on a cluster
+# Snakemake's own two processes.
+_BASE_MB, _BASE_SECONDS = 1200, 180
 
 
 class Bridge:
@@ -30,6 +38,8 @@ class Bridge:
                 write_whole(Path(OUTDATED), str(time.time_ns()))
         self.jobs = {(job.rule, job.name): job for job in self.plan.target("all")}
         self.by_manifest = {job.manifest: job for job in self.jobs.values()}
+        # More jobs than processors would finish no sooner, and only multiply the memory.
+        workflow.register_resource("processors", available_cpu_count())
 
     def target(self, name: str) -> Callable[[Any], list[str]]:
         def manifests(wildcards: Any) -> list[str]:
@@ -61,28 +71,46 @@ class Bridge:
         script = self.by_manifest[str(output.manifest)].script
         return [sys.executable, str(workflow_folder() / "scripts" / script)]
 
-    def write_orders(self) -> None:
-        """Tell each job that will run what to do, and whether it or one before it was forced."""
+    def megabytes(self, wildcards: Any, rulename: str, attempt: int) -> int:
+        arrays = self._job(rulename, wildcards).megabytes
+        return math.ceil((_BASE_MB + 4 * arrays) * 2.0 ** (attempt - 1))
+
+    def minutes(self, wildcards: Any, rulename: str, attempt: int) -> int:
+        work = self._job(rulename, wildcards).seconds
+        return math.ceil((_BASE_SECONDS + 5 * work) * 3.0 ** (attempt - 1) / 60)
+
+    def processors(self, wildcards: Any) -> int:
+        """Of this machine's; a cluster's job takes none."""
+        return int(self.workflow.local_exec)
+
+    def start(self) -> None:
+        """Take the folder, and tell each job what to do and whether it is forced."""
+        with one_message():
+            held = ExitStack()
+            held.enter_context(hold_folder())
+            atexit.register(held.close)
+            remove_partial_files(Path("results"))
+            running = self._running_jobs()
+            forced: set[Job] = set()
+            for job in (job for job in self.jobs.values() if job in running):
+                if running[job] or forced.intersection(job.needs):
+                    forced.add(job)
+                job.write_order(job in forced)
+
+    def _running_jobs(self) -> dict[Job, bool]:
+        """The jobs that will run, and whether the command line forces each."""
         # These attributes of the DAG are not a documented interface; a test guards them.
         dag = self.workflow.dag
-        forced: set[Job] = set()
-        running = {}
-        for task in dag.needrun_jobs():
-            if job := self.jobs.get((task.rule.name, "/".join(task.wildcards))):
-                running[job] = task.rule in dag.forcerules or not dag.forcefiles.isdisjoint(
-                    task.output
-                )
-        with one_message():
-            for job in self.jobs.values():
-                if job in running:
-                    if running[job] or forced.intersection(job.needs):
-                        forced.add(job)
-                    job.write_order(job in forced)
+        return {
+            job: task.rule in dag.forcerules or not dag.forcefiles.isdisjoint(task.output)
+            for task in dag.needrun_jobs()
+            if (job := self.jobs.get((task.rule.name, "/".join(task.wildcards))))
+        }
 
     def _job(self, rule: str, wildcards: Any) -> Job:
         name = "/".join(wildcards)
-        with one_message():
-            if (rule, name) not in self.jobs:
+        if (rule, name) not in self.jobs:
+            with one_message():
                 raise InputError(f"the configuration does not lead to any {rule} '{name}'")
         return self.jobs[rule, name]
 

@@ -1,12 +1,21 @@
 """config.yaml holds the papers' own settings."""
 
+import contextlib
+import json
+
 import pytest
 from project import ROOT
 
-from kalmanac import papers
-from kalmanac.pipeline.experiment_file import Sources
+from kalmanac import InputError, papers
+from kalmanac.files import read_csv
+from kalmanac.observing import Observing
+from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
 from kalmanac.plan import Plan
+from kalmanac.plugins import rebuild
+from kalmanac.reduction import papers_only, reduced
+from kalmanac.registry import FILTERS, MODELS
 from kalmanac.report.inputs import designs_behind
+from kalmanac.streams import Streams
 
 pytestmark = pytest.mark.xdist_group("default configuration")
 
@@ -30,3 +39,36 @@ def test_the_tables_target_makes_every_table_and_no_figure(plan):
     rules = [[job.rule for job in plan.target(name)] for name in ("tables", "all")]
     assert rules[0].count("table") == rules[1].count("table") > 0
     assert "figure" not in rules[0]
+
+
+def test_the_league_has_every_filter_on_every_model_that_it_fits(plan):
+    for name in MODELS:
+        runs = plan.experiments[f"league_{name}"].experiment.runs
+        parameters = runs[0].estimate.parameters
+        model = rebuild(parameters["model"])
+        network = Observing(**parameters["observations"]).network(
+            model, model.dimension, Streams(1)
+        )
+        fitting = set()
+        for label, kind in FILTERS.items():
+            with contextlib.suppress(InputError):
+                kind(**({"modes": 1} if label == "blended" else {})).check(model, network)
+                fitting.add(label)
+        assert {run.label for run in runs} == fitting, name
+
+
+def test_the_reduced_configuration_is_valid_and_has_every_product(plan, tmp_path):
+    content = reduced(papers_only(ExperimentFile.read(ROOT / "config.yaml").content, plan))
+    (tmp_path / "quick.yaml").write_text(json.dumps(content))
+    small = Plan.of(Sources.read([tmp_path / "quick.yaml"]))
+    assert small.report.files == plan.report.files
+    assert small.report.task()["reduced"]
+    work = [
+        sum(j.seconds for j in p.target("report") if j.rule == "estimate") for p in (small, plan)
+    ]
+    assert 10 * work[0] < work[1]
+
+
+def test_the_five_papers_publish_1183_entries():
+    rows = [read_csv(file) for file in (ROOT / "src/kalmanac/papers").glob("*/published.csv")]
+    assert sum(len(each) for each in rows if "table" in each[0]) == 1183

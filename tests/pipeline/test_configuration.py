@@ -1,11 +1,15 @@
 # ruff: noqa: E501
 import codecs
+import json
+from pathlib import Path
 
 import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from project import SMALL
 
 from kalmanac import InputError
-from kalmanac.pipeline.experiment_file import Sources
+from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
 from kalmanac.pipeline.experiments import expand
 
 
@@ -68,7 +72,7 @@ def test_a_mistake_names_its_file_and_key(read, old, new, message):
 
 
 @pytest.mark.parametrize(
-    ("given", "values"),
+    ("text", "values"),
     [
         ("[1e-5, 1E3]", [1e-5, 1000]),
         ("{from: 0.1, to: 0.3, step: 0.1}", [0.1, 0.2, 0.3]),
@@ -76,8 +80,8 @@ def test_a_mistake_names_its_file_and_key(read, old, new, message):
         ("{from: 1e-3, to: 10, count: 5, spacing: log}", [0.001, 0.01, 0.1, 1, 10]),
     ],
 )
-def test_sweep_values(read, given, values):
-    runs = read(SMALL.replace("[0.1, 0.5]", given)).runs
+def test_sweep_values(read, text, values):
+    runs = read(SMALL.replace("[0.1, 0.5]", text)).runs
     assert [run.swept["observations.variance"] for run in runs if run.label == "exact"] == values
 
 
@@ -102,3 +106,105 @@ def test_the_encoding_does_not_matter(read, saved):
     assert [r.estimate.file for r in read(saved).runs] == [
         r.estimate.file for r in read(SMALL).runs
     ]
+
+
+def files(expanded):
+    return [run.estimate.file for run in expanded.runs]
+
+
+EDITS = {
+    "model": {"gamma1": st.floats(0, 5), "a0": st.floats(-5, 5), "bursts": st.just([[1, 2, 3]])},
+    "observations": {
+        "interval": st.floats(0.01, 5),
+        "variance": st.floats(1e-9, 1e9),
+        "type": st.integers(1, 3),
+        "noise_free": st.booleans(),
+    },
+    "prior": {"variance": st.floats(0, 9), "mean": st.floats(-9, 9)},
+    "filter": {"inflation": st.floats(0.5, 2), "covariances": st.booleans()},
+    "top": {
+        "cycles": st.integers(1, 999),
+        "seed": st.integers(0, 2**40),
+        "replicates": st.integers(1, 9),
+    },
+}
+edits = st.one_of(
+    st.tuples(st.just(part), st.just(key), values)
+    for part in EDITS
+    for key, values in EDITS[part].items()
+)
+
+
+def key_of(edit=None, arrange=lambda content: content):
+    parts = {
+        "model": {"name": "slow_fast_triad", "gamma1": 1.0, "a0": 2.0, "bursts": []},
+        "observations": {"interval": 1.0, "variance": 2.0, "type": 1, "noise_free": False},
+        "prior": {"variance": 1.0, "mean": 1.0},
+        "filter": {"name": "exact_moment", "inflation": 1.0, "covariances": False},
+        "top": {"cycles": 10, "seed": 3, "replicates": 2},
+    }
+    if edit:
+        assume(parts[edit[0]][edit[1]] != edit[2])
+        parts[edit[0]][edit[1]] = edit[2]
+    experiment = {"filters": {"f": parts.pop("filter")}, **parts.pop("top"), **parts}
+    file = ExperimentFile(Path("mine.yaml"), "{}", arrange({"experiments": {"e": experiment}}))
+    return files(expand(Sources([file], {}))["e"])[0].rpartition("-")[2]
+
+
+@settings(max_examples=150)
+@given(edits)
+def test_any_change_of_a_parameter_changes_the_key(edit):
+    assert key_of(edit) != key_of()
+
+
+@given(edits, st.randoms())
+def test_the_order_of_keys_and_1_against_1_0_do_not(edit, random):
+    def rearranged(value):
+        if isinstance(value, dict):
+            return {key: rearranged(value[key]) for key in random.sample(list(value), len(value))}
+        if type(value) is float and value.is_integer():
+            return int(value)
+        return float(value) if type(value) is int else value
+
+    assert key_of(edit, rearranged) == key_of(edit)
+
+
+BOMB = "a0: &a0 [x, x, x]\n" + "".join(
+    f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(20)
+)
+
+
+@pytest.mark.parametrize(
+    ("content", "variable"),
+    [
+        (SMALL.replace("[0.1, 0.5]", "{from: 1, to: 2, step: 1e-15}"), "RUNS"),
+        (SMALL.replace("cycles: 60", "cycles: 1e12"), "FILE_GB"),
+        (
+            SMALL.replace("cycles: 60", "cycles: 1e7").replace(
+                "[0.1, 0.5]", "{from: 1, to: 2, count: 999}"
+            ),
+            "STORED_GB",
+        ),
+        (SMALL.replace("exact_moment", "etkf, members: 1e10"), "MEMORY_GB"),
+        (SMALL.replace("slow_fast_triad", "lorenz96, size: 1e11"), "COMPONENTS"),
+        (BOMB, "YAML_VALUES"),
+        ("a: " + "[" * 5000, "YAML_DEPTH"),
+        ("#" * 3_000_000, "YAML_MB"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_past_a_limit_the_refusal_says_how_to_raise_it(read, content, variable):
+    with pytest.raises(InputError, match=rf"^mine\.yaml.*KALMANAC_MAX_{variable}$"):
+        read(content)
+
+
+def test_a_limit_can_be_moved(read, monkeypatch):
+    monkeypatch.setenv("KALMANAC_MAX_RUNS", "3")
+    with pytest.raises(InputError, match="over the limit of 3"):
+        read(SMALL)
+
+
+@pytest.mark.parametrize("name", ["a/b", "..", "{x}", "$(id)", "it's", "a b", "-x"])
+def test_an_experiment_name_that_could_reach_a_shell_or_leave_results_is_refused(read, name):
+    with pytest.raises(InputError, match="becomes a folder's"):
+        read(SMALL.replace("small:", f"{json.dumps(name)}:"))

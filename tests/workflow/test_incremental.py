@@ -109,7 +109,7 @@ def test_the_first_replicate_is_what_python_gives(finished):
 
 
 def test_every_job_has_a_log(finished):
-    assert len(finished.files("logs")) == len(finished.files(".jobs"))
+    assert len(finished.files("logs")) == len(finished.files(".jobs")) > 5
     assert all("done in" in log.read_text() for log in finished.files("logs"))
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from kalmanac.data.columns import Cells, Columns, gather_rows, position_of
 from kalmanac.errors import InputError, suggestion
+from kalmanac.limits import check_limit
 from kalmanac.text_files import read_text, shown_path
 
 Names = Sequence[str] | None
@@ -25,6 +26,7 @@ def file_columns(path: Path, time: str | None, columns: Names, sheet: str | None
     try:
         with path.open("rb") as file:
             start = file.read(4)
+        check_limit("FILE_GB", path.stat().st_size / 1e9, f"{source}: ")
     except OSError as error:
         raise InputError(f"{source}: cannot be read: {error.strerror}") from None
     if start == b"PK\x03\x04":

@@ -34,6 +34,10 @@ class Lorenz96(Quadratic, Local):
     def rough_state(self, random: np.random.Generator) -> Array:
         return random.standard_normal(self.size)
 
+    def regime_states(self) -> dict[int, Array]:
+        """The uniform equilibrium."""
+        return {1: np.full((1, self.size), self.forcing)}
+
     def quadratic_form(self) -> QuadraticForm:
         i, ones = np.arange(self.size), np.ones(self.size)
         terms = [

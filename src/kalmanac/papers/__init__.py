@@ -6,7 +6,15 @@ from importlib import import_module
 
 from kalmanac.report.paper import Product, declared_in
 
-NAMES = ("slow_fast", "fast_forcing", "regimes", "unstable_scheme", "blended", "community")
+NAMES = (
+    "slow_fast",
+    "fast_forcing",
+    "regimes",
+    "unstable_scheme",
+    "blended",
+    "community",
+    "league",
+)
 
 
 def products_of(paper: str) -> list[Product]:

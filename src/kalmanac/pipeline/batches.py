@@ -32,10 +32,7 @@ def _plan(experiment: ExpandedExperiment, owners: dict[str, Job]) -> ExperimentJ
         (stage, [run.estimate.inputs[stage] for run in runs if stage in run.estimate.inputs])
         for stage in ("truth", "observations")
     ]
-    for sample in experiment.samples:
-        estimates = [run.estimate for run in runs if run.label == sample.label]
-        groups.append((f"filter {sample.label!r}", estimates))
-
+    groups.append(("estimates", [run.estimate for run in sorted(runs, key=lambda run: run.label)]))
     for what, points in groups:
         fresh = {point.file: point for point in points if point.file not in owners}
         for batch in _split(fresh.values()):

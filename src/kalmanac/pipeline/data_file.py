@@ -8,6 +8,7 @@ from typing import Any
 
 from kalmanac.data.measurements import Reading
 from kalmanac.errors import InputError
+from kalmanac.limits import check_limit
 from kalmanac.records import Record
 from kalmanac.text_files import shown_path
 
@@ -38,6 +39,7 @@ def _hash(file: Path) -> str:
         status = file.stat()
         if not file.is_file():
             raise InputError(f"{shown_path(file)}: is not a regular file")
+        check_limit("FILE_GB", status.st_size / 1e9, f"{shown_path(file)}: ")
         return _hash_of_version(
             file.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size
         )

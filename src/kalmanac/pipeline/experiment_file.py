@@ -10,6 +10,8 @@ from ruamel.yaml import YAML, MappingNode, SequenceNode
 from ruamel.yaml.error import YAMLError
 
 from kalmanac.errors import InputError, KeyPath
+from kalmanac.limits import check_limit
+from kalmanac.pipeline.yaml_size import check_size
 from kalmanac.text_files import read_text, shown_path
 
 
@@ -21,10 +23,15 @@ class ExperimentFile:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        text, shown = read_text(path), shown_path(path)
+        shown = shown_path(path)
+        check_limit("YAML_MB", path.stat().st_size / 1e6 if path.exists() else 0, f"{shown}: ")
+        text = read_text(path)
         try:
+            check_size(_parser().parse(text), shown)
             # YAML 1.2, in which 1e-5 is a number, `no` is a word and a repeated key is an error.
             content = _parser().load(text)
+        except InputError:
+            raise
         except (YAMLError, ValueError, TypeError) as error:
             raise InputError(f"{shown}{_describe(error)}") from None
         if not isinstance(content, dict):

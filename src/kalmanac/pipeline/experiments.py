@@ -1,6 +1,7 @@
 """Expand the experiments of a configuration into runs, checking every point of every sweep."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from kalmanac.errors import InputError, suggestion, under
+from kalmanac.limits import check_limit
 from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.runs import Run, RunBuilder
 from kalmanac.pipeline.schema import Configuration, Experiment, check_label, refuse_newer_format
@@ -30,22 +32,48 @@ class ExpandedExperiment:
 class _Axis(NamedTuple):
     key: str
     path: tuple[str, ...]
-    values: list[Any]
+    values: Range | list[Any]
+
+
+class _Budget:
+    """Counts a configuration's runs and stored bytes against their limits."""
+
+    def __init__(self) -> None:
+        self.runs = 0
+        self.stored_bytes = 0.0
+        self.files: set[str] = set()
+
+    def expect_runs(self, count: int) -> None:
+        self.runs += count
+        check_limit("RUNS", self.runs)
+
+    def add(self, run: Run) -> Run:
+        for point in (*run.estimate.inputs.values(), run.estimate):
+            if point.file not in self.files:
+                self.files.add(point.file)
+                self.stored_bytes += point.stored_bytes
+                check_limit("FILE_GB", point.stored_bytes / 1e9)
+                check_limit("MEMORY_GB", point.working_bytes / 1e9)
+        check_limit("STORED_GB", self.stored_bytes / 1e9)
+        return run
 
 
 def expand(sources: Sources) -> dict[str, ExpandedExperiment]:
-    experiments = {}
+    experiments, budget = {}, _Budget()
     with sources.located():
         refuse_newer_format(sources.content())
         configuration = Configuration(**as_mapping(sources.content()))
         for name, content in configuration.experiments.items():
             with under("experiments", name):
-                folder = sources.folder(name)
-                experiments[name] = _expand(name, as_mapping(content), folder, configuration.seed)
+                experiments[name] = _expand(
+                    name, as_mapping(content), sources.folder(name), configuration.seed, budget
+                )
     return experiments
 
 
-def _expand(name: str, content: dict[str, Any], folder: Path, seed: int) -> ExpandedExperiment:
+def _expand(
+    name: str, content: dict[str, Any], folder: Path, seed: int, budget: _Budget
+) -> ExpandedExperiment:
     Experiment.refuse_unknown(content)
     with under("filters"):
         filters = content["filters"] = as_mapping(content.get("filters") or {})
@@ -55,6 +83,14 @@ def _expand(name: str, content: dict[str, Any], folder: Path, seed: int) -> Expa
             check_label(label)
     with under("sweep"):
         axes = _axes(content.pop("sweep", None), list(filters))
+        shared = [axis for axis in axes if axis.path[0] != "filters"]
+        budget.expect_runs(
+            sum(
+                math.prod(len(a.values) for a in shared + _own_axes(axes, label))
+                for label in filters
+            )
+        )
+        axes = [axis._replace(values=list(axis.values)) for axis in axes]
 
     runs: list[Run] = []
     samples: dict[str, Run] = {}
@@ -65,10 +101,12 @@ def _expand(name: str, content: dict[str, Any], folder: Path, seed: int) -> Expa
                 for own, variant in _product(point, _own_axes(axes, label)):
                     choice = _choose(builder.setup, variant, label)
                     reference = _reference(builder.setup, point, axes, label, choice)
-                    runs.append(builder.run(label, swept | own, choice, reference))
+                    runs.append(budget.add(builder.run(label, swept | own, choice, reference)))
                     if label not in samples:
                         sample = builder.experiment.keep == "skill"
-                        samples[label] = builder.run(label, swept | own, choice, reference, sample)
+                        samples[label] = budget.add(
+                            builder.run(label, swept | own, choice, reference, sample)
+                        )
     return ExpandedExperiment(name, [axis.key for axis in axes], runs, list(samples.values()))
 
 
@@ -76,8 +114,7 @@ def _axes(sweep: Any, labels: list[str]) -> list[_Axis]:
     axes = []
     for key, given in as_mapping({} if sweep is None else sweep).items():
         with under(key):
-            path, values = _path(key, labels), read_axis(given)
-            axes.append(_Axis(key, path, values.values() if isinstance(values, Range) else values))
+            axes.append(_Axis(key, _path(key, labels), read_axis(given)))
     return axes
 
 

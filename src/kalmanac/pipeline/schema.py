@@ -29,6 +29,7 @@ def refuse_newer_format(content: Section) -> None:
 class Configuration(Settings):
     format_version: Count = FORMAT_VERSION
     seed: Index = DEFAULT_SEED
+    reduced: bool = False  # labels the report
     experiments: Annotated[Section, Field(min_length=1)]
 
     @field_validator("experiments", mode="before")

@@ -12,6 +12,7 @@ from kalmanac.clock import model_times, with_forecast_cycles
 from kalmanac.data.measurements import with_network
 from kalmanac.errors import InputError, suggestion, under
 from kalmanac.filters.base import Filter
+from kalmanac.limits import check_limit
 from kalmanac.models.base import Model
 from kalmanac.observations import Network
 from kalmanac.observing import Observing
@@ -62,7 +63,11 @@ class Setup:
         seed = root_seed if experiment.seed is None else experiment.seed
         with under("model"):
             model = build_model(experiment.model, folder)
+            check_limit("COMPONENTS", model.dimension)
         with under("observations"):
+            if isinstance(sites := experiment.observations.sites, int):
+                check_limit("COMPONENTS", sites)
+                check_limit("FILE_GB", 8e-9 * sites * model.dimension)
             observing = experiment.observations.observing(folder)
             network = observing.network(model, model.dimension, Streams(seed))
         if experiment.observations.file is None:

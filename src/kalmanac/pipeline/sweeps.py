@@ -1,7 +1,7 @@
 """A sweep's values, and their place in an experiment."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -34,6 +34,9 @@ class Range(Settings):
     def __len__(self) -> int:
         steps = (self.last - self.first) / (self.step or math.inf)
         return self.count or math.floor(min(steps, 1e18) + 1e-9) + 1
+
+    def __iter__(self) -> Iterator[Any]:  # type: ignore[override]
+        return iter(self.values())
 
     def values(self) -> list[Any]:
         if self.step:

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -26,7 +27,8 @@ def main(work: Callable[[Order], None]) -> None:
         _start_log(log_file)
         order = json.loads(order_file(manifest).read_bytes())
         title, began = order["title"], time.perf_counter()
-        log.debug("%s: started", title)
+        cluster = os.environ.get("SLURM_JOB_ID")
+        log.debug("%s: started%s", title, f" as SLURM job {cluster}" if cluster else "")
         work(order)
         write_manifest(manifest, order["key"], order["files"])
         order_file(manifest).unlink()

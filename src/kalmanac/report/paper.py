@@ -15,6 +15,7 @@ class Paper:
     title: str
     citation: str
     notes: Sequence[str] = ()  # conventions and misprints
+    conventions: str = "the conventions as published"  # completes "these entries need ..."
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +27,15 @@ class Design:
     """
 
     experiment: str
-    settings: Mapping[str, Any]
+    settings: Mapping[str, Any] | None  # None where nothing published is compared
     filters: Mapping[str, Mapping[str, Any]]
     varied: Sequence[str] = ()
     replicates: int = 1
 
     def edits(self, label: str, settings: Mapping[str, Any], replicates: int) -> list[str]:
         """The keys in which a run departs from this design."""
+        if self.settings is None:
+            return []
         expected = {**self.settings, **self.filters.get(label, {})}
         keys = sorted((expected.keys() | settings.keys()) - set(self.varied))
         edited = [key for key in keys if expected.get(key) != settings.get(key)]
@@ -71,7 +74,9 @@ class Product:
     def files(self) -> list[str]:
         folder = f"{PAPERS}/{self.paper}"
         return {
-            "table": [f"{folder}/tables/table_{self.name}.{end}" for end in ("csv", "md", "tex")],
+            "table": [
+                f"{folder}/tables/table_{self.name}.{end}" for end in ("csv", "md", "tex", "json")
+            ],
             "figure": [f"{folder}/figures/figure_{self.name}.{end}" for end in ("png", "pdf")],
             "study": [f"{folder}/studies/{self.name}.nc"],
             "claim": [f"{folder}/claims.csv"],

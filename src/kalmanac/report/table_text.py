@@ -1,5 +1,6 @@
 """A table in the paper's own layout, as Markdown and as LaTeX."""
 
+import json
 import math
 import re
 from collections.abc import Callable, Iterator
@@ -11,8 +12,17 @@ from kalmanac.report.verdicts import printed_unit
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}", "±": r"$\pm$", "†": r"\dag{}"},
-    **{"Δ": r"$\Delta$", "μ": r"$\mu$", "ν": r"$\nu$", "σ": r"$\sigma$", "ψ": r"$\psi$"},  # noqa: RUF001
+    **{
+        "<": "$<$",
+        ">": "$>$",
+        "|": "$|$",
+        "[": "{[}",
+        "*": "{*}",
+        '"': r"\textquotedblright{}",
+        "±": r"$\pm$",
+        "†": r"\dag{}",
+    },
+    **{"Δ": r"$\Delta$", "μ": r"$\mu$", "ν": r"$\nu$", "σ": r"$\sigma$", "ψ": r"$\psi$"},
 }
 
 
@@ -95,6 +105,18 @@ def as_latex(title: str, caption: str, table: Table | PlainTable) -> str:
         ]
     lines += (rf"\medskip\noindent{{\small {latex(note)}\par}}" for note in notes(table))
     return "\n".join(lines) + "\n"
+
+
+def as_json(table: Table | PlainTable) -> str:
+    """`labels` counts the columns that name a row; it is 0 where nothing was published."""
+    labels = len(table.layout.rows) if isinstance(table, Table) else 0
+    return json.dumps(
+        {
+            "labels": labels,
+            "grids": [grid._asdict() for grid in grids(table)],
+            "notes": notes(table),
+        }
+    )
 
 
 def latex(text: str) -> str:

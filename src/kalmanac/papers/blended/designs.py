@@ -59,7 +59,7 @@ SAFEGUARDS = tuple(
     replace(
         design,
         experiment=f"{design.experiment}_safeguards",
-        settings={**design.settings, "cycles": 2500},
+        settings={**(design.settings or {}), "cycles": 2500},
         filters=_FILTERS | {f"{label} bare": settings for label, settings in _FILTERS.items()},
         varied=(*_TUNING, *(f"filter.{key}" for key in _SWITCHES)),
     )

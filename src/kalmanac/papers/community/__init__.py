@@ -7,4 +7,12 @@ PAPER = Paper(
     title="Standard cases on Lorenz-63 and Lorenz-96",
     citation="Settings and scores from DAPPER 1.8.1 (P. N. Raanes and others, MIT licence), "
     "its setups sakov2012 and sakov2008",
+    notes=(
+        "The score is the time mean of each cycle's RMS error, after the burn-in.",
+        "DAPPER inflates anomalies after the analysis, and we the forecast covariance, so our "
+        "factor is the square of theirs. Its extended filter inflates per unit of time. Our "
+        "half-width is 1.82 times its radius.",
+        "Our extended filter uses the exact tangent of the Runge-Kutta step, and DAPPER's an "
+        "approximate one.",
+    ),
 )

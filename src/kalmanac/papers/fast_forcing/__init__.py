@@ -6,4 +6,14 @@ PAPER = Paper(
     name="fast_forcing",
     title="Filtering a nonlinear slow-fast system with strong fast forcing",
     citation="B. Gershgorin and A. Majda, Communications in Mathematical Sciences, 2010",
+    notes=(
+        "As published, observations are free of noise, and their variance enters only the gain."
+        " The linear filter has a0 = 0 throughout.",
+        "Bursts begin an exponential pause after the last one ends. Each replicate draws its "
+        "own, and its filters know them.",
+        "Eq. 2.21 lacks u10 in an exponent, and eq. A.1 lacks the b² before Var(u10). In eqs. "
+        "A.4 and A.8, the forcing's term in Var(u10) lacks a factor exp(-γ1 (t - t0)).",
+        "Eq. 3.7: the offset is (F1, Re F2, Im F2). Section 2.3: σ2 is √(2 γ2).",
+    ),
+    conventions="observations that are free of noise",
 )

@@ -6,4 +6,17 @@ PAPER = Paper(
     name="regimes",
     title="Interactive Kalman filtering",
     citation="G. Bürger and M. A. Cane, Journal of Geophysical Research, 1994",
+    notes=(
+        "As published, noise of variance μ enters before each step, while the filters add it "
+        "after. Their linear models are Euler's I + J Δt. The text states neither; we inferred "
+        "both from the tables.",
+        "The extended filter takes its Jacobian at the forecast for Lorenz-63. For Table 1 it "
+        "takes it at the true state, which no real filter can: a reconstruction, picked from "
+        "many variants because it fits.",
+        "Under the standard conventions noise enters after the step, tangents are exact, and "
+        "the extended filter takes its own at the analysis.",
+        "Table 9 prints 19 for 91 in its row of μ = 0.1. Figure 5's caption and text disagree "
+        "on the noise; we follow the text. In Table 11's caption, 1000% of 0.01 is 0.1.",
+    ),
+    conventions="conventions that its text does not state",
 )

@@ -54,7 +54,7 @@ def _indices(number: str, as_published: Runs, standard: Runs) -> Table:
     notes = [_CONVENTIONS]
     if any(entry.verdict == DIFFERS and not entry.remark for entry in entries):
         notes.append(_NO_SWITCH if rows[0]["system"] == "double_well" else _LOST_TRACK)
-    return Table(entries, Layout({"mu": "μ"}, {"nu": "ν"}), notes)  # noqa: RUF001
+    return Table(entries, Layout({"mu": "μ"}, {"nu": "ν"}), notes)
 
 
 TABLES = [

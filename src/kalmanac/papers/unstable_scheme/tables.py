@@ -12,7 +12,7 @@ from kalmanac.report.paper import table
 from kalmanac.report.results import Arrays, Runs
 from kalmanac.report.tables import Layout, PlainTable, Table, compare, published_rows
 
-_KEYS = {"sigma0": "σ0", "sites": "sites", "interval": "interval"}  # noqa: RUF001
+_KEYS = {"sigma0": "σ0", "sites": "sites", "interval": "interval"}
 _NOTES = (
     "The text calls both noise levels variances; the table is met only if they are standard "
     "deviations. Nothing else is unusual, so the standard values are the same as ours.",

@@ -1,0 +1,15 @@
+"""Every filter on every model that it fits, under the standard conventions."""
+
+from kalmanac.report.paper import Paper
+
+PAPER = Paper(
+    name="league",
+    title="League table: every filter on every model that it fits",
+    citation="From no paper; the experiments are the league entries of config.yaml",
+    notes=(
+        "Observations have their stated noise, and every filter has the true model.",
+        "Each filter's swept setting is chosen by the lowest RMSE on the first truth. The scores "
+        "are medians over the other truths. Nothing else is tuned, and the grids are coarse.",
+        "A cycle's cost is processor time on the machine that made this report.",
+    ),
+)

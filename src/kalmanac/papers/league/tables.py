@@ -1,0 +1,69 @@
+"""One table for each model."""
+
+import numpy as np
+
+from kalmanac.report.costs import seconds_per_cycle
+from kalmanac.report.paper import Design, table
+from kalmanac.report.results import Runs, ScoredRun
+from kalmanac.report.tables import PlainTable
+
+_MODELS = (
+    "linear",
+    "slow_fast_triad",
+    "double_well",
+    "lorenz63",
+    "lorenz96",
+    "convection_diffusion",
+)
+
+
+def _tuning(best: ScoredRun, tried: Runs) -> str:
+    keys = [key for key in best.description["swept"] if key.startswith("filters.")]
+    grids = ({str(run.description["swept"][key]): 0 for run in tried} for key in keys)
+    chosen = (
+        f"{key.rpartition('.')[2]} {best.description['swept'][key]} of {', '.join(grid)}"
+        for key, grid in zip(keys, grids, strict=True)
+    )
+    return "; ".join(chosen) or "none"
+
+
+def _standings(runs: Runs) -> PlainTable:
+    rows: list[dict[str, str | float]] = []
+    for label, tried in runs.by("filter"):
+        best = min(tried, key=lambda run: run.scores["rmse"][0])
+        scores = {
+            name: values[1:] if len(values) > 1 else values for name, values in best.scores.items()
+        }
+        method = best.description["method"]
+        rows.append(
+            {
+                "filter": label,
+                **{
+                    name: float(np.median(scores[name]))
+                    for name in ("rmse", "crps", "spread_over_rmse")
+                },
+                "diverged": f"{scores['diverged'].sum()} of {scores['diverged'].size}",
+                "microseconds_per_cycle": 1e6 * seconds_per_cycle(best),
+                "members": method.get("members") or method.get("particles") or "",
+                "tuning": _tuning(best, tried),
+            }
+        )
+    first = runs.runs[0].description["settings"]
+    setting = ", ".join(
+        f"{key} {value}"
+        for key, value in first.items()
+        if not key.startswith(("filter", "model.name"))
+    )
+    return PlainTable(
+        "Best first", sorted(rows, key=lambda row: row["rmse"]), [f"Settings: {setting}."]
+    )
+
+
+TABLES = [
+    table(
+        model,
+        f"Error, calibration, divergences and cost on the model {model}.",
+        Design(f"league_{model}", None, {}),
+    )(_standings)
+    for model in _MODELS
+]

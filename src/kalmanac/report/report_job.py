@@ -1,0 +1,86 @@
+"""The job that writes the report, and what it is told of the plan."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from kalmanac.fingerprint import digest
+from kalmanac.pipeline.batches import EXPERIMENTS, ExperimentJobs
+from kalmanac.pipeline.experiment_file import Sources
+from kalmanac.pipeline.jobs import Job
+from kalmanac.report.inputs import designs_behind
+from kalmanac.report.paper import Product
+from kalmanac.report.paper_jobs import PaperJobs, writer_code
+from kalmanac.streams import DEFAULT_SEED
+
+
+def report_job(
+    sources: Sources,
+    papers: Mapping[str, PaperJobs],
+    experiments: Mapping[str, ExperimentJobs],
+    plots: Mapping[str, Job],
+) -> Job:
+    # A paper's experiments are shown by its own tables and figures.
+    used = {
+        name: {d.experiment for p in paper.products for d in designs_behind(p)}
+        for name, paper in papers.items()
+    }
+    hidden = {each for name, names in used.items() if name != "community" for each in names}
+    shown = [name for name in experiments if name not in hidden]
+    content = sources.content()
+    task: dict[str, Any] = {
+        "rule": "pages",
+        "reduced": bool(content.get("reduced")),
+        "papers": [_about(name, list(paper.products)) for name, paper in papers.items()],
+        "experiments": [
+            {
+                "name": name,
+                "folder": f"{EXPERIMENTS}/{name}",
+                "sweep_keys": experiments[name].experiment.sweep_keys,
+                "pictures": plots[name].files,
+            }
+            for name in shown
+        ],
+        "provenance": {
+            "seed": content.get("seed", DEFAULT_SEED),
+            "files": [[file.path.name, file.text] for file in sources.files],
+            "overrides": {key: str(value) for key, value in sources.overrides.items()},
+        },
+    }
+    needs = [job for paper in papers.values() for job in (*paper.products.values(), paper.summary)]
+    needs = list(dict.fromkeys([*needs, *(plots[name] for name in shown)]))
+    templates = [
+        file.read_text(encoding="utf-8")
+        for file in sorted(Path(__file__).with_name("pages").iterdir())
+    ]
+    # Comments in the configuration change nothing, so they do not rewrite the report either.
+    keyed = task | {"provenance": repr(content)}
+    key = digest([keyed, writer_code("pages"), templates, [job.key for job in needs]])
+    pages = ["index", "provenance", *papers, *(f"experiment_{name}" for name in shown)]
+    files = [f"results/report/{page}.html" for page in pages]
+    return Job("pages", "index", key, "the report", lambda: task, files, needs, 20, 100)
+
+
+def _about(name: str, products: list[Product]) -> dict[str, Any]:
+    def described(kind: str) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": product.name,
+                "caption": product.text,
+                "files": product.files,
+                "layout": product.files[-1],
+                "experiments": [design.experiment for design in designs_behind(product)],
+            }
+            for product in products
+            if product.kind == kind
+        ]
+
+    claims = next((product.files[0] for product in products if product.kind == "claim"), None)
+    paper = import_module(f"kalmanac.papers.{name}").PAPER
+    return asdict(paper) | {
+        "tables": described("table"),
+        "figures": described("figure"),
+        "claims": claims,
+    }

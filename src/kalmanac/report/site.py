@@ -1,0 +1,141 @@
+"""What the report's pages say, gathered from the files of one run."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from kalmanac.files import read_csv
+from kalmanac.report.tables import Row
+from kalmanac.report.verdicts import (
+    CLOSE,
+    DIFFERS,
+    FAILS,
+    HOLDS,
+    NOT_COMPARABLE,
+    PARTLY,
+    REPRODUCED,
+    Spread,
+    judge,
+)
+
+ENTRY_VERDICTS = (REPRODUCED, CLOSE, DIFFERS, NOT_COMPARABLE)
+CLAIM_VERDICTS = (HOLDS, PARTLY, FAILS, NOT_COMPARABLE)
+_MOST_ROWS = 2000
+_SHOWN_SCORES = (
+    "likelihood_rank",
+    "replicates",
+    "diverged",
+    "rmse",
+    "rmse_standard_error",
+    "mean_rms",
+    "correlation",
+    "spread_over_rmse",
+    "crps",
+    "log_likelihood",
+    "innovation_bias",
+    "innovation_ratio",
+    "outliers",
+    "reads_truth",
+)
+
+
+@dataclass(frozen=True)
+class PaperPage:
+    about: dict[str, Any]  # from the plan: name, title, citation, notes, tables and figures
+    entries: list[Row]
+    claims: list[Row]
+
+    @classmethod
+    def read(cls, about: dict[str, Any]) -> "PaperPage":
+        for table in about["tables"]:
+            table |= json.loads(Path(table["layout"]).read_text(encoding="utf-8"))
+            table["rows"] = read_csv(Path(table["files"][0]))
+        entries = [row for table in about["tables"] for row in table["rows"] if "table" in row]
+        return cls(about, entries, read_csv(Path(about["claims"])) if about["claims"] else [])
+
+    @property
+    def entry_counts(self) -> Counter[str]:
+        return Counter(row["verdict"] for row in self.entries)
+
+    @property
+    def claim_counts(self) -> Counter[str]:
+        return Counter(row["verdict"] for row in self.claims)
+
+    def convention_finding(self) -> dict[str, Any] | None:
+        """How many entries are met only as published, and the one that moves the most."""
+        met = [
+            row for row in self.entries if row["verdict"] in (REPRODUCED, CLOSE) and row["standard"]
+        ]
+        lost = [
+            row for row in met if row["standard"] != row["ours"] and _needs_the_conventions(row)
+        ]
+        if not lost:
+            return None
+        finite = [row for row in lost if row["standard"] != "inf"] or lost
+        example = max(finite, key=lambda row: abs(float(row["standard"]) - float(row["published"])))
+        keys = list(example)[1 : list(example).index("published")]
+        place = ", ".join(f"{key} {example[key]}" for key in keys)
+        return {"count": len(lost), "of": len(met), "example": example, "place": place}
+
+    def differing_tables(self) -> dict[str, int]:
+        return Counter(row["table"] for row in self.entries if row["verdict"] == DIFFERS)
+
+
+def _needs_the_conventions(row: Row) -> bool:
+    """The standard value, given the same spread as ours, would differ from the published one."""
+    ours, low, high, standard = (float(row[key]) for key in ("ours", "low", "high", "standard"))
+    shifted = Spread(standard, standard + low - ours, standard + high - ours)
+    return (
+        judge(row["published"], shifted, "correlation" if "stage" in row else "magnitude")
+        == DIFFERS
+    )
+
+
+def combined_cells(grids: list[dict[str, Any]], labels: int) -> Iterator[list[Any]]:
+    """The rows of a published table, each cell holding its five readings together."""
+    for rows in zip(*(grid["rows"] for grid in grids), strict=True):
+        cells: list[Any] = rows[0][:labels]
+        for published, ours, spread, standard, verdict in list(zip(*rows, strict=True))[labels:]:
+            worst = next((each for each in reversed(ENTRY_VERDICTS) if each in verdict), "")
+            cells.append(
+                {
+                    "published": published,
+                    "ours": ours,
+                    "range": spread,
+                    "standard": standard,
+                    "verdict": verdict,
+                    "worst": worst,
+                }
+            )
+        yield cells
+
+
+def skill_table(folder: str, sweep_keys: list[str]) -> dict[str, Any]:
+    """An experiment's summary, with the scores that most readers want."""
+    rows = read_csv(Path(folder, "summary.csv"))
+    labels = [key for key in rows[0] if key.removeprefix("'") in ("filter", *sweep_keys)]
+    scores = [name for name in _SHOWN_SCORES if any(row.get(name) for row in rows)]
+    return {
+        "header": [*labels, *(name.replace("_", " ") for name in scores)],
+        "rows": [
+            [*(as_written(row[key]) for key in labels), *(short(row[name]) for name in scores)]
+            for row in rows[:_MOST_ROWS]
+        ],
+        "left_out": max(len(rows) - _MOST_ROWS, 0),
+    }
+
+
+def as_written(cell: str) -> str:
+    """A CSV cell without the apostrophe that keeps a spreadsheet from running it."""
+    return cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell
+
+
+def short(cell: str) -> str:
+    try:
+        number = float(cell)
+    except ValueError:
+        return cell
+    return f"{number:.1f}".removesuffix(".0") if 1000 <= abs(number) < 1e9 else f"{number:.4g}"

@@ -1,0 +1,62 @@
+"""The wheel, the pins, and the code in the docs."""
+
+import contextlib
+import re
+import subprocess
+import tomllib
+import zipfile
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from project import BIN, ROOT, Project
+from ruamel.yaml import YAML
+
+from kalmanac.pipeline.experiment_file import Sources
+from kalmanac.pipeline.experiments import expand
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def test_the_wheel_holds_all_that_a_run_needs(tmp_path):
+    subprocess.run(
+        [BIN / "uv", "build", "--quiet", "--wheel", "--out-dir", tmp_path, ROOT], check=True
+    )
+    [wheel] = tmp_path.glob("*.whl")
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    assert (tmp_path / "site/kalmanac/py.typed").exists()
+    project = Project(tmp_path / "empty")
+    project.environment["PYTHONPATH"] = str(tmp_path / "site")
+    assert "regimes, table 12" in project.run("-n")
+    project.command("kalmanac", "init")
+    assert "experiment pendulum" in project.run("-n", "--profile", "profiles/slurm")
+
+
+def test_the_pins_meet_the_requirements_and_conda_installs_the_same():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    text = (ROOT / "envs/requirements.txt").read_text()
+    pins = [Requirement(line) for line in text.splitlines()]
+    for wanted in map(
+        Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]
+    ):
+        versions = [
+            str(pin.specifier)[2:] for pin in pins if pin.name == canonicalize_name(wanted.name)
+        ]
+        assert versions and all(version in wanted.specifier for version in versions), wanted
+    assert "://" not in text
+    conda = YAML(typ="safe").load(ROOT / "envs/environment.yaml")["dependencies"]
+    assert conda[0].startswith(f"python {project['requires-python']}")
+    assert conda[1:] == ["pip", {"pip": ["-r requirements.txt"]}]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_lead_somewhere_and_its_code_runs(page, tmp_path):
+    text = page.read_text()
+    for link in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    with contextlib.chdir(tmp_path):
+        exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": "docs"})
+        for block in re.findall(r"```yaml\n(experiments:.*?)```", text, re.DOTALL):
+            (tmp_path / "block.yaml").write_text(block)
+            assert expand(Sources.read([tmp_path / "block.yaml"]))
