@@ -18,7 +18,7 @@ fi
 if [ ! -e "$mark" ] && [ -n "$(type -p sbatch slurmctld slurmd)${SLURM_CONF:-}" ]; then
   refuse "this machine has a SLURM that this test did not install; it is left alone"
 fi
-! pgrep -x 'slurmctld|slurmd' >/dev/null || refuse "SLURM is running here already"
+! grep -qsxE 'slurmctld|slurmd' /proc/[0-9]*/comm || refuse "SLURM is running here already"
 # The daemons listen on the address of the host's name.
 host=$(hostname -s)
 [[ $(getent ahostsv4 "$host") == 127.* ]] || refuse "$host does not resolve to loopback"
