@@ -12,6 +12,7 @@ from kalmanac.records import Array
 
 # Below this many multiplications, plain loops beat a call to BLAS.
 _BLAS_WORK = 512
+_LAPACK_SIZE = 30  # rows, likewise
 
 
 def covariance_root(covariance: Array) -> Array:
@@ -110,6 +111,8 @@ def symmetrise(matrix: Array) -> None:
 @inlined
 def cholesky(matrix: Array) -> None:
     """Overwrite the lower triangle with the Cholesky factor. The matrix may be singular."""
+    if len(matrix) > _LAPACK_SIZE and _cholesky_large(matrix):
+        return
     for i in range(matrix.shape[0]):
         for j in range(i + 1):
             value = matrix[i, j]
@@ -119,6 +122,22 @@ def cholesky(matrix: Array) -> None:
                 matrix[i, j] = 0.0 if value <= 1e-15 * matrix[i, i] else np.sqrt(value)
             else:
                 matrix[i, j] = 0.0 if matrix[j, j] == 0 else value / matrix[j, j]
+
+
+@compiled
+def _cholesky_large(matrix: Array) -> bool:
+    """By LAPACK, which cannot do a singular matrix: that is left as it is, and gives False."""
+    try:
+        factor = np.linalg.cholesky(matrix)
+    except Exception:
+        return False
+    for i in range(len(matrix)):
+        if not factor[i, i] ** 2 > 1e-15 * matrix[i, i]:
+            return False
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            matrix[i, j] = factor[i, j]
+    return True
 
 
 @inlined

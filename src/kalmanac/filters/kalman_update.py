@@ -11,11 +11,17 @@ import numpy as np
 from numba import types
 
 from kalmanac.compiling import MATRIX, VECTOR, compiled, inlined
-from kalmanac.linear_algebra import cholesky, solve_lower, symmetrise
+from kalmanac.linear_algebra import add_scaled, cholesky, product, solve_lower, symmetrise
 from kalmanac.observations import Network, Observations
 from kalmanac.records import Array
 
 _LOG_TWO_PI = math.log(2 * math.pi)
+
+# Beyond this many components, the changes to the covariance from a block of channels are held
+# back and subtracted as one matrix product, unless a channel is so precise that digits would go.
+_FEW_COMPONENTS = 8
+_BLOCK = 20
+_PRECISE = 1e3  # forecast variance over noise variance
 
 
 class Channels(NamedTuple):
@@ -29,7 +35,8 @@ class Channels(NamedTuple):
     whitened: Array  # (channel, component): factor⁻¹ operator
     values: Array  # (channel, 1): factor⁻¹ observation
     cross: Array  # (component,): covariance of the state with one channel
-    gain: Array  # (component,)
+    gain: Array  # (component,), and scratch space for a block
+    held: Array  # (_BLOCK, component): rows w, each with a w wᵀ yet to leave the covariance
 
     @classmethod
     def of(cls, network: Network, dimension: int) -> Self:
@@ -43,12 +50,13 @@ class Channels(NamedTuple):
             np.zeros((dense, dimension)),
             np.zeros((dense, 1)),
             np.zeros(dimension),
-            np.zeros(dimension),
+            np.zeros(max(dimension, _BLOCK)),
+            np.zeros((_BLOCK, dimension)),
         )
 
 
 CHANNELS = types.NamedTuple(
-    [MATRIX, VECTOR, MATRIX, MATRIX, VECTOR, MATRIX, MATRIX, VECTOR, VECTOR], Channels
+    [MATRIX, VECTOR, MATRIX, MATRIX, VECTOR, MATRIX, MATRIX, VECTOR, VECTOR, MATRIX], Channels
 )
 
 
@@ -90,7 +98,8 @@ def forecast_channel(
             for i in range(mean.size):
                 cross[i] += weight * covariance[j, i]
     for i in range(mean.size):
-        variance += operator[channel, i] * cross[i]
+        if operator[channel, i] != 0:
+            variance += operator[channel, i] * cross[i]
     return expected, variance
 
 
@@ -119,31 +128,72 @@ def update(mean: Array, covariance: Array, observed: Array, channels: Channels) 
     correlated = channels.covariance.size > 0
     log_likelihood = whiten(observed, channels) if correlated else 0.0
     operator = channels.whitened if correlated else channels.operator
-    cross, gain = channels.cross, channels.gain
+    cross, gain, held, count = channels.cross, channels.gain, channels.held, 0
+    many = mean.size > _FEW_COMPONENTS
     for channel in range(observed.size):
         if math.isnan(observed[channel]):
             continue
         value = channels.values[channel, 0] if correlated else observed[channel]
         noise = 1.0 if correlated else channels.variance[channel]
         expected, variance = forecast_channel(mean, covariance, operator, channel, cross)
+        can_wait = many and variance < _PRECISE * noise
+        if many and count:
+            variance -= _allow_for(held[:count], operator[channel], cross, gain)
         innovation, variance = value - expected, variance + noise
         log_likelihood += log_density(innovation, variance)
-        for i in range(mean.size):
-            gain[i] = cross[i] / variance
-            mean[i] += gain[i] * innovation
-        # Joseph's form, (I - k hᵀ) P (I - k hᵀ)ᵀ + r k kᵀ, row by row. Unlike P - k hᵀ P, it
-        # does not lose the answer to round-off when the prior is far vaguer than the observation.
-        for i in range(mean.size):
-            remainder = 0.0
-            for j in range(mean.size):
-                covariance[i, j] -= gain[i] * cross[j]
-                remainder += covariance[i, j] * operator[channel, j]
-            for j in range(mean.size):
-                covariance[i, j] = (
-                    covariance[i, j] - remainder * gain[j] + noise * gain[i] * gain[j]
-                )
-        symmetrise(covariance)
+        add_scaled(mean, innovation / variance, cross)
+        if can_wait:
+            scale = 1 / math.sqrt(variance)
+            for i in range(mean.size):
+                held[count, i] = scale * cross[i]
+            count += 1
+        if many and count and (count == _BLOCK or not can_wait):
+            _subtract(held[:count], covariance)
+            count = 0
+        if not can_wait:
+            for i in range(mean.size):
+                gain[i] = cross[i] / variance
+            _joseph(covariance, operator[channel], noise, cross, gain)
+    if many and count:
+        _subtract(held[:count], covariance)
     return log_likelihood
+
+
+@inlined
+def _joseph(covariance: Array, row: Array, noise: float, cross: Array, gain: Array) -> None:
+    """P ← (I - k hᵀ) P (I - k hᵀ)ᵀ + r k kᵀ.
+
+    Unlike P - k hᵀ P, it survives round-off when the prior is far vaguer than the observation.
+    """
+    for i in range(len(covariance)):
+        remainder = 0.0
+        for j in range(len(covariance)):
+            covariance[i, j] -= gain[i] * cross[j]
+            remainder += covariance[i, j] * row[j]
+        for j in range(len(covariance)):
+            covariance[i, j] = covariance[i, j] - remainder * gain[j] + noise * gain[i] * gain[j]
+    symmetrise(covariance)
+
+
+@compiled
+def _allow_for(held: Array, row: Array, cross: Array, scratch: Array) -> float:
+    """Take the held changes out of a channel's cross covariance; return their share of hᵀ P h."""
+    weights = scratch[: len(held)]
+    weights.fill(0.0)
+    for j in range(row.size):
+        if row[j] != 0:
+            for k in range(len(held)):
+                weights[k] += row[j] * held[k, j]
+    share = 0.0
+    for k in range(len(held)):
+        share += weights[k] ** 2
+        add_scaled(cross, -weights[k], held[k])
+    return share
+
+
+@compiled
+def _subtract(held: Array, covariance: Array) -> None:
+    add_scaled(covariance, -1.0, product(held.T, held))
 
 
 @compiled
