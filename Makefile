@@ -45,9 +45,16 @@ format: env
 	$(BIN)/ruff check --fix $(CODE)
 	$(BIN)/snakefmt Snakefile workflow
 
-benchmark: env
+benchmark: export OPENBLAS_NUM_THREADS = 1
+benchmark: env .venv-peers/installed
+	$(BIN)/python benchmarks/peers.py .venv-peers/bin/python
+	$(BIN)/python benchmarks/large_sizes.py
 	$(BIN)/python benchmarks/cycle_speed.py
-	$(BIN)/python benchmarks/paper_cost.py slow_fast
+
+.venv-peers/installed: benchmarks/peers.txt | env
+	$(PYTHON) -m venv --without-pip .venv-peers
+	$(BIN)/uv pip install --quiet --python .venv-peers/bin/python -r benchmarks/peers.txt
+	touch $@
 
 pins:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev \
