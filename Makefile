@@ -1,9 +1,10 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -rs
 CODE := src scripts tests benchmarks examples
 
-.PHONY: all env quick test test-browser test-slurm lint format benchmark pins
+.PHONY: all env quick test test-all test-browser test-slurm lint format benchmark pins
 
 all: env
 	$(BIN)/snakemake --cores $(CORES)
@@ -29,7 +30,10 @@ lint: env
 	$(BIN)/snakemake --lint
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -rs
+	$(PYTEST) -m 'not slow'
+
+test-all: lint
+	$(PYTEST)
 
 test-browser: env
 	CI=true $(BIN)/pytest tests/papers/test_report.py

@@ -1,4 +1,4 @@
-"""One run of DAPPER or filterpy, in their own environment, for peers.py: a case in, a result out."""
+"""One run of DAPPER or filterpy, in their own environment, for peers.py."""
 
 import sys
 import time

@@ -37,7 +37,7 @@ class Project:
 
     def copy_checkout(self):
         """Give the folder a workflow and a package of its own, which a test may edit."""
-        for name in ("src", "scripts", "workflow", "profiles"):
+        for name in ("src", "scripts", "workflow", "profiles", "envs"):
             shutil.copytree(ROOT / name, self.folder / name)
         shutil.copy(ROOT / "Snakefile", self.folder)
         self.environment["PYTHONPATH"] = str(self.folder / "src")

@@ -8,6 +8,7 @@ from kalmanac.papers.blended.multiscale import RaoBlackwell, Sketch
 from kalmanac.papers.blended.studies import lyapunov_spectrum
 
 
+@pytest.mark.slow
 def test_the_reduced_paper(tmp_path):
     experiments = paper_experiments("blended")
     for experiment in experiments.values():

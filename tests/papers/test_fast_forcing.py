@@ -1,7 +1,9 @@
 import pandas as pd
+import pytest
 from reduced import entries, figures, paper_experiments, run_in_process
 
 
+@pytest.mark.slow
 def test_the_reduced_paper(tmp_path):
     experiments = paper_experiments("fast_forcing")
     for experiment in experiments.values():

@@ -9,6 +9,7 @@ from kalmanac.papers.regimes import published
 from kalmanac.papers.regimes.grid_bayes import GridBayes
 
 
+@pytest.mark.slow
 def test_the_reduced_paper(tmp_path):
     experiments = paper_experiments("regimes")
     for name, experiment in experiments.items():

@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 from reduced import entries, figures, paper_experiments, run_in_process
 
 
+@pytest.mark.slow
 def test_the_reduced_paper(tmp_path):
     experiments = paper_experiments("unstable_scheme")
     for experiment in experiments.values():

@@ -1,5 +1,6 @@
 """Edits of the source, in a copy of the checkout, on a small part of the slow-fast paper."""
 
+import pytest
 from project import Project
 
 CONFIG = """\
@@ -15,6 +16,7 @@ experiments:
 FIGURES = [f"results/papers/slow_fast/figures/figure_4.{n}.png" for n in (1, 2)]
 
 
+@pytest.mark.slow
 def test_an_edit_remakes_what_depends_on_it_and_nothing_else(tmp_path):
     project = Project(tmp_path, CONFIG).copy_checkout()
 
@@ -29,7 +31,7 @@ def test_an_edit_remakes_what_depends_on_it_and_nothing_else(tmp_path):
     before = errors()
 
     assert (
-        edit("filters/kalman_update.py", "# Joseph's form", "# The form of Joseph", below="") == []
+        edit("filters/kalman_update.py", "# Beyond this many", "# Above this many", below="") == []
     )
 
     written = edit(

@@ -19,6 +19,7 @@ def example(name, folder):
     return Project(folder)
 
 
+@pytest.mark.slow
 def test_the_nile_in_the_workflow_then_with_changed_data_then_pruned(tmp_path):
     project = example("nile", tmp_path)
     first = project.written_by()
@@ -55,6 +56,7 @@ def test_assimilate_writes_csv_and_netcdf_with_dates(tmp_path):
     assert "give --experiment" in project.command(*command[:3], fails=True)
 
 
+@pytest.mark.slow
 def test_init_writes_a_project_that_runs_and_follows_edits_of_its_code(tmp_path):
     project = Project(tmp_path)
     project.command("kalmanac", "init")
@@ -70,6 +72,7 @@ def test_init_writes_a_project_that_runs_and_follows_edits_of_its_code(tmp_path)
     assert "pendulum.py, line 19: AttributeError" in project.run(fails=True)
 
 
+@pytest.mark.slow
 def test_an_own_filter_joins_the_tables_and_its_edit_recomputes_it_alone(tmp_path):
     project = example("own_filter", tmp_path)
     project.run()

@@ -46,6 +46,7 @@ def project(tmp_path):
     return project
 
 
+@pytest.mark.slow
 def test_a_live_run_keeps_its_folder_and_a_killed_one_is_taken_up(project):
     project.write("pause", "")
     first = subprocess.Popen(
@@ -72,6 +73,7 @@ def test_a_live_run_keeps_its_folder_and_a_killed_one_is_taken_up(project):
     assert (project.folder / SKILL).read_bytes() == resumed
 
 
+@pytest.mark.slow
 def test_a_failing_job_is_named_and_the_others_finish(project):
     other = SMALL.replace("experiments:\n  small", "  other")
     project.write("config.yaml", OWN.replace("[0, 1, 2, 3]", "[0, 9]") + other)
@@ -90,6 +92,7 @@ def test_a_failing_job_is_named_and_the_others_finish(project):
     assert len(project.table("experiments/other/skill.csv")) == 8
 
 
+@pytest.mark.slow
 def test_a_corrupt_file_is_named_when_read_and_then_recomputed(project):
     project.run(SKILL)
     [truth] = project.files("store/truth")

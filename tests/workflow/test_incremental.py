@@ -61,7 +61,11 @@ def test_one_changed_value_computes_its_own_points_and_restoring_it_none(project
 
 
 def test_deleted_and_truncated_files_come_back(project):
-    truth, estimate = min(project.files("store/truth")), min(project.files("store/estimates"))
+    # The oldest, since the configuration no longer needs all that other tests stored.
+    truth, estimate = (
+        min(project.files(f"store/{stage}"), key=lambda file: file.stat().st_mtime_ns)
+        for stage in ("truth", "estimates")
+    )
     contents = truth.read_bytes(), estimate.read_bytes()
     truth.unlink()
     estimate.write_bytes(contents[1][:-100])
@@ -69,6 +73,7 @@ def test_deleted_and_truncated_files_come_back(project):
     assert (truth.read_bytes(), estimate.read_bytes()) == contents
 
 
+@pytest.mark.slow
 def test_forcing_recomputes_a_stage_and_what_follows_it(project):
     assert stages(project.written_by("--forcerun", "observations")) == {
         "observations": 2,
@@ -76,6 +81,7 @@ def test_forcing_recomputes_a_stage_and_what_follows_it(project):
     }
 
 
+@pytest.mark.slow
 def test_cores_other_points_and_keep_do_not_change_the_numbers(finished, tmp_path):
     other = SMALL.replace("[0.1, 0.5]", "[0.5]").replace("cycles:", "keep: skill\n    cycles:")
     project = Project(tmp_path)
@@ -91,6 +97,7 @@ def test_cores_other_points_and_keep_do_not_change_the_numbers(finished, tmp_pat
     )
 
 
+@pytest.mark.slow
 def test_one_core_gives_the_same_bytes_as_sixteen(finished, tmp_path):
     Project(tmp_path, SMALL).run("--cores", "1")
     for file in {**finished.files("store"), **finished.files("experiments")}:

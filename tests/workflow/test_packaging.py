@@ -18,6 +18,7 @@ from kalmanac.pipeline.experiments import expand
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_all_that_a_run_needs(tmp_path):
     subprocess.run(
         [BIN / "uv", "build", "--quiet", "--wheel", "--out-dir", tmp_path, ROOT], check=True
