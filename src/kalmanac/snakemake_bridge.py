@@ -34,7 +34,7 @@ class Bridge:
         self.workflow = workflow
         with one_message():
             self.plan = Plan.of(_sources(workflow))
-            if os.path.lexists("results") and not os.path.isdir("results"):
+            if os.path.lexists("results") and not Path("results").is_dir():
                 raise InputError("results: is not a folder; move it, or run somewhere else")
             if workflow.is_main_process:
                 write_whole(Path(OUTDATED), str(time.time_ns()))
