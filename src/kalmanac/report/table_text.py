@@ -160,7 +160,7 @@ def _like(entry: Entry, value: float) -> str:
 def _plain(value: str | float) -> str:
     if isinstance(value, str | int):
         return str(value)
-    return "n/a" if math.isnan(value) else _short_exponent(f"{value:.3g}")
+    return "n/a" if math.isnan(value) else _short_exponent(f"{value:z.3g}")
 
 
 def _short_exponent(number: str) -> str:

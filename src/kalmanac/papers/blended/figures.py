@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, NullFormatter
 
 from kalmanac.papers.blended.designs import F5, F8, F16, NETWORKS
 from kalmanac.papers.blended.measures import by_label
@@ -86,7 +87,8 @@ def skill_in_time(*regimes: Runs) -> Figure:
                 panel.semilogy(time, smooth, **style.line(index), lw=0.9, label=label)
         upper.axhline(np.sqrt(run.setting("variance")), **style.GUIDE, label="observation noise")
         upper.set(title=f"$F$ = {run.setting('forcing'):g}", ylabel="RMS error")
-        upper.set_yticks(ticks := [0.05, 0.1, 0.2, 0.5, 1], map(str, ticks))
+        upper.yaxis.set_major_locator(FixedLocator([0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5]))
+        upper.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
         lower.set(xlabel="time $t$", ylabel="$1 -$ pattern correlation")
     for panel in axes.flat:
         panel.label_outer()
