@@ -120,3 +120,28 @@ def test_a_correct_filter_is_calibrated():
     assert skill["rmse"].item() == pytest.approx(skill["spread"].item(), rel=0.02)
     normalised = estimate["innovation"] ** 2 / estimate["innovation_variance"]
     np.testing.assert_allclose(normalised.mean("time"), 1, rtol=0.03)
+
+
+@pytest.mark.parametrize("size", [9, 23, 45])
+@pytest.mark.parametrize("least_noise", [0.1, 1e-9])
+def test_channels_in_blocks_give_the_information_forms_posterior(size, least_noise):
+    random = np.random.default_rng(size)
+    root, operator = random.standard_normal((size, size)), random.standard_normal((size + 4, size))
+    before = root @ root.T / size + np.eye(size)
+    noise = np.where(np.arange(size + 4) % 7 == 3, least_noise, 1.0)
+    values = random.standard_normal((1, size + 4))
+    values[0, 5] = np.nan
+    estimate = ka.assimilate(
+        ka.models.Linear(transition=np.eye(size), noise_covariance=np.eye(size)),
+        ka.filters.Kalman(form="covariance", covariances=True),
+        ka.read_observations(values, time=[0], operator=operator, variance=noise),
+        prior=ka.Prior(mean=0, covariance=before),
+    )
+    seen = ~np.isnan(values[0])
+    scale = noise[seen, None] ** -0.5
+    # As least squares, whose condition number is the root of the information matrix's.
+    system = np.vstack([scale * operator[seen], np.linalg.inv(np.linalg.cholesky(before))])
+    solver = np.linalg.pinv(system)
+    mean = solver[:, : seen.sum()] @ (scale[:, 0] * values[0, seen])
+    np.testing.assert_allclose(estimate["analysis_mean"][0], mean, atol=1e-9)
+    np.testing.assert_allclose(estimate["analysis_covariance"][0], solver @ solver.T, atol=1e-9)
