@@ -1,4 +1,4 @@
-"""truth -> observations -> estimate -> skill -> tables, figures -> report. See docs/architecture.md."""
+# truth -> observations -> estimate -> skill -> tables, figures -> report: docs/architecture.md
 
 from snakemake.utils import min_version
 
