@@ -68,7 +68,7 @@ def test_deleted_and_truncated_files_come_back(project):
     )
     contents = truth.read_bytes(), estimate.read_bytes()
     truth.unlink()
-    estimate.write_bytes(contents[1][:-100])
+    estimate.write_bytes(contents[1][: len(contents[1]) // 2])
     assert stages(project.written_by()) == {"truth": 1, "estimates": 1}
     assert (truth.read_bytes(), estimate.read_bytes()) == contents
 
