@@ -10,7 +10,9 @@ all: env
 	$(BIN)/snakemake --cores $(CORES)
 
 quick: env
-	$(BIN)/python scripts/quick.py
+	$(BIN)/python scripts/quick.py results/quick/config.yaml
+	cd results/quick && ../../$(BIN)/kalmanac run report --cores $(CORES)
+	@echo 'The reduced report is results/quick/results/report/index.html'
 
 env: .venv/installed
 
@@ -20,6 +22,7 @@ env: .venv/installed
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r envs/requirements.txt -e .
+	$(BIN)/python -m compileall -q src
 	touch $@
 
 lint: env

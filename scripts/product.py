@@ -1,7 +1,5 @@
-"""Make one of a paper's products."""
-
-from importlib import import_module
+"""Make a table, a figure or another product of the results."""
 
 from kalmanac.pipeline.worker import main
 
-main(lambda order: import_module(f"kalmanac.report.writers.{order['task']['rule']}").write(order))
+main("kalmanac.report.writers:write")

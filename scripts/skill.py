@@ -1,6 +1,5 @@
 """Score an experiment."""
 
-from kalmanac.pipeline.skill import write_skill
 from kalmanac.pipeline.worker import main
 
-main(write_skill)
+main("kalmanac.pipeline.skill:write_skill")

@@ -1,4 +1,4 @@
-"""Run a paper at a small size inside the test's process: a process per job would take minutes."""
+"""Run a paper at a small size inside the test's process, without Snakemake."""
 
 import contextlib
 import json
@@ -7,9 +7,14 @@ from pathlib import Path
 import pandas as pd
 from project import ROOT
 
-from kalmanac.direct import carry_out
+from kalmanac.pipeline.compute import compute_batch
 from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
+from kalmanac.pipeline.jobs import order_file
+from kalmanac.pipeline.skill import write_skill
 from kalmanac.plan import Plan
+from kalmanac.report import writers
+
+WORK = {"points.py": compute_batch, "skill.py": write_skill, "product.py": writers.write}
 
 
 def paper_experiments(paper):
@@ -24,7 +29,7 @@ def run_in_process(folder, experiments, target=None):
         plan = Plan.of(Sources.read([Path("config.yaml")]))
         for job in plan.target(target or next(iter(plan.papers), "all")):
             job.write_order(forced=False)
-            carry_out(job.rule, job.script, job.manifest)
+            WORK[job.script](json.loads(order_file(Path(job.manifest)).read_bytes()))
     return Path(folder) / "results"
 
 

@@ -29,6 +29,8 @@ from platformdirs import user_cache_path
 
 from kalmanac.fingerprint import PACKAGE, digest, fingerprint, remember_source
 from kalmanac.records import Array
+from kalmanac.stopwatch import spending
+from kalmanac.whole_program import Helper, ProgramCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -74,23 +76,30 @@ def function_type(*arguments: Any, returns: Any = types.void) -> Any:
     return types.FunctionType(returns(*arguments))
 
 
-def compiled(function: Function, inline: bool = False) -> Function:
+def compiled(function: Function) -> Function:
     """Compile a function when it is first needed."""
-    if file := _source_file(function):
-        remember_source(file)
-    return cast(Function, numba.njit(forceinline=inline, **_OPTIONS)(function))
+    return _jit(Helper, function)
 
 
 def inlined(function: Function) -> Function:
     """As `compiled`, for small functions of arrays in hot loops, where a call would dominate."""
-    return compiled(function, inline=True)
+    return _jit(Helper, function, forceinline=True)
 
 
 def spliced(function: Function) -> Function:
     """As `inlined`, but before any optimisation, so that the caller's constant shapes reach it."""
+    return _jit(Helper, function, inline="always")
+
+
+def callable_alone(function: Function) -> Function:
+    """As `inlined`, in numba's usual and slower way, which code that calls into Python needs."""
+    return _jit(numba.njit, function, forceinline=True)
+
+
+def _jit(compiler: Callable[..., Any], function: Function, **options: Any) -> Function:
     if file := _source_file(function):
         remember_source(file)
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(Function, compiler(function, **options, **_OPTIONS))
 
 
 def kernel(*arguments: Any, returns: Any = types.void) -> Callable[[Function], Function]:
@@ -169,19 +178,25 @@ def link(dispatcher: Any, signature: Any) -> Any:
     identity = _identity(function)
     folder = identity and cache_folder(digest([identity, str(signature), _platform()]))
     if not folder:
-        return numba.njit(signature, **_OPTIONS)(function)
+        with spending("compiling"):
+            return numba.njit(signature, pipeline_class=ProgramCompiler, **_OPTIONS)(function)
     # Closures of one factory share a name, and so would their symbols once loaded.
     twin = python_types.FunctionType(
         function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
     )
     twin.__qualname__ = f"{function.__name__}_{folder.name}"
-    linked = numba.njit(**_OPTIONS)(twin)
+    linked = numba.njit(pipeline_class=ProgramCompiler, **_OPTIONS)(twin)
     linked._cache = _FolderCache(twin, folder)
     # Of many jobs that start at once, one compiles and the others load its result.
-    with FileLock(folder / "lock"):
+    with FileLock(folder / "lock"), spending("compiling"):
         linked.compile(signature)
     linked.disable_compile()
     return linked
+
+
+def warm_up() -> None:
+    """Load the parts of numba that the first `link` would."""
+    numba.njit(lambda: np.empty(1))()
 
 
 class _FolderCache(FunctionCache):  # type: ignore[misc]

@@ -1,5 +1,6 @@
 """Matrix operations for compiled loops. Most write in place: allocating is slow at size 3."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numba import carray, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from kalmanac import blas
 from kalmanac.compiling import compiled, inlined
 from kalmanac.records import Array
 
@@ -86,7 +88,7 @@ def copy_into(target: Array, source: Array) -> None:
 def multiply(left: Array, right: Array, result: Array) -> None:
     """result = left @ right. Either factor may be a transpose."""
     if left.size * right.shape[1] > _BLAS_WORK:
-        _multiply_large(left, right, result)
+        blas.multiply(1.0, left, right, 0.0, result)
         return
     for i in range(left.shape[0]):
         for j in range(right.shape[1]):
@@ -94,11 +96,6 @@ def multiply(left: Array, right: Array, result: Array) -> None:
             for k in range(left.shape[1]):
                 value += left[i, k] * right[k, j]
             result[i, j] = value
-
-
-@compiled
-def _multiply_large(left: Array, right: Array, result: Array) -> None:
-    np.dot(left, right, result)
 
 
 @inlined
@@ -127,9 +124,9 @@ def cholesky(matrix: Array) -> None:
 @compiled
 def _cholesky_large(matrix: Array) -> bool:
     """By LAPACK, which cannot do a singular matrix: that is left as it is, and gives False."""
-    try:
-        factor = np.linalg.cholesky(matrix)
-    except Exception:
+    factor = np.empty(matrix.shape)
+    copy_into(factor, matrix)
+    if not blas.cholesky(factor):
         return False
     for i in range(len(matrix)):
         if not factor[i, i] ** 2 > 1e-15 * matrix[i, i]:
@@ -148,13 +145,36 @@ def _divide_by_pivot(row: Array, pivot: float) -> None:
         row[j] *= scale
 
 
+@inlined
+def _suits_blas(lower: Array, columns: Array) -> bool:
+    for i in range(len(lower)):
+        if lower[i, i] == 0:
+            return False
+    return len(lower) * columns.size > 4 * _BLAS_WORK
+
+
 @compiled
 def solve_lower(lower: Array, columns: Array) -> None:
     """Overwrite a matrix with lower⁻¹ @ columns."""
+    if _suits_blas(lower, columns):
+        blas.solve_triangular(lower, columns, False)
+        return
     for i in range(len(lower)):
         for k in range(i):
             add_scaled(columns[i], -lower[i, k], columns[k])
         _divide_by_pivot(columns[i], lower[i, i])
+
+
+@compiled
+def solve_upper(lower: Array, columns: Array) -> None:
+    """Overwrite a matrix with lower⁻ᵀ @ columns."""
+    if _suits_blas(lower, columns):
+        blas.solve_triangular(lower, columns, True)
+        return
+    for i in range(len(lower) - 1, -1, -1):
+        _divide_by_pivot(columns[i], lower[i, i])
+        for k in range(i):
+            add_scaled(columns[k], -lower[i, k], columns[i])
 
 
 @inlined
@@ -173,16 +193,11 @@ def add_scaled(target: Array, factor: float, source: Array) -> None:
 @inlined
 def dot(left: Array, right: Array) -> float:
     if left.size > 64:
-        return _dot_large(left, right)
+        return blas.dot(left, right)
     value = 0.0
     for i in range(left.size):
         value += left[i] * right[i]
     return value
-
-
-@compiled
-def _dot_large(left: Array, right: Array) -> float:
-    return float(np.dot(left, right))
 
 
 @compiled
@@ -206,17 +221,14 @@ def transposed(matrix: Array) -> Array:
 @compiled
 def matrix_power(matrix: Array, exponent: float) -> Array:
     """A power of a symmetric matrix. Eigenvalues that are not positive count as zero."""
-    for i in range(matrix.size):
-        if not np.isfinite(matrix.flat[i]):
-            return np.full(matrix.shape, np.nan)
-    values, vectors = np.linalg.eigh(matrix)
-    rows = transposed(transposed(vectors))
-    scaled = transposed(rows)
+    vectors, values = transposed(matrix), np.empty(len(matrix))
+    sound = math.isfinite(total(vector_at(vectors, 0, vectors.size)))
+    sound = sound and blas.diagonalise(vectors, values)
     for i in range(values.size):
-        factor = values[i] ** exponent if values[i] > 0 else 0.0
+        factor = values[i] ** (exponent / 2) if values[i] > 0 else 0.0
         for j in range(values.size):
-            scaled[i, j] *= factor
-    return product(rows, scaled)
+            vectors[i, j] *= factor if sound else math.nan
+    return product(vectors.T, vectors)
 
 
 @inlined
@@ -230,12 +242,3 @@ def total(values: Array) -> float:
     for i in range(4 * whole, values.size):
         a += values[i]
     return (a + b) + (c + d)
-
-
-@compiled
-def solve_upper(lower: Array, columns: Array) -> None:
-    """Overwrite a matrix with lower⁻ᵀ @ columns."""
-    for i in range(len(lower) - 1, -1, -1):
-        _divide_by_pivot(columns[i], lower[i, i])
-        for k in range(i):
-            add_scaled(columns[k], -lower[i, k], columns[i])

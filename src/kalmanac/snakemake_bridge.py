@@ -15,6 +15,7 @@ from snakemake.utils import available_cpu_count
 
 from kalmanac.errors import InputError, one_message
 from kalmanac.files import remove_partial_files, write_whole
+from kalmanac.job_server import serving
 from kalmanac.locations import FILE_VARIABLE, default_experiment_file, workflow_folder
 from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.jobs import Job
@@ -91,6 +92,8 @@ class Bridge:
             held = ExitStack()
             held.enter_context(hold_folder())
             atexit.register(held.close)
+            if self.workflow.local_exec:
+                held.enter_context(serving())
             remove_partial_files(Path("results"))
             running = self._running_jobs()
             forced: set[Job] = set()

@@ -17,7 +17,7 @@ from numba import types
 from numba.core.errors import NumbaPerformanceWarning
 from numba.extending import overload
 
-from kalmanac.compiling import compiled, interrupted_by, link
+from kalmanac.compiling import callable_alone, interrupted_by, link
 from kalmanac.errors import InputError, Notice
 from kalmanac.fingerprint import PACKAGE
 from kalmanac.records import Array
@@ -86,7 +86,7 @@ def compiled_or_none(
             source = getattr(function, "py_func", function)
             if not inspect.isfunction(source):
                 raise TypeError("it is no plain function")
-            adaptor = adapt(compiled(source, inline=True))
+            adaptor = adapt(callable_alone(source))
             link(adaptor, kind.signature)
     except Exception as error:  # numba's own errors are of many kinds
         lines = (line.strip() for line in str(error).splitlines())
@@ -121,7 +121,7 @@ def _run_callback(handle: int, states: Array, time: float, results: Array) -> No
         interrupted_by.append(error)
 
 
-@compiled
+@callable_alone
 def call_back(parameters: Array, states: Array, time: float, results: Array) -> None:
     """Fill each column of results by the Python callback whose handle is the last parameter."""
     handle = int(parameters[-1])

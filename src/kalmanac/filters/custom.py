@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from kalmanac.filters.base import Filter, Problem, Series
-from kalmanac.filters.kalman_update import gaussian_log_density
+from kalmanac.filters.densities import gaussian_log_density
 from kalmanac.models.base import Model
 from kalmanac.models.paths import follow_ensemble
 from kalmanac.records import Array, Record

@@ -10,7 +10,7 @@ import numpy as np
 from kalmanac.compiling import Routine, compiled, inlined
 from kalmanac.filters.base import Problem
 from kalmanac.filters.channel_routines import Indices
-from kalmanac.filters.kalman_update import log_density
+from kalmanac.filters.densities import log_density
 from kalmanac.filters.localisation import (
     LocalFilter,
     channel_places,

@@ -7,7 +7,7 @@ matrices is the smaller, so that cost is linear in the larger of members and cha
 import math
 
 from kalmanac.compiling import compiled
-from kalmanac.filters.kalman_update import log_density
+from kalmanac.filters.densities import log_density
 from kalmanac.linear_algebra import (
     add_scaled,
     cholesky,

@@ -103,7 +103,7 @@ def _weigh(regimes: Array, before: Array, after: Array, weights: Array) -> None:
         matrix_at(regimes, count * size, count, size),
     )
     matrices = matrix_at(regimes, 2 * count * size, count * size, size)
-    largest = -math.inf
+    least = math.inf
     for regime in range(count):
         miss = 1e-300  # a regime that fits exactly takes all the weight
         for i in range(size):
@@ -111,11 +111,10 @@ def _weigh(regimes: Array, before: Array, after: Array, weights: Array) -> None:
             for j in range(size):
                 linear += matrices[regime * size + i, j] * (before[j] - states[regime, j])
             miss += (linear - after[i, 0]) ** 2
-        weights[regime] = -math.log(miss)
-        largest = max(largest, weights[regime])
+        weights[regime], least = miss, min(least, miss)
     total = 0.0
     for regime in range(count):
-        weights[regime] = math.exp(weights[regime] - largest)
+        weights[regime] = least / weights[regime]
         total += weights[regime]
     for regime in range(count):
         weights[regime] /= total

@@ -8,9 +8,9 @@ import numpy as np
 from kalmanac.compiling import Routine, compiled
 from kalmanac.filters.base import Problem
 from kalmanac.filters.channel_routines import Indices
+from kalmanac.filters.densities import log_density
 from kalmanac.filters.ensemble_update import correct_mean, factorised, shrink_symmetrically
 from kalmanac.filters.etkf import symmetric_transform
-from kalmanac.filters.kalman_update import log_density
 from kalmanac.filters.letkf_batched import transform_together
 from kalmanac.filters.localisation import LocalFilter, pack, row_of, rows_of_channels, transpose
 from kalmanac.linear_algebra import dot

@@ -25,7 +25,7 @@ from kalmanac.filters.channel_routines import (
     measure_routine,
     whiten_routine,
 )
-from kalmanac.filters.kalman_update import log_density
+from kalmanac.filters.densities import log_density
 from kalmanac.filters.weights import reweigh, systematic_parents, weighted_moments
 from kalmanac.linear_algebra import cholesky, copy_into, dot, product
 from kalmanac.models.base import ADVANCE, Model

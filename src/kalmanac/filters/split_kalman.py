@@ -12,7 +12,7 @@ import numpy as np
 
 from kalmanac.errors import InputError
 from kalmanac.filters.base import Filter, Problem, Series
-from kalmanac.filters.kalman_update import gaussian_log_density
+from kalmanac.filters.densities import gaussian_log_density
 from kalmanac.models.base import Capability, Model
 from kalmanac.models.moments import LinearDynamics, transition_between
 from kalmanac.observations import Network

@@ -10,7 +10,8 @@ import numpy as np
 
 from kalmanac.compiling import MATRIX, REAL, TENSOR, VECTOR, Bound, bound_type, compiled, kernel
 from kalmanac.filters.base import SERIES, Problem, Series
-from kalmanac.filters.kalman_update import CHANNELS, Channels, log_density, whiten
+from kalmanac.filters.densities import log_density
+from kalmanac.filters.kalman_update import CHANNELS, Channels, made_independent
 from kalmanac.linear_algebra import cholesky, copy_into, covariance_root, multiply
 from kalmanac.models.moments import TRANSITION, LinearDynamics
 from kalmanac.records import Array
@@ -80,21 +81,15 @@ def _project(mean: Array, factor: Array, row: Array, image: Array) -> tuple[floa
 
 
 @compiled
-def _update(mean: Array, factor: Array, observed: Array, channels: Channels) -> float:
+def _update(mean: Array, factor: Array, observed: Array, channels: Channels, gain: Array) -> float:
     """As the Kalman update, by Givens's rotations of the array [[√r, 0], [U h, U]]."""
-    correlated = channels.covariance.size > 0
-    log_likelihood = whiten(observed, channels) if correlated else 0.0
-    operator, image, gain = (
-        channels.whitened if correlated else channels.operator,
-        channels.cross,
-        channels.gain,
-    )
-    for channel in range(observed.size):
-        if math.isnan(observed[channel]):
+    operator, values, noises, log_likelihood = made_independent(observed, channels)
+    image = channels.cross
+    for channel in range(values.size):
+        if math.isnan(values[channel]):
             continue
-        value = channels.values[channel, 0] if correlated else observed[channel]
-        innovation = value - _project(mean, factor, operator[channel], image)[0]
-        spread = 1.0 if correlated else math.sqrt(channels.variance[channel])
+        innovation = values[channel] - _project(mean, factor, operator[channel], image)[0]
+        spread = math.sqrt(noises[channel])
         gain.fill(0.0)
         for i in range(mean.size - 1, -1, -1):
             wider = math.sqrt(spread**2 + image[i] ** 2)
@@ -152,7 +147,7 @@ def _cycle(
     (transition, parameters, work), size = moving, mean.size
     matrix, noise, moved = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
     offset, stack = np.zeros(size), np.zeros((2 * size, size))
-    factor, earlier = stack[:size], channels.gain
+    factor, earlier, gain = stack[:size], np.zeros(size), np.zeros(size)
     copy_into(factor, root)
     triangularise(stack, channels.cross)
     for cycle in range(times.size):
@@ -176,7 +171,7 @@ def _cycle(
             expected, variance = _project(mean, factor, channels.operator[channel], channels.cross)
             series.innovation[cycle, channel] = values[cycle, channel] - expected
             series.innovation_variance[cycle, channel] = variance + channels.variance[channel]
-        series.log_likelihood[cycle] = _update(mean, factor, values[cycle], channels)
+        series.log_likelihood[cycle] = _update(mean, factor, values[cycle], channels, gain)
 
         if not _record(
             mean, factor, cycle, series.analysis_mean, series.analysis_variance, analyses

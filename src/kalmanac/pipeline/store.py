@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from kalmanac.errors import InputError
 from kalmanac.files import write_whole
 from kalmanac.records import Record, Variable
+from kalmanac.stopwatch import spending
 from kalmanac.versions import FORMAT_VERSION, library_versions
 
 
@@ -24,6 +25,7 @@ class CorruptFileError(InputError):
     """A stored file that is not as it was written."""
 
 
+@spending("files")
 def write(file: Path, record: Record, **attributes: Any) -> None:
     stored = {name: _encode(variable) for name, variable in record.items()}
     # In memory, so that a full disk is an ordinary OSError.
@@ -57,6 +59,7 @@ def write(file: Path, record: Record, **attributes: Any) -> None:
     write_whole(file, dataset.close())
 
 
+@spending("files")
 def read(file: Path) -> Record:
     """A stored record. A corrupt file is removed, so that the next run computes it again."""
     try:

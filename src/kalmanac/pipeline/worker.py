@@ -3,14 +3,18 @@
 import json
 import logging
 import os
+import pkgutil
+import signal
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from kalmanac.errors import cause_of
+from kalmanac.pipeline.hand_over import hand_over
 from kalmanac.pipeline.jobs import order_file, write_manifest
+from kalmanac.stopwatch import seconds_on
 
 Item = TypeVar("Item")
 Order = dict[str, Any]
@@ -19,25 +23,36 @@ PROGRESS_SECONDS = 10.0
 log = logging.getLogger("kalmanac")
 
 
-def main(work: Callable[[Order], None]) -> None:
-    """Carry out the job whose manifest and log the command line names."""
-    manifest, log_file = map(Path, sys.argv[1:])
-    title = str(manifest)
+def main(work: str) -> None:
+    """Do the job whose manifest and log the command line names, by the function 'module:name'."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C needs no traceback from every job
+    status = hand_over([work, *sys.argv[1:]])
+    sys.exit(run(work, *sys.argv[1:]) if status is None else status)
+
+
+def run(work: str, manifest_name: str, log_name: str) -> int:
+    """Do a job in this process, and return its exit status."""
+    manifest, title = Path(manifest_name), manifest_name
     try:
-        _start_log(log_file)
+        _start_log(Path(log_name))
         order = json.loads(order_file(manifest).read_bytes())
-        title, began = order["title"], time.perf_counter()
+        title, function = order["title"], pkgutil.resolve_name(work)
         cluster = os.environ.get("SLURM_JOB_ID")
         log.debug("%s: started%s", title, f" as SLURM job {cluster}" if cluster else "")
-        work(order)
+        seconds_on.clear()
+        began, used = time.perf_counter(), time.process_time()
+        function(order)
         write_manifest(manifest, order["key"], order["files"])
         order_file(manifest).unlink()
-        log.debug("%s: done in %.1f s", title, time.perf_counter() - began)
+        shares = {**seconds_on, "the rest": time.process_time() - used - sum(seconds_on.values())}
+        spent = ", ".join(f"{what} {seconds:.2f} s" for what, seconds in shares.items())
+        log.debug("%s: done in %.1f s; processor: %s", title, time.perf_counter() - began, spent)
     except Exception as error:
         log.debug("The traceback:", exc_info=True)
         notes = "".join(f", {note}" for note in getattr(error, "__notes__", ()))
-        log.error("Error in %s%s: %s (log: %s)", title, notes, cause_of(error), log_file)
-        sys.exit(1)
+        log.error("Error in %s%s: %s (log: %s)", title, notes, cause_of(error), log_name)
+        return 1
+    return 0
 
 
 def progress(items: Sequence[Item], title: str) -> Iterator[Item]:

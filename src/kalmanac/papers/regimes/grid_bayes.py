@@ -7,6 +7,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
+from kalmanac import blas
 from kalmanac.compiling import MATRIX, REAL, VECTOR, inlined, kernel
 from kalmanac.errors import InputError
 from kalmanac.filters.base import SERIES, Filter, Problem, Series
@@ -97,7 +98,7 @@ def _cycle(
     for cycle in range(steps.size):
         for _ in range(steps[cycle]):
             probability, earlier = earlier, probability
-            np.dot(earlier, transition, probability)
+            blas.multiply(1.0, earlier[None], transition, 0.0, probability[None])
         mean, variance = _moments(probability, states)
         series.forecast_mean[cycle, 0], series.forecast_variance[cycle, 0] = mean, variance
         value = values[cycle, 0]
