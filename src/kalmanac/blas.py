@@ -18,7 +18,7 @@ from kalmanac.records import Array
 _PLAIN, _TRANSPOSED, _UPPER, _RIGHT, _VECTORS = b"NTURV"
 
 
-def _routine(library: str, name: str, returns: Any = types.void) -> Any:
+def _routine(library: str, name: str) -> Any:
     """One of SciPy's, for compiled code to call with a tuple of arguments."""
     # By name, since an address could not be cached.
     symbol = f"kalmanac_{name}"
@@ -35,17 +35,14 @@ def _routine(library: str, name: str, returns: Any = types.void) -> Any:
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         pairs = zip(signature.args[0], cgutils.unpack_tuple(builder, given[0]), strict=True)
         pointers = [by_reference(context, builder, *pair) for pair in pairs]
-        result = ir.VoidType() if returns is types.void else context.get_value_type(returns)
-        kind = ir.FunctionType(result, [cgutils.voidptr_t] * len(pointers))
-        value = builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), pointers)
-        return context.get_dummy_value() if returns is types.void else value
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), pointers)
+        return context.get_dummy_value()
 
-    return intrinsic(lambda typing_context, arguments: (returns(arguments), generate))
+    return intrinsic(lambda typing_context, arguments: (types.void(arguments), generate))
 
 
-_ddot = _routine("blas", "ddot", types.float64)
 _dgemm = _routine("blas", "dgemm")
-_dsyrk = _routine("blas", "dsyrk")
 _dtrsm = _routine("blas", "dtrsm")
 _dpotrf = _routine("lapack", "dpotrf")
 _dsyevd = _routine("lapack", "dsyevd")
@@ -60,25 +57,12 @@ def _layout(matrix: Array) -> tuple[int, int]:
 
 
 @inlined
-def dot(left: Array, right: Array) -> float:
-    return float(_ddot((left.size, left, left.strides[0] // 8, right, right.strides[0] // 8)))
-
-
-@inlined
 def multiply(scale: float, left: Array, right: Array, kept: float, result: Array) -> None:
     """result ← scale left @ right + kept result. Either factor may be a transpose."""
     (rows, columns), inner = result.shape, left.shape[1]
     (first, first_step), (second, second_step) = _layout(right), _layout(left)
     factors = (right, first_step, left, second_step)
     _dgemm((first, second, columns, rows, inner, scale, *factors, kept, result, _layout(result)[1]))
-
-
-@inlined
-def lower_gram(rows: Array, result: Array) -> None:
-    """The lower triangle of rows @ rows.T, for half the work of the whole."""
-    (size, inner), (form, step) = rows.shape, _layout(rows)
-    other = _TRANSPOSED if form == _PLAIN else _PLAIN
-    _dsyrk((_UPPER, other, size, inner, 1.0, rows, step, 0.0, result, size))
 
 
 @inlined

@@ -43,7 +43,7 @@ MATRIX = types.float64[:, ::1]
 TENSOR = types.float64[:, :, ::1]
 RANDOM = numba.typeof(np.random.default_rng(0))
 
-# Other fast-math flags break isnan, or give different bits in the process that compiles.
+# Other fast-math flags break isnan, or undo formulas that were arranged against round-off.
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
 
 interrupted_by: list[BaseException] = []
@@ -91,6 +91,11 @@ def spliced(function: Function) -> Function:
     return _jit(Helper, function, inline="always")
 
 
+def reordered(function: Function) -> Function:
+    """As `inlined`, for a plain sum, whose terms may then be added in vector registers."""
+    return _jit(Helper, function, forceinline=True, fastmath={"contract", "reassoc"})
+
+
 def callable_alone(function: Function) -> Function:
     """As `inlined`, in numba's usual and slower way, which code that calls into Python needs."""
     return _jit(numba.njit, function, forceinline=True)
@@ -99,7 +104,7 @@ def callable_alone(function: Function) -> Function:
 def _jit(compiler: Callable[..., Any], function: Function, **options: Any) -> Function:
     if file := _source_file(function):
         remember_source(file)
-    return cast(Function, compiler(function, **options, **_OPTIONS))
+    return cast(Function, compiler(function, **_OPTIONS | options))
 
 
 def kernel(*arguments: Any, returns: Any = types.void) -> Callable[[Function], Function]:

@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from kalmanac import blas
-from kalmanac.compiling import compiled, inlined
+from kalmanac.compiling import compiled, inlined, reordered
 from kalmanac.records import Array
 
 # Below this many multiplications, plain loops beat a call to BLAS.
@@ -150,7 +150,7 @@ def _suits_blas(lower: Array, columns: Array) -> bool:
     for i in range(len(lower)):
         if lower[i, i] == 0:
             return False
-    return len(lower) * columns.size > 4 * _BLAS_WORK
+    return columns.shape[1] > 1 and len(lower) * columns.size > 4 * _BLAS_WORK
 
 
 @compiled
@@ -160,8 +160,11 @@ def solve_lower(lower: Array, columns: Array) -> None:
         blas.solve_triangular(lower, columns, False)
         return
     for i in range(len(lower)):
-        for k in range(i):
-            add_scaled(columns[i], -lower[i, k], columns[k])
+        if columns.shape[1] == 1:
+            columns[i, 0] -= dot(lower[i, :i], vector_at(columns, 0, i))
+        else:
+            for k in range(i):
+                add_scaled(columns[i], -lower[i, k], columns[k])
         _divide_by_pivot(columns[i], lower[i, i])
 
 
@@ -173,8 +176,11 @@ def solve_upper(lower: Array, columns: Array) -> None:
         return
     for i in range(len(lower) - 1, -1, -1):
         _divide_by_pivot(columns[i], lower[i, i])
-        for k in range(i):
-            add_scaled(columns[k], -lower[i, k], columns[i])
+        if columns.shape[1] == 1:
+            add_scaled(vector_at(columns, 0, i), -columns[i, 0], lower[i])
+        else:
+            for k in range(i):
+                add_scaled(columns[k], -lower[i, k], columns[i])
 
 
 @inlined
@@ -190,10 +196,8 @@ def add_scaled(target: Array, factor: float, source: Array) -> None:
         target.flat[i] += factor * source.flat[i]
 
 
-@inlined
+@reordered
 def dot(left: Array, right: Array) -> float:
-    if left.size > 64:
-        return blas.dot(left, right)
     value = 0.0
     for i in range(left.size):
         value += left[i] * right[i]
@@ -231,14 +235,9 @@ def matrix_power(matrix: Array, exponent: float) -> Array:
     return product(vectors.T, vectors)
 
 
-@inlined
+@reordered
 def total(values: Array) -> float:
-    """A sum in four strands, which the processor adds at once; numba may not reorder one."""
-    a, b, c, d = 0.0, 0.0, 0.0, 0.0
-    whole = values.size // 4
-    for i in range(whole):
-        a, b = a + values[4 * i], b + values[4 * i + 1]
-        c, d = c + values[4 * i + 2], d + values[4 * i + 3]
-    for i in range(4 * whole, values.size):
-        a += values[i]
-    return (a + b) + (c + d)
+    value = 0.0
+    for i in range(values.size):
+        value += values[i]
+    return value
