@@ -12,10 +12,8 @@ def forecast(m, mean, covariance, start, end):
     length, rate = end - start, m.gamma1
     decay = np.exp(-rate * length)
     memory = (1 - decay) / rate
-    phase, scale = (
-        m.slow_frequency * np.array([start, end]),
-        m.slow_amplitude / (rate**2 + m.slow_frequency**2),
-    )
+    phase = m.slow_frequency * np.array([start, end])
+    scale = m.slow_amplitude / (rate**2 + m.slow_frequency**2)
     sine, cosine = np.sin(phase), np.cos(phase)
     response = scale * (rate * sine - m.slow_frequency * cosine)
     integral = -scale * (rate * cosine / m.slow_frequency + sine)
@@ -53,10 +51,8 @@ def plain_filter(model, observed):
         inverse = np.linalg.inv(expected)
         gain = spread @ operator.T @ inverse
         kept = np.eye(3) - gain @ operator
-        mean, covariance = (
-            before + gain @ innovation,
-            kept @ spread @ kept.T + gain @ noise @ gain.T,
-        )
+        mean = before + gain @ innovation
+        covariance = kept @ spread @ kept.T + gain @ noise @ gain.T
         misfit = np.linalg.slogdet(2 * np.pi * expected)[1] + innovation @ inverse @ innovation
         rows.append((mean, np.diag(covariance), before, np.diag(spread), innovation, -misfit / 2))
         now = time

@@ -22,13 +22,17 @@ def rates(u):
     return np.roll(u, 1, 0) * (np.roll(u, -1, 0) - np.roll(u, 2, 0)) - u + 8
 
 
+def forecast(u, h):
+    k1 = rates(u)
+    k2 = rates(u + h / 2 * k1)
+    k3 = rates(u + h / 2 * k2)
+    return u + h / 6 * (k1 + 2 * k2 + 2 * k3 + rates(u + h * k3))
+
+
 def plain_enkf(model, observed, random, members):
-    u, h = random.standard_normal((model.size, members)), model.step
+    u = random.standard_normal((model.size, members))
     for value in observed:
-        k1 = rates(u)
-        k2 = rates(u + h / 2 * k1)
-        k3 = rates(u + h / 2 * k2)
-        u = u + h / 6 * (k1 + 2 * k2 + 2 * k3 + rates(u + h * k3))
+        u = forecast(u, model.step)
         x = (u - u.mean(axis=1, keepdims=True)) / np.sqrt(members - 1)
         misfits = value[:, None] + random.standard_normal(u.shape) - u
         if model.size < members:
@@ -37,12 +41,34 @@ def plain_enkf(model, observed, random, members):
             u = u + x @ cho_solve(cho_factor(x.T @ x + np.eye(members)), x.T @ misfits)
 
 
+def plain_etkf(model, observed, random, members):
+    u = random.standard_normal((model.size, members))
+    for value in observed:
+        u = forecast(u, model.step)
+        mean = u.mean(axis=1, keepdims=True)
+        x, innovation = (u - mean) / np.sqrt(members - 1), value[:, None] - mean
+        if model.size < members:
+            values, vectors = np.linalg.eigh(x @ x.T)
+            mean = mean + vectors * (values / (1 + values)) @ (vectors.T @ innovation)
+            x = vectors / np.sqrt(1 + values) @ (vectors.T @ x)
+        else:
+            values, vectors = np.linalg.eigh(x.T @ x)
+            turned = x @ vectors
+            mean = mean + turned / (1 + values) @ (turned.T @ innovation)
+            x = turned / np.sqrt(1 + values) @ vectors.T
+        u = mean + np.sqrt(members - 1) * x
+
+
 def compare(label, model, filter, plain, *more):
     observed = ka.observe(ka.simulate(model, interval=model.step, cycles=CYCLES), variance=1)
     prior = ka.Prior(mean=0, variance=1, time=0)
-    ours = best_seconds(lambda: ka.assimilate(model, filter, observed, prior=prior))
-    theirs = best_seconds(lambda: plain(model, observed["value"].values, random, *more))
-    print(f"{label}: {1e3 * ours / CYCLES:.2f} ms a cycle, {theirs / ours:.2f} times NumPy's speed")
+    sides = (
+        lambda: ka.assimilate(model, filter, observed, prior=prior),
+        lambda: plain(model, observed["value"].values, random, *more),
+    )
+    ours, theirs = np.transpose([[best_seconds(side, 1) for side in sides] for _ in range(5)])
+    milliseconds, ratio = 1e3 * np.median(ours) / CYCLES, np.median(theirs / ours)
+    print(f"{label}: {milliseconds:.2f} ms a cycle, {ratio:.2f} times NumPy's speed")
 
 
 random = np.random.default_rng(0)
@@ -50,5 +76,6 @@ turn = 0.95 * np.linalg.qr(random.standard_normal((400, 400)))[0]
 linear = ka.models.Linear(transition=turn, noise_covariance=np.eye(400))
 compare("Kalman, 400 variables", linear, ka.filters.Kalman(), plain_kalman)
 for size, members in ((400, 40), (40, 400), (400, 400)):
-    ring, enkf = ka.models.Lorenz96(size=size), ka.filters.EnKF(members=members)
-    compare(f"EnKF, {size} variables, {members} members", ring, enkf, plain_enkf, members)
+    for kind, plain in ((ka.filters.EnKF, plain_enkf), (ka.filters.ETKF, plain_etkf)):
+        label = f"{kind.__name__}, {size} variables, {members} members"
+        compare(label, ka.models.Lorenz96(size=size), kind(members=members), plain, members)

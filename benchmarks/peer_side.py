@@ -1,5 +1,6 @@
-"""One run of DAPPER or filterpy, in their own environment, for peers.py."""
+"""DAPPER or filterpy, in their own environment, for peers.py: one truth for each line of input."""
 
+import contextlib
 import sys
 import time
 
@@ -57,5 +58,10 @@ def filterpy_run(case, given):
 if __name__ == "__main__":
     case, source, target = sys.argv[1:]
     run = filterpy_run if case.startswith("linear") else dapper_run
-    seconds, means = zip(*run(case, dict(np.load(source))), strict=True)
-    np.savez(target, seconds=seconds, means=means)
+    runs, means = run(case, dict(np.load(source))), []
+    for _ in sys.stdin:
+        with contextlib.redirect_stdout(None):
+            seconds, mean = next(runs)
+        means.append(mean)
+        print(seconds, flush=True)
+    np.save(target, means)

@@ -17,7 +17,7 @@ from kalmanac.papers.community.designs import LORENZ63, LORENZ96
 from kalmanac.registry import FILTERS, MODELS
 
 HERE = Path(__file__).parent
-TRUTHS = 5
+TRUTHS = 9
 
 
 def dapper_cases():
@@ -47,24 +47,38 @@ def ours(model, filter, observed, prior):
     return time.process_time() - began, estimate["analysis_mean"].values
 
 
-def theirs(case, **given):
+def in_turns(case, model, filter, observed, priors):
+    """Each side's seconds and means on each truth. Ours runs just before and after the peer."""
     with tempfile.TemporaryDirectory() as folder:
-        source, target = Path(folder, "given.npz"), Path(folder, "found.npz")
-        np.savez(source, **given)
-        quiet = {"DAPPER_DATA_ROOT": folder, "MPLBACKEND": "agg"}
-        subprocess.run(
-            [sys.argv[1], HERE / "peer_side.py", case, source, target],
-            env=os.environ | quiet,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            check=True,
+        source, target = Path(folder, "given.npz"), Path(folder, "found.npy")
+        np.savez(
+            source,
+            means=[prior.mean for prior in priors],
+            variance=priors[0].variance,
+            values=[each["value"] for each in observed],
+            transition=getattr(model, "transition", 0),
+            noise=getattr(model, "noise_covariance", 0),
         )
-        with np.load(target) as found:
-            return found["seconds"], found["means"]
+        with subprocess.Popen(
+            [sys.argv[1], HERE / "peer_side.py", case, source, target],
+            env=os.environ | {"DAPPER_DATA_ROOT": folder, "MPLBACKEND": "agg"},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        ) as peer:
+            ours(model, filter, observed[0], priors[0])  # compiles
+            our_seconds, their_seconds, means = [], [], []
+            for pair in zip(observed, priors, strict=True):
+                before, mean = ours(model, filter, *pair)
+                print(file=peer.stdin, flush=True)
+                their_seconds.append(float(peer.stdout.readline()))
+                our_seconds.append((before + ours(model, filter, *pair)[0]) / 2)
+                means.append(mean)
+        return {"our": (our_seconds, means), "their": (their_seconds, np.load(target))}
 
 
 def compare(case, model, filter, shared):
-    """Each side's fastest run and median error over the truths."""
+    """Medians over the truths. Ratios are taken truth by truth, as a machine's speed drifts."""
     cycles, spread = shared["cycles"], shared["prior.variance"]
     truths = [
         ka.simulate(model, interval=shared["observations.interval"], cycles=cycles, seed=seed)
@@ -77,21 +91,15 @@ def compare(case, model, filter, shared):
     states = np.array([truth["state"] for truth in truths])
     starts = np.random.default_rng(0).normal(states[:, 0], np.sqrt(spread))
     priors = [ka.Prior(mean=start, variance=spread, time=0) for start in starts]
-    runs = [ours(model, filter, *pair) for pair in zip(observed, priors, strict=True)]
-    peer = theirs(
-        case,
-        means=starts,
-        variance=spread,
-        values=[each["value"] for each in observed],
-        transition=getattr(model, "transition", 0),
-        noise=getattr(model, "noise_covariance", 0),
+    row, sides = (
+        {"case": case.replace("lorenz", "Lorenz-")},
+        in_turns(case, model, filter, observed, priors),
     )
-    row = {"case": case.replace("lorenz", "Lorenz-")}
-    for side, (seconds, means) in {"our": zip(*runs, strict=True), "their": peer}.items():
+    for side, (seconds, means) in sides.items():
         errors = np.sqrt(((means - states[:, 1:]) ** 2).mean(axis=2))[:, shared["burn_in"] :]
-        row[f"{side} µs"] = 1e6 * min(seconds) / cycles
+        row[f"{side} µs"] = 1e6 * np.median(seconds) / cycles
         row[f"{side} error"] = np.median(errors.mean(axis=1))
-    return row | {"times faster": row["their µs"] / row["our µs"]}
+    return row | {"times faster": np.median(np.divide(sides["their"][0], sides["our"][0]))}
 
 
 def chart(tables):

@@ -66,7 +66,7 @@ def _serve(listener: socket.socket) -> None:
 
 def _warm_up() -> None:
     """Do once what most jobs would do first."""
-    from kalmanac import compiling, fingerprint, papers, versions
+    from kalmanac import code_cache, fingerprint, papers, versions
     from kalmanac.report import style
 
     for package in map(import_module, ("kalmanac.pipeline.stages", "kalmanac.report.writers")):
@@ -77,7 +77,7 @@ def _warm_up() -> None:
     modules = ("kalmanac.registry", "kalmanac.pipeline.stages.estimate")
     fingerprint.fingerprint(map(fingerprint.module_file, modules))
     versions.library_versions()
-    compiling.warm_up()
+    code_cache.warm_up()
     with style.styled():
         figure, axes = style.panels(1)
         axes[0, 0].set_title("$x$")

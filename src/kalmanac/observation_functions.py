@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from kalmanac.code_cache import link
 from kalmanac.compiling import (
     MATRIX,
     REAL,
@@ -13,7 +14,6 @@ from kalmanac.compiling import (
     Routine,
     function_type,
     inlined,
-    link,
     raise_if_interrupted,
 )
 from kalmanac.errors import InputError

@@ -105,18 +105,14 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
     drawn, axes = style.panels(len(runs), height=1.5, sharex=True, sharey=True)
     for (label, run), panel in zip(runs.items(), axes.flat, strict=True):
         if truth is None:
-            name, squares, variance = (
-                "innovation",
-                run["innovation"] ** 2,
-                run["innovation_variance"],
-            )
+            name = "innovation"
+            squares = run["innovation"] ** 2
+            variance = run["innovation_variance"]
         else:
             states = truth["state"].sel(time=run["time"], method="nearest").to_numpy()
-            name, squares, variance = (
-                "error",
-                (run["analysis_mean"] - states) ** 2,
-                run["analysis_variance"],
-            )
+            name = "error"
+            squares = (run["analysis_mean"] - states) ** 2
+            variance = run["analysis_variance"]
         # A long run is shown as the means of blocks of cycles.
         block = -(-run.sizes["time"] // _MOST_POINTS)
         for index, (series, meaning) in enumerate(
@@ -151,11 +147,9 @@ def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
     for name, what in ((key, "key"), (score, "score")):
         if name not in skill.variables:
             raise InputError(f"unknown; {suggestion(name, map(str, skill.variables))}", what)
-    values, labels, scores = (
-        skill[key].to_numpy(),
-        skill["filter"].to_numpy(),
-        skill[score].to_numpy(),
-    )
+    values = skill[key].to_numpy()
+    labels = skill["filter"].to_numpy()
+    scores = skill[score].to_numpy()
     numeric = values.dtype.kind == "f"
     swept = np.isfinite(values) if numeric else values != ""
     drawn, axes = style.panels(1, height=2.8)

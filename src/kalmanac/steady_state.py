@@ -79,6 +79,8 @@ def steady_state(
     inputs[:size] = kept @ inputs[:size]
     bias = np.linalg.solve(np.eye(len(joint)) - joint, inputs)[:size]
     covariance = _stationary_covariance(joint, forcing)[:size, :size]
+    if not (np.diag(covariance) >= -1e-9 * np.abs(covariance).max()).all():
+        raise NoSteadyStateError("the problem is too ill-conditioned for double precision")
     return SteadyState(
         gain, believed_covariance, bias, covariance, _mean_square(matrix, offset, noise)
     )
@@ -113,9 +115,8 @@ def _steady_gain(model: LinearDynamics, network: Network, interval: float) -> tu
                 [[root, np.zeros((channels, size))], [forecasts[-1] @ operator.T, forecasts[-1]]]
             )
             top = np.asarray(np.linalg.qr(array, mode="r"))[:channels]
-            return np.linalg.solve(top[:, :channels], top[:, channels:]).T, analyses[
-                -1
-            ].T @ analyses[-1]
+            gain = np.linalg.solve(top[:, :channels], top[:, channels:]).T
+            return gain, analyses[-1].T @ analyses[-1]
         cycles *= 4
     raise NoSteadyStateError(
         f"the filter's covariance has not settled after {cycles // 4} cycles{_OR_ROUND_OFF}"

@@ -17,7 +17,8 @@ from numba import types
 from numba.core.errors import NumbaPerformanceWarning
 from numba.extending import overload
 
-from kalmanac.compiling import callable_alone, interrupted_by, link
+from kalmanac.code_cache import link
+from kalmanac.compiling import callable_alone, interrupted_by
 from kalmanac.errors import InputError, Notice
 from kalmanac.fingerprint import PACKAGE
 from kalmanac.records import Array

@@ -15,6 +15,9 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
+# Other fast-math flags break isnan, or undo formulas that were arranged against round-off.
+OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
+
 
 class _Fragment(JITCodeLibrary):  # type: ignore[misc]
     """Code that is only ever linked into a program."""

@@ -29,10 +29,8 @@ def tensor(model):
 def some_statistics(size, modes, count, seed=0):
     """Skewed particles with exactly the covariance's variance in their modes."""
     random = np.random.default_rng(seed)
-    covariance, basis = (
-        random_covariance(random, size),
-        np.linalg.qr(random.standard_normal((size, modes)))[0],
-    )
+    covariance = random_covariance(random, size)
+    basis = np.linalg.qr(random.standard_normal((size, modes)))[0]
     skewed = centred(random.exponential(size=(modes, count)))
     whitened = np.linalg.solve(
         np.linalg.cholesky(np.cov(skewed, bias=True).reshape(modes, modes)), skewed

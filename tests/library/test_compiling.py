@@ -34,3 +34,37 @@ def test_the_cache_is_reused_but_never_stale(tmp_path):
     assert (printed, len(cached)) == ([b"101.0", b"103.0"], 3)
     assert run(CALLEE.format("1.0  # a comment")) == (printed, cached)
     assert run(CALLEE.format("2.0"))[0] == [b"202.0", b"206.0"]
+
+
+BITS = """\
+import hashlib, sys
+import kalmanac as ka
+
+model = ka.models.Lorenz96()
+truth = ka.simulate(model, interval=0.05, cycles=100)
+seen, prior = ka.observe(truth, variance=1), ka.Prior(mean=truth["state"][0], variance=1, time=0)
+methods = [
+    ka.filters.ExtendedKalman(inflation=1.1),
+    ka.filters.EnKF(inflation=1.1),
+    ka.filters.ETKF(members=24, rotate=True),
+    ka.filters.LETKF(members=7, half_width=7),
+    ka.filters.EAKF(members=7, half_width=10),
+    ka.filters.ParticleFilter(particles=100),
+]
+for method in methods[:: int(sys.argv[1])]:
+    estimate = ka.assimilate(model, method, seen, prior=prior)
+    assert not estimate["diverged"]
+    content = b"".join(variable.values.tobytes() for variable in estimate.values())
+    print(hashlib.sha256(content).hexdigest())
+"""
+
+
+def test_the_process_that_compiles_and_a_later_one_give_the_same_bits(tmp_path):
+    """The second loads the filters in the other order, so no shared symbol can hide."""
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    compiling, cached = (
+        subprocess.check_output([sys.executable, "-c", BITS, order], env=environment).split()
+        for order in ("1", "-1")
+    )
+    assert len(set(compiling)) == 6
+    assert compiling == cached[::-1]

@@ -103,6 +103,34 @@ def test_the_enkfs_mean_is_the_kalman_mean_and_its_spread_is_right_on_average(me
     assert perturbed == pytest.approx(exact, rel=0.1)
 
 
+@given(
+    seed=st.integers(0, 999),
+    shape=st.sampled_from([(1, 1, 2), (3, 2, 11), (5, 9, 4), (37, 41, 35), (33, 35, 67)]),
+    precision=precisions,
+)
+def test_the_enkf_moves_each_member_by_the_gain_times_its_own_misfit(seed, shape, precision):
+    size, channels, members = shape
+    model, observed = linear_problem(seed, size, channels, 0, False, precision, cycles=1)
+    ours = ka.assimilate(model, EnKF(members=members, ensemble=True), observed, prior=PRIOR)
+
+    random, seen = Streams(1).named("filter"), ~np.isnan(observed["value"].values[0])
+    sample = PRIOR.sample(size, members, random)
+    scale = observed["noise_variance"].values[seen, None] ** -0.5
+    predicted = scale * observed["operator"].values[seen] @ sample
+    draws = random.standard_normal(predicted.shape)
+    misfits = scale * observed["value"].values[0, seen, None] - predicted + centred(draws)
+    # The gain by singular values, which stays accurate however precise the observations.
+    left, singular, right = np.linalg.svd(centred(predicted), full_matrices=False)
+    gain = centred(sample) @ right.T * (singular / (singular**2 + members - 1)) @ left.T
+    np.testing.assert_allclose(
+        ours["analysis_ensemble"][0], sample + gain @ misfits, atol=1e-11 / precision**0.8
+    )
+
+
+def centred(rows):
+    return rows - rows.mean(axis=1, keepdims=True)
+
+
 def ring_problem(size, stride, variance, seed):
     model = Lorenz96(size=size)
     truth = ka.simulate(model, interval=0.05, cycles=1, start=np.ones(size))

@@ -71,14 +71,10 @@ def test_an_own_map_with_its_jacobian_equals_the_kalman_filter():
     linear = Linear(
         transition=np.linalg.matrix_power(own.matrix, 2), noise_covariance=np.diag([0.1, 0.3])
     )
-    observed, prior = (
-        ka.observe(ka.simulate(own, times=[1, 3, 4]), stride=2, variance=1),
-        ka.Prior(mean=0, variance=1),
-    )
-    ours, exact = (
-        ka.assimilate(own, ExtendedKalman(), observed, prior=prior),
-        ka.assimilate(linear, Kalman(), observed, prior=prior),
-    )
+    observed = ka.observe(ka.simulate(own, times=[1, 3, 4]), stride=2, variance=1)
+    prior = ka.Prior(mean=0, variance=1)
+    ours = ka.assimilate(own, ExtendedKalman(), observed, prior=prior)
+    exact = ka.assimilate(linear, Kalman(), observed, prior=prior)
     np.testing.assert_allclose(ours["analysis_variance"], exact["analysis_variance"], rtol=1e-12)
 
 

@@ -31,7 +31,8 @@ def test_an_edit_remakes_what_depends_on_it_and_nothing_else(tmp_path):
     before = errors()
 
     assert (
-        edit("filters/kalman_update.py", "# Beyond this many", "# Above this many", below="") == []
+        edit("filters/kalman_update.py", "# A missing channel", "# An absent channel", below="")
+        == []
     )
 
     written = edit(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from filelock import FileLock
 
-from kalmanac.compiling import cache_folder
+from kalmanac.code_cache import cache_folder
 from kalmanac.files import write_whole
 from kalmanac.fingerprint import digest, fingerprint
 from kalmanac.models.paths import long_run
@@ -29,11 +29,9 @@ class Calibration(NamedTuple):
 
 
 def jacobian(form: QuadraticForm, state: Array) -> Array:
-    matrix, (i, j, k), weight = (
-        form.linear.copy(),
-        form.terms[:, :3].T.astype(int),
-        form.terms[:, 3],
-    )
+    matrix = form.linear.copy()
+    i, j, k = form.terms[:, :3].T.astype(int)
+    weight = form.terms[:, 3]
     np.add.at(matrix, (i, j), weight * state[k])
     np.add.at(matrix, (i, k), weight * state[j])
     return matrix

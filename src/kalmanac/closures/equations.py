@@ -16,14 +16,13 @@ from kalmanac.linear_algebra import (
     cholesky,
     copy_into,
     dot,
-    matrix_at,
     product,
     solve_lower,
     solve_upper,
     transposed,
-    vector_at,
 )
 from kalmanac.records import Array
+from kalmanac.views import matrix_at, vector_at
 
 
 class Closure(NamedTuple):

@@ -3,8 +3,9 @@
 import numpy as np
 
 from kalmanac.compiling import compiled
-from kalmanac.linear_algebra import add_scaled, copy_into, matrix_at, multiply
+from kalmanac.linear_algebra import add_scaled, copy_into, multiply
 from kalmanac.records import Array
+from kalmanac.views import matrix_at
 
 _BLOCK = 128  # particles, whose products then stay in the processor's first cache
 

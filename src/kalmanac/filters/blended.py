@@ -103,14 +103,10 @@ class Blended(ClosureFilter):
         basis, particles, covariance = forecast.basis, forecast.particles, forecast.covariance
         if self.match_variance:
             particles = with_covariance(particles, basis.T @ covariance @ basis)
-        own, outside = (
-            particles @ particles.T / self.particles,
-            np.eye(len(basis)) - basis @ basis.T,
-        )
-        regression, rest = (
-            outside @ covariance @ basis @ power(own, -1),
-            outside @ covariance @ outside,
-        )
+        own = particles @ particles.T / self.particles
+        outside = np.eye(len(basis)) - basis @ basis.T
+        regression = outside @ covariance @ basis @ power(own, -1)
+        rest = outside @ covariance @ outside
 
         conditional = rest - regression @ own @ regression.T
         if self.realizability == "weighted":

@@ -8,11 +8,22 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, compiled, function_type, inlined
-from kalmanac.linear_algebra import cholesky, copy_into, matrix_at, matrix_power, multiply, product
+from kalmanac.compiling import (
+    MATRIX,
+    REAL,
+    VECTOR,
+    Bound,
+    Routine,
+    bound_type,
+    compiled,
+    function_type,
+    inlined,
+)
+from kalmanac.linear_algebra import cholesky, copy_into, matrix_power, multiply, product
 from kalmanac.observation_functions import function_routine
-from kalmanac.observations import Network
+from kalmanac.observations import Network, Observations
 from kalmanac.records import Array
+from kalmanac.views import matrix_at
 
 Indices = NDArray[np.int64]
 INDICES = types.int64[::1]
@@ -21,9 +32,19 @@ MEASURE = function_type(VECTOR, MATRIX, MATRIX)
 # whiten(parameters, rows, present, work) moves the rows of the present channels to the top,
 # scaled to independent unit noise, and returns the log of that map's determinant.
 WHITEN = function_type(VECTOR, MATRIX, INDICES, VECTOR, returns=REAL)
+# What a loop over an ensemble is told of the observations: see `observed_for_kernel`.
+OBSERVED = types.Tuple((VECTOR, MATRIX, VECTOR, bound_type(MEASURE), bound_type(WHITEN)))
+Observed = tuple[Array, Array, Array, Bound, Bound]
 
 
-def measure_routine(network: Network) -> Routine:
+def observed_for_kernel(observations: Observations) -> Observed:
+    """The times, the values, their noise variances, and the routines that measure and whiten."""
+    network = observations.network
+    routines = _measure_routine(network).bound(), _whiten_routine(network).bound()
+    return observations.time, observations.value, network.variances(), *routines
+
+
+def _measure_routine(network: Network) -> Routine:
     if network.function:
         by_column, parameters, _ = function_routine(network.function)
         return Routine(_apply_function(by_column), parameters)
@@ -31,7 +52,7 @@ def measure_routine(network: Network) -> Routine:
     return Routine(function, network.operator.astype(float).ravel())
 
 
-def whiten_routine(network: Network) -> Routine:
+def _whiten_routine(network: Network) -> Routine:
     if network.correlated:
         size = network.channels
         return Routine(_whiten_correlated, network.noise.ravel(), 2 + size + size**2)

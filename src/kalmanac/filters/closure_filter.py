@@ -87,10 +87,8 @@ class ClosureFilter(Filter[Quadratic]):
         samples: Array,
     ) -> None:
         observations, random, now = problem.observations, problem.random, problem.start
-        operator, noise = (
-            observations.network.matrix(problem.model.dimension),
-            observations.network.covariance(),
-        )
+        operator = observations.network.matrix(problem.model.dimension)
+        noise = observations.network.covariance()
         # Samples have a stream of their own, so that asking for them changes nothing else.
         sampling = random.spawn(1)[0]
         state, forecast = self.begin(problem)
@@ -106,10 +104,8 @@ class ClosureFilter(Filter[Quadratic]):
                 state.covariance *= self.inflation
                 state.particles *= np.sqrt(self.inflation)
             now = time
-            series.forecast_mean[cycle], series.forecast_variance[cycle] = (
-                state.mean,
-                np.diag(state.covariance),
-            )
+            series.forecast_mean[cycle] = state.mean
+            series.forecast_variance[cycle] = np.diag(state.covariance)
             series.innovation[cycle] = values - operator @ state.mean
             series.innovation_variance[cycle] = np.diag(
                 operator @ state.covariance @ operator.T + noise
@@ -117,10 +113,8 @@ class ClosureFilter(Filter[Quadratic]):
 
             outcome = self.analyse(state, present, random)
             state = _finite(outcome.statistics)
-            series.analysis_mean[cycle], series.analysis_variance[cycle] = (
-                state.mean,
-                np.diag(state.covariance),
-            )
+            series.analysis_mean[cycle] = state.mean
+            series.analysis_variance[cycle] = np.diag(state.covariance)
             series.log_likelihood[cycle] = outcome.log_likelihood
             for name, value in outcome.diagnostics.items():
                 recorded[name][cycle] = value

@@ -33,10 +33,8 @@ def analyse_mixture(
     seen = operator @ prior.covariance
     factor = np.linalg.cholesky(seen @ operator.T + noise)
     whitening = np.linalg.inv(factor)
-    innovation, reach = (
-        whitening @ (values - operator @ prior.centre),
-        whitening @ operator @ prior.loadings,
-    )
+    innovation = whitening @ (values - operator @ prior.centre)
+    reach = whitening @ operator @ prior.loadings
     half_gain = (whitening @ seen).T
 
     gain = half_gain @ whitening

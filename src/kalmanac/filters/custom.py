@@ -55,10 +55,8 @@ class CustomFilter(Filter[Model]):
         next(ensembles)
 
         def record(ensemble: Array, means: Array, variances: Array) -> bool:
-            means[:], variances[:] = (
-                ensemble.mean(axis=1),
-                ensemble.var(axis=1) * self.members / degrees,
-            )
+            means[:] = ensemble.mean(axis=1)
+            variances[:] = ensemble.var(axis=1) * self.members / degrees
             return bool(np.isfinite(variances).all())
 
         with np.errstate(all="ignore"):
@@ -70,10 +68,8 @@ class CustomFilter(Filter[Model]):
                 ):
                     break
                 predicted, seen = observations.network.measure(ensemble.T).T, ~np.isnan(values)
-                anomalies, present = (
-                    predicted - predicted.mean(axis=1, keepdims=True),
-                    np.ix_(seen, seen),
-                )
+                anomalies = predicted - predicted.mean(axis=1, keepdims=True)
+                present = np.ix_(seen, seen)
                 spread = anomalies @ anomalies.T / degrees + noise
                 series.innovation[cycle] = innovation = values - predicted.mean(axis=1)
                 series.innovation_variance[cycle] = np.diag(spread)

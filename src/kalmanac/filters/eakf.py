@@ -20,9 +20,10 @@ from kalmanac.filters.localisation import (
     strongest,
     transpose,
 )
-from kalmanac.linear_algebra import add_scaled, dot, matrix_at
+from kalmanac.linear_algebra import add_scaled, dot
 from kalmanac.models.base import Model
 from kalmanac.records import Array
+from kalmanac.views import matrix_at
 
 # Up to this many, loops over members are unrolled: setting one up would cost more than it does.
 _FEW_MEMBERS = 12

@@ -25,11 +25,10 @@ from kalmanac.errors import InputError
 from kalmanac.filters.base import SERIES, Filter, Problem, Series
 from kalmanac.filters.channel_routines import (
     INDICES,
-    MEASURE,
-    WHITEN,
+    OBSERVED,
+    Observed,
     list_present,
-    measure_routine,
-    whiten_routine,
+    observed_for_kernel,
 )
 from kalmanac.filters.rotation import rotate
 from kalmanac.linear_algebra import copy_into, dot, total
@@ -83,30 +82,20 @@ class EnsembleFilter(Filter[Model]):
 
     def run(self, problem: Problem[Model]) -> Record:
         observations, size = problem.observations, problem.model.dimension
-        advance, analysis = (
-            problem.model.advance_routine(self.members),
-            self.analysis_routine(problem),
-        )
-        measure, whiten = (
-            measure_routine(observations.network),
-            whiten_routine(observations.network),
-        )
+        advance = problem.model.advance_routine(self.members)
+        analysis = self.analysis_routine(problem)
         series = Series.blank(problem)
         kept = np.full((observations.time.size * self.ensemble, size, self.members), np.nan)
         samples = np.full((observations.time.size, size, self.forecast_samples), np.nan)
         _cycle(
             advance.bound(),
-            measure.bound(),
-            whiten.bound(),
+            observed_for_kernel(observations),
             analysis.bound(),
             self.inflation,
             self.rotate,
             problem.start,
             problem.prior.sample(size, self.members, problem.random),
             problem.random,
-            observations.time,
-            observations.value,
-            observations.network.variances(),
             series,
             kept,
             samples,
@@ -149,41 +138,32 @@ def _record(mean: Array, anomalies: Array, means: Array, variances: Array) -> bo
 
 @kernel(
     bound_type(ADVANCE),
-    bound_type(MEASURE),
-    bound_type(WHITEN),
+    OBSERVED,
     bound_type(ANALYSIS),
     REAL,
     types.boolean,
     REAL,
     MATRIX,
     RANDOM,
-    VECTOR,
-    MATRIX,
-    VECTOR,
     SERIES,
     TENSOR,
     TENSOR,
 )
 def _cycle(
     advancing: Bound,
-    measuring: Bound,
-    whitening: Bound,
+    observed: Observed,
     analysing: Bound,
     inflation: float,
     rotating: bool,
     now: float,
     ensemble: Array,
     random: np.random.Generator,
-    times: Array,
-    values: Array,
-    noise_variance: Array,
     series: Series,
     kept: Array,
     samples: Array,
 ) -> None:
     advance, model, model_work = advancing
-    measure, network, _ = measuring
-    whiten, noise, noise_work = whitening
+    times, values, noise_variance, (measure, network, _), (whiten, noise, noise_work) = observed
     analyse, settings, _ = analysing
     (size, members), channels = ensemble.shape, values.shape[1]
     mean, anomalies, root = np.empty(size), np.empty((size, members)), math.sqrt(members - 1)

@@ -7,9 +7,10 @@ from typing import ClassVar
 from kalmanac.compiling import Routine, inlined
 from kalmanac.filters.base import Problem
 from kalmanac.filters.stepwise import StepwiseFilter, unpack
-from kalmanac.linear_algebra import add_scaled, matrix_at, propagate
+from kalmanac.linear_algebra import add_scaled, propagate
 from kalmanac.models.stepped import Stepped, count_steps
 from kalmanac.records import Array
+from kalmanac.views import matrix_at
 
 
 class ExtendedKalman(StepwiseFilter):

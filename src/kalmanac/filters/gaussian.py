@@ -24,13 +24,14 @@ from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel
 from kalmanac.filters.kalman_update import CHANNELS, Channels, gains, record_innovations, update
 from kalmanac.filters.linearised_channels import Linearise, already_linear, by_tangent
 from kalmanac.filters.smoothing import forecast_slopes, smooth
-from kalmanac.linear_algebra import constant_size, matrix_at, symmetrise, vector_at
+from kalmanac.linear_algebra import symmetrise
 from kalmanac.models.base import Model
 from kalmanac.models.moments import MOMENTS
 from kalmanac.observation_functions import function_routine
 from kalmanac.observations import Network
 from kalmanac.records import Array, Record, Variable
 from kalmanac.settings import Positive
+from kalmanac.views import constant_size, matrix_at, vector_at
 
 
 class GaussianFilter(Filter[SuitableModel]):

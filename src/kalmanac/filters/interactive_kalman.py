@@ -12,12 +12,13 @@ from kalmanac.compiling import Routine, inlined
 from kalmanac.errors import InputError
 from kalmanac.filters.base import Problem
 from kalmanac.filters.stepwise import StepwiseFilter, unpack
-from kalmanac.linear_algebra import add_scaled, copy_into, matrix_at, propagate
+from kalmanac.linear_algebra import add_scaled, copy_into, propagate
 from kalmanac.models.base import Model
 from kalmanac.models.stepped import Stepped, count_steps, linearise, take_step
 from kalmanac.observations import Network
 from kalmanac.records import Array, Record
 from kalmanac.settings import as_numbers
+from kalmanac.views import matrix_at
 
 
 def _count_or_states(given: Any) -> Any:
@@ -98,10 +99,8 @@ def _weigh(regimes: Array, before: Array, after: Array, weights: Array) -> None:
     if count == 1:
         weights[0] = 1.0
         return
-    states, images = (
-        matrix_at(regimes, 0, count, size),
-        matrix_at(regimes, count * size, count, size),
-    )
+    states = matrix_at(regimes, 0, count, size)
+    images = matrix_at(regimes, count * size, count, size)
     matrices = matrix_at(regimes, 2 * count * size, count * size, size)
     least = math.inf
     for regime in range(count):
@@ -131,10 +130,8 @@ def _forecast_with(step: Callable[..., None]) -> Callable[..., None]:
         count = regimes.size // (size * (size + 2))
         weights, moved, rest = work[:count], matrix_at(work, count, size, 1), work[count + size :]
         earlier, guess = matrix_at(rest, 0, size, size), matrix_at(rest, size**2, size, size)
-        product, partial = (
-            matrix_at(rest, 2 * size**2, size, size),
-            matrix_at(rest, 3 * size**2, size, size),
-        )
+        product = matrix_at(rest, 2 * size**2, size, size)
+        partial = matrix_at(rest, 3 * size**2, size, size)
         steps, last = count_steps(start, end, whole)
         # The weights always come from a whole step, so a window without one has weights too.
         for index in range(max(steps, 1)):

@@ -14,11 +14,12 @@ from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian import GaussianFilter
 from kalmanac.filters.smoothing import transition_slopes
 from kalmanac.filters.square_root import run_square_root
-from kalmanac.linear_algebra import cholesky, copy_into, matrix_at
+from kalmanac.linear_algebra import cholesky, copy_into
 from kalmanac.models.base import Capability
 from kalmanac.models.moments import LinearDynamics, linear_moments
 from kalmanac.observations import Network
 from kalmanac.records import Array, Record, Variable
+from kalmanac.views import matrix_at
 
 # The covariance form loses about as many digits as this has, of sixteen.
 _ILL_CONDITIONED = 1e6

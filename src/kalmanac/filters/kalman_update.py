@@ -13,9 +13,10 @@ from numba import types
 from kalmanac.compiling import MATRIX, VECTOR, compiled, inlined
 from kalmanac.filters.blocked_update import update_in_blocks
 from kalmanac.filters.scalar_update import forecast_channel, update_by_channel
-from kalmanac.linear_algebra import cholesky, solve_lower, vector_at
+from kalmanac.linear_algebra import cholesky, solve_lower
 from kalmanac.observations import Network, Observations
 from kalmanac.records import Array
+from kalmanac.views import vector_at
 
 _FEW_COMPONENTS = 8
 
@@ -79,10 +80,8 @@ def record_innovations(
         expected, variance = forecast_channel(
             mean, covariance, channels.operator[channel], channels.cross
         )
-        innovations[channel], variances[channel] = (
-            observed[channel] - expected,
-            variance + channels.variance[channel],
-        )
+        innovations[channel] = observed[channel] - expected
+        variances[channel] = variance + channels.variance[channel]
 
 
 @inlined

@@ -13,8 +13,9 @@ from kalmanac.compiling import compiled, inlined
 from kalmanac.filters.kalman_update import Channels
 from kalmanac.filters.sigma_points import moments_of, place_sigma_points
 from kalmanac.finite_differences import nudged_states, slope
-from kalmanac.linear_algebra import copy_into, dot, matrix_at, solve_lower, solve_upper
+from kalmanac.linear_algebra import copy_into, dot, solve_lower, solve_upper
 from kalmanac.records import Array
+from kalmanac.views import matrix_at
 
 # linearise(parameters, mean, covariance, observed, channels) rewrites the last two. The parameters
 # are the observations' own noise covariance, then the function's.
@@ -72,11 +73,9 @@ def by_sigma_points(function: Callable[..., None]) -> Linearise:
     ) -> None:
         size, count = mean.size, observed.size
         points = np.empty((size + count, 2 * size + 1))
-        centre, joint, factor = (
-            np.empty(size + count),
-            np.empty((size + count, size + count)),
-            covariance.copy(),
-        )
+        centre = np.empty(size + count)
+        joint = np.empty((size + count, size + count))
+        factor = covariance.copy()
         place_sigma_points(mean, factor, points)
         function(parameters[count**2 :], points[:size], 0.0, points[size:])
         moments_of(points, centre, joint)

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from kalmanac.compiling import inlined
 from kalmanac.errors import InputError
 from kalmanac.filters.ensemble import EnsembleFilter
-from kalmanac.linear_algebra import matrix_at
 from kalmanac.models.base import Model
 from kalmanac.models.local import Local
 from kalmanac.observations import Network
 from kalmanac.records import Array
 from kalmanac.settings import Positive
+from kalmanac.views import matrix_at
 
 # For each row of a sparse matrix, its columns and their weights.
 Rows = Sequence[tuple[NDArray[np.int64], Array]]

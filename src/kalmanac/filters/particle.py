@@ -19,11 +19,10 @@ from kalmanac.compiling import (
 )
 from kalmanac.filters.base import SERIES, Filter, Problem, Series
 from kalmanac.filters.channel_routines import (
-    MEASURE,
-    WHITEN,
+    OBSERVED,
+    Observed,
     list_present,
-    measure_routine,
-    whiten_routine,
+    observed_for_kernel,
 )
 from kalmanac.filters.densities import log_density
 from kalmanac.filters.weights import reweigh, systematic_parents, weighted_moments
@@ -64,24 +63,16 @@ class ParticleFilter(Filter[Model]):
     def run(self, problem: Problem[Model]) -> Record:
         observations, size = problem.observations, problem.model.dimension
         advance, series = problem.model.advance_routine(self.particles), Series.blank(problem)
-        measure, whiten = (
-            measure_routine(observations.network),
-            whiten_routine(observations.network),
-        )
         effective = np.full(observations.time.size, np.nan)
         kept = np.full((effective.size * self.ensemble, size + 1, self.particles), np.nan)
         _cycle(
             advance.bound(),
-            measure.bound(),
-            whiten.bound(),
+            observed_for_kernel(observations),
             self.jitter * self.particles ** (-1 / (size + 4)),
             self.resample_below * self.particles,
             problem.start,
             problem.prior.sample(size, self.particles, problem.random),
             problem.random,
-            observations.time,
-            observations.value,
-            observations.network.variances(),
             series,
             effective,
             kept,
@@ -121,39 +112,30 @@ def _resample(
 
 @kernel(
     bound_type(ADVANCE),
-    bound_type(MEASURE),
-    bound_type(WHITEN),
+    OBSERVED,
     REAL,
     REAL,
     REAL,
     MATRIX,
     RANDOM,
-    VECTOR,
-    MATRIX,
-    VECTOR,
     SERIES,
     VECTOR,
     TENSOR,
 )
 def _cycle(
     advancing: Bound,
-    measuring: Bound,
-    whitening: Bound,
+    observed: Observed,
     bandwidth: float,
     fewest: float,
     now: float,
     particles: Array,
     random: np.random.Generator,
-    times: Array,
-    values: Array,
-    noise_variance: Array,
     series: Series,
     effective: Array,
     kept: Array,
 ) -> None:
     advance, model, model_work = advancing
-    measure, network, _ = measuring
-    whiten, noise, noise_work = whitening
+    times, values, noise_variance, (measure, network, _), (whiten, noise, noise_work) = observed
     (size, count), channels = particles.shape, values.shape[1]
     weights, log_weights = np.full(count, 1 / count), np.full(count, -math.log(count))
     misfits, room = np.empty((channels, count)), np.empty(channels, np.int64)

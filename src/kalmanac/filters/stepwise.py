@@ -6,12 +6,12 @@ import numpy as np
 
 from kalmanac.compiling import Routine, inlined
 from kalmanac.filters.gaussian import GaussianFilter
-from kalmanac.linear_algebra import matrix_at
 from kalmanac.models.base import Capability, Model
 from kalmanac.models.stepped import Stepped
 from kalmanac.observations import Network
 from kalmanac.records import Array
 from kalmanac.settings import Covariance, NonNegative, check_length
+from kalmanac.views import matrix_at
 
 
 class StepwiseFilter(GaussianFilter[Stepped]):

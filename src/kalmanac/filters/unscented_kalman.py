@@ -9,9 +9,10 @@ from kalmanac.filters.base import Problem
 from kalmanac.filters.linearised_channels import Linearise, by_sigma_points
 from kalmanac.filters.sigma_points import moments_of, place_sigma_points
 from kalmanac.filters.stepwise import StepwiseFilter, unpack
-from kalmanac.linear_algebra import add_scaled, matrix_at
+from kalmanac.linear_algebra import add_scaled
 from kalmanac.models.stepped import Stepped, count_steps
 from kalmanac.records import Array
+from kalmanac.views import matrix_at
 
 
 class UnscentedKalman(StepwiseFilter):

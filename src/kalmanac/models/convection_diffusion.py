@@ -7,12 +7,12 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from kalmanac.compiling import Routine, compiled
-from kalmanac.linear_algebra import matrix_at
 from kalmanac.models.base import check_whole_steps
 from kalmanac.models.moments import LinearDynamics
 from kalmanac.models.sited import Sited
 from kalmanac.records import Array
 from kalmanac.settings import Count, NonNegative, Positive, Real
+from kalmanac.views import matrix_at
 
 
 class ConvectionDiffusion(LinearDynamics, Sited):

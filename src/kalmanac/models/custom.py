@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, function_type, inlined
 from kalmanac.errors import InputError
 from kalmanac.finite_differences import linearised_numerically
-from kalmanac.linear_algebra import copy_into, matrix_at
+from kalmanac.linear_algebra import copy_into
 from kalmanac.models.base import check_whole_steps
 from kalmanac.models.integrated import Equations, Integrated, with_tangent
 from kalmanac.models.noisy_steps import NoisySteps
@@ -27,6 +27,7 @@ from kalmanac.user_code import (
     register_callback,
     store_column,
 )
+from kalmanac.views import matrix_at
 
 _TENDENCY = function_type(VECTOR, MATRIX, REAL, MATRIX)
 

@@ -7,19 +7,13 @@ from pydantic import model_validator
 
 from kalmanac.compiling import Routine, compiled, inlined
 from kalmanac.errors import InputError
-from kalmanac.linear_algebra import (
-    add_scaled,
-    copy_into,
-    covariance_root,
-    matrix_at,
-    multiply,
-    propagate,
-)
+from kalmanac.linear_algebra import add_scaled, copy_into, covariance_root, multiply, propagate
 from kalmanac.models.base import check_whole_steps
 from kalmanac.models.moments import LinearDynamics
 from kalmanac.models.stepped import Stepped
 from kalmanac.records import Array
 from kalmanac.settings import Covariance, Matrix, Positive, Vector, check_length
+from kalmanac.views import matrix_at
 
 Step = tuple[Array, Array, Array]  # matrix, offset, noise covariance
 

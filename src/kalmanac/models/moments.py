@@ -8,12 +8,14 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, function_type, inlined, link
+from kalmanac.code_cache import link
+from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, function_type, inlined
 from kalmanac.errors import InputError, under
-from kalmanac.linear_algebra import matrix_at, propagate
+from kalmanac.linear_algebra import propagate
 from kalmanac.models.base import Capability, Model
 from kalmanac.records import Array
 from kalmanac.settings import Covariance, Real, Settings, Vector, check_length
+from kalmanac.views import matrix_at
 
 # moments(parameters, mean, covariance, start, end, work)
 MOMENTS = function_type(VECTOR, VECTOR, MATRIX, REAL, REAL, VECTOR)

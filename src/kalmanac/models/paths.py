@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from kalmanac.compiling import MATRIX, RANDOM, VECTOR, kernel, link, raise_if_interrupted
+from kalmanac.code_cache import link
+from kalmanac.compiling import MATRIX, RANDOM, VECTOR, kernel, raise_if_interrupted
 from kalmanac.errors import InputError
 from kalmanac.models.base import ADVANCE, Model
 from kalmanac.records import Array

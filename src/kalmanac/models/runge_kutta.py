@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import cache
 
 from kalmanac.compiling import Routine, inlined, spliced
-from kalmanac.linear_algebra import constant_size, copy_into, matrix_at, on_stack
+from kalmanac.linear_algebra import copy_into
 from kalmanac.records import Array
+from kalmanac.views import constant_size, matrix_at, on_stack
 
 # tendency(parameters, states, time, rates) fills rates (component, column) with d states / dt.
 Tendency = Callable[[Array, Array, float, Array], None]

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from kalmanac.code_cache import link
 from kalmanac.compiling import (
     MATRIX,
     REAL,
@@ -13,7 +14,6 @@ from kalmanac.compiling import (
     Routine,
     compiled,
     function_type,
-    link,
     raise_if_interrupted,
 )
 from kalmanac.models.base import Capability, Model

@@ -9,8 +9,8 @@ import math
 from typing import NamedTuple
 
 from kalmanac.compiling import compiled, inlined
-from kalmanac.linear_algebra import matrix_at
 from kalmanac.records import Array
+from kalmanac.views import matrix_at
 
 
 class Triad(NamedTuple):

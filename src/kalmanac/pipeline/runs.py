@@ -44,10 +44,8 @@ class RunBuilder:
             own |= {"model": self.model, "seed": setup.seed}
         else:
             own["every"] = timing.states_per_cycle
-        replicates, channels = (
-            1 if timing.data else self.experiment.replicates,
-            setup.network.channels,
-        )
+        replicates = 1 if timing.data else self.experiment.replicates
+        channels = setup.network.channels
         cost = self._cost(
             replicates, 1e-5 if timing.data else 2e-8 * channels, channels * timing.cycles
         )

@@ -18,16 +18,19 @@ from kalmanac.versions import FORMAT_VERSION
 Section = dict[str, Any]
 
 
+class _Versioned(Settings):
+    format_version: Count = FORMAT_VERSION
+
+
 def refuse_newer_format(content: Section) -> None:
     """Call this first: a newer format may have keys that we do not know."""
-    version = content.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    version = _Versioned(format_version=content.get("format_version", 1)).format_version
+    if version > FORMAT_VERSION:
         cause = f"{version} is newer than this Kalmanac's {FORMAT_VERSION}; upgrade Kalmanac"
         raise InputError(cause, "format_version")
 
 
-class Configuration(Settings):
-    format_version: Count = FORMAT_VERSION
+class Configuration(_Versioned):
     seed: Index = DEFAULT_SEED
     reduced: bool = False  # labels the report
     experiments: Annotated[Section, Field(min_length=1)]
@@ -90,10 +93,8 @@ class Experiment(Settings):
     def _check_kind(self) -> Self:
         measured = self.observations.file is not None
         if measured:
-            own, nested = (
-                ("start", "cycles", "duration", "truth_interval"),
-                ("interval", "times", "noise_free"),
-            )
+            own = ("start", "cycles", "duration", "truth_interval")
+            nested = ("interval", "times", "noise_free")
         else:
             own, nested = ("forecast",), tuple(Reading.model_fields)  # type: ignore[assignment]
         stray = [(key,) for key in own if getattr(self, key)]

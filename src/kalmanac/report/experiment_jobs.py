@@ -17,10 +17,8 @@ def plots_job(planned: ExperimentJobs) -> Job:
         for name in ("estimate", "errors", *sweeps)
     ]
     task = {"rule": "plots", "skill": skill.files[0], "sweep_keys": experiment.sweep_keys}
-    key, title = (
-        digest([task, skill.key, writer_code("plots")]),
-        f"experiment {experiment.name}, pictures",
-    )
+    key = digest([task, skill.key, writer_code("plots")])
+    title = f"experiment {experiment.name}, pictures"
     return Job(
         "plots", experiment.name, key, title, lambda: task, files, [skill], 30, skill.megabytes
     )

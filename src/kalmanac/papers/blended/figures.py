@@ -76,10 +76,8 @@ def skill_in_time(*regimes: Runs) -> Figure:
             estimate, truth = run.series("estimate"), run.series("truth")["state"][1:]
             mean = estimate["analysis_mean"]
             norms = np.linalg.norm(mean, axis=1) * np.linalg.norm(truth, axis=1)
-            rms, misfit = (
-                np.sqrt(np.mean((mean - truth) ** 2, axis=1)),
-                1 - np.sum(mean * truth, axis=1) / norms,
-            )
+            rms = np.sqrt(np.mean((mean - truth) ** 2, axis=1))
+            misfit = 1 - np.sum(mean * truth, axis=1) / norms
             for panel, values in ((upper, rms), (lower, misfit)):
                 time, smooth = (
                     np.convolve(x, np.ones(5) / 5, "valid") for x in (estimate["time"], values)

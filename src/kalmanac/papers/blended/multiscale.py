@@ -16,7 +16,7 @@ from kalmanac.filters.conditional_gaussian import (
 )
 from kalmanac.filters.kalman_update import CHANNELS, Channels, record_innovations, update
 from kalmanac.filters.weights import reweigh, systematic_parents
-from kalmanac.linear_algebra import copy_into, dot, matrix_at, propagate, vector_at
+from kalmanac.linear_algebra import copy_into, dot, propagate
 from kalmanac.models.base import Model
 from kalmanac.models.moments import transition_between
 from kalmanac.models.slow_fast_triad import SlowFastTriad
@@ -25,6 +25,7 @@ from kalmanac.models.triad_solution import fast_noise, rotation, slow_window, un
 from kalmanac.observations import Network
 from kalmanac.records import Array, Record
 from kalmanac.settings import Count
+from kalmanac.views import matrix_at, vector_at
 
 
 class SlowParticles(Filter[SlowFastTriad]):
@@ -52,11 +53,9 @@ class Sketch(SlowParticles):
     name: ClassVar[str] = "multiscale_sketch"
 
     def run(self, problem: Problem[SlowFastTriad]) -> Record:
-        model, observations, random = (
-            problem.model.linearised(),
-            problem.observations,
-            problem.random,
-        )
+        model = problem.model.linearised()
+        observations = problem.observations
+        random = problem.random
         operator, noise = observations.network.matrix(3), observations.network.covariance()
         background = model.sigma2**2 / (4 * model.gamma2)
         prior = Mixture(np.zeros(3), np.eye(3, 1), np.diag([0, background, background]))
@@ -65,11 +64,9 @@ class Sketch(SlowParticles):
         for cycle, (time, values) in enumerate(
             zip(observations.time, observations.value, strict=True)
         ):
-            (matrix, offset, added), now, seen = (
-                transition_between(model, now, time),
-                time,
-                ~np.isnan(values),
-            )
+            matrix, offset, added = transition_between(model, now, time)
+            now = time
+            seen = ~np.isnan(values)
             slow = (
                 matrix[0, 0] * slow
                 + offset[0]
@@ -194,11 +191,9 @@ def _cycle(
             series.analysis_variance[cycle, i] = pooled[i, i]
 
         if dot(weights, weights) * count > 2:
-            parents, old_means, old_covariances = (
-                systematic_parents(weights, random),
-                means.copy(),
-                covariances.copy(),
-            )
+            parents = systematic_parents(weights, random)
+            old_means = means.copy()
+            old_covariances = covariances.copy()
             for k in range(count):
                 copy_into(means[k], old_means[parents[k]])
                 copy_into(covariances[k], old_covariances[parents[k]])

@@ -19,7 +19,6 @@ from kalmanac.errors import InputError
 from kalmanac.filters.base import Problem
 from kalmanac.filters.extended_kalman import ExtendedKalman
 from kalmanac.filters.interactive_kalman import InteractiveKalman
-from kalmanac.linear_algebra import matrix_at
 from kalmanac.models import double_well, lorenz63
 from kalmanac.models.base import Capability, Model
 from kalmanac.models.integrated import Integrated
@@ -27,6 +26,7 @@ from kalmanac.models.paths import long_run
 from kalmanac.models.stepped import Stepped, linearise
 from kalmanac.observations import Network
 from kalmanac.records import Array
+from kalmanac.views import matrix_at
 
 
 class NoiseFirst(Integrated):

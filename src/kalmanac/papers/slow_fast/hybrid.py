@@ -14,11 +14,12 @@ from kalmanac.compiling import Routine, compiled
 from kalmanac.errors import InputError
 from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian import GaussianFilter
-from kalmanac.linear_algebra import copy_into, matrix_at
+from kalmanac.linear_algebra import copy_into
 from kalmanac.models.base import Model
 from kalmanac.models.slow_fast_triad import SlowFastTriad
 from kalmanac.observations import Network
 from kalmanac.records import Array
+from kalmanac.views import matrix_at
 
 
 class HybridLinear(GaussianFilter[SlowFastTriad]):
@@ -32,10 +33,8 @@ class HybridLinear(GaussianFilter[SlowFastTriad]):
             raise InputError(f"{self.name} works only on {SlowFastTriad.name}, not {model.name}")
 
     def forecast_routine(self, problem: Problem[SlowFastTriad]) -> Routine:
-        exact, linear = (
-            problem.model.moments_routine(),
-            problem.model.linearised().moments_routine(),
-        )
+        exact = problem.model.moments_routine()
+        linear = problem.model.linearised().moments_routine()
         parameters = np.concatenate([exact.parameters, linear.parameters])
         return Routine(_hybrid(exact.function), parameters, 12 + exact.work_size)
 

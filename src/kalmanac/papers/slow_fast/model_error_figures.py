@@ -1,5 +1,7 @@
 """Figures 4.10-4.18: the linear filter's model error, in the mean and along single paths."""
 
+from functools import partial
+
 from matplotlib.figure import Figure
 
 from kalmanac.papers.slow_fast.designs import INTERVAL, VARIANCE
@@ -61,41 +63,25 @@ _PATHS = (
 )
 
 
-@figure("4.11", _MEAN.format("slow", "interval"), INTERVAL, mean_error_by_interval)
-def slow_mean_by_interval(runs: Runs, mean_error: Arrays) -> Figure:
-    return _in_the_mean(runs, mean_error, "interval", "u1")
-
-
-@figure("4.12", _PATHS.format("slow", "interval"), INTERVAL)
-def slow_paths_by_interval(runs: Runs) -> Figure:
-    return _along_paths(runs, "interval", "u1")
-
-
-@figure("4.13", _MEAN.format("fast", "interval"), INTERVAL, mean_error_by_interval)
-def fast_mean_by_interval(runs: Runs, mean_error: Arrays) -> Figure:
-    return _in_the_mean(runs, mean_error, "interval", "u2")
-
-
-@figure("4.14", _PATHS.format("fast", "interval"), INTERVAL)
-def fast_paths_by_interval(runs: Runs) -> Figure:
-    return _along_paths(runs, "interval", "u2")
-
-
-@figure("4.15", _MEAN.format("slow", "variance"), VARIANCE, mean_error_by_variance)
-def slow_mean_by_variance(runs: Runs, mean_error: Arrays) -> Figure:
-    return _in_the_mean(runs, mean_error, "variance", "u1")
-
-
-@figure("4.16", _PATHS.format("slow", "variance"), VARIANCE)
-def slow_paths_by_variance(runs: Runs) -> Figure:
-    return _along_paths(runs, "variance", "u1")
-
-
-@figure("4.17", _MEAN.format("fast", "variance"), VARIANCE, mean_error_by_variance)
-def fast_mean_by_variance(runs: Runs, mean_error: Arrays) -> Figure:
-    return _in_the_mean(runs, mean_error, "variance", "u2")
-
-
-@figure("4.18", _PATHS.format("fast", "variance"), VARIANCE)
-def fast_paths_by_variance(runs: Runs) -> Figure:
-    return _along_paths(runs, "variance", "u2")
+_SWEEPS = {
+    "interval": (INTERVAL, mean_error_by_interval),
+    "variance": (VARIANCE, mean_error_by_variance),
+}
+_NUMBERS = {
+    ("interval", "slow", "u1"): ("4.11", "4.12"),
+    ("interval", "fast", "u2"): ("4.13", "4.14"),
+    ("variance", "slow", "u1"): ("4.15", "4.16"),
+    ("variance", "fast", "u2"): ("4.17", "4.18"),
+}
+MEAN_FIGURES = [
+    figure(number, _MEAN.format(speed, along), *_SWEEPS[along])(
+        partial(_in_the_mean, along=along, mode=mode)
+    )
+    for (along, speed, mode), (number, _) in _NUMBERS.items()
+]
+PATH_FIGURES = [
+    figure(number, _PATHS.format(speed, along), _SWEEPS[along][0])(
+        partial(_along_paths, along=along, mode=mode)
+    )
+    for (along, speed, mode), (_, number) in _NUMBERS.items()
+]
