@@ -1,5 +1,6 @@
 """How a paper's package declares its tables, figures, claims and studies."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -65,6 +66,13 @@ class Product:
     @property
     def paper(self) -> str:
         return self.function.__module__.split(".")[2]
+
+    @property
+    def title(self) -> str:
+        """'Table 4.1', or for one of ours without a number, 'Lorenz-63' or 'Rice mean'."""
+        if self.name[:1].isdigit():
+            return f"{self.kind.capitalize()} {self.name}"
+        return re.sub(r"(?<=[a-z])(?=\d)", "-", self.name).replace("_", " ").capitalize()
 
     @property
     def reference(self) -> list[str]:

@@ -68,6 +68,7 @@ def _about(name: str, products: list[Product]) -> dict[str, Any]:
         return [
             {
                 "name": product.name,
+                "title": product.title,
                 "caption": product.text,
                 "files": product.files,
                 "layout": product.files[-1],

@@ -6,15 +6,19 @@ line style or marker, so that they survive a grey print.
 
 import io
 import string
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import matplotlib.style
+import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
 
 from kalmanac.files import write_whole
+
+Draw = TypeVar("Draw", bound=Callable[..., Figure])
 
 BLACK, GREY = "#000000", "#8c8c8c"
 BLUE, VERMILION, GREEN = "#0072b2", "#d55e00", "#009e73"
@@ -48,6 +52,17 @@ _SETTINGS = {
 def styled() -> Any:
     """A context in which figures are drawn in our style, whatever the user's own."""
     return matplotlib.style.context(["default", _SETTINGS])
+
+
+def applied(draw: Draw) -> Draw:
+    """Have a function draw in our style."""
+
+    @wraps(draw)
+    def in_style(*arguments: Any, **keywords: Any) -> Any:
+        with styled(), np.errstate(all="ignore"):
+            return draw(*arguments, **keywords)
+
+    return cast(Draw, in_style)
 
 
 def line(index: int) -> dict[str, Any]:

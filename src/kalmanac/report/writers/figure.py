@@ -14,5 +14,5 @@ def write(order: Order) -> None:
             figure = product.make(*arguments(product, order["task"]["models"]))
         except NotComparableError as error:
             log.info("%s cannot be drawn: %s", order["title"], error)
-            figure = style.notice(f"Figure {product.name} cannot be drawn: {error}.")
+            figure = style.notice(f"{product.title} cannot be drawn: {error}.")
         style.save(figure, product.files)

@@ -12,7 +12,7 @@ from kalmanac.report.table_text import as_json, as_latex, as_markdown
 def write(order: Order) -> None:
     product = find_product(order["task"]["products"][0])
     table = product.make(*arguments(product, order["task"]["models"]))
-    parts = f"Table {product.name}", product.text, table
+    parts = product.title, product.text, table
     texts = table.as_csv(), as_markdown(*parts), as_latex(*parts), as_json(table)
     for file, text in zip(product.files, texts, strict=True):
         write_whole(Path(file), text)

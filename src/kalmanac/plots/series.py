@@ -1,8 +1,7 @@
-"""The pictures that every experiment gets. Each function returns a Matplotlib figure."""
+"""Estimates and their errors over time."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
-from typing import Any, TypeVar, cast
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,27 +9,15 @@ from matplotlib import dates
 from matplotlib.figure import Figure
 
 from kalmanac.calibration import OUTLIER
-from kalmanac.errors import InputError, suggestion
+from kalmanac.errors import InputError
 from kalmanac.records import Array
 from kalmanac.report import style
 
-__all__ = ["errors", "estimate", "sweep"]
-
 Estimates = xr.Dataset | Mapping[str, xr.Dataset]
-Draw = TypeVar("Draw", bound=Callable[..., Figure])
 _MOST_POINTS = 400
 
 
-def _in_our_style(draw: Draw) -> Draw:
-    @wraps(draw)
-    def styled(*arguments: Any, **keywords: Any) -> Any:
-        with style.styled(), np.errstate(all="ignore"):
-            return draw(*arguments, **keywords)
-
-    return cast(Draw, styled)
-
-
-@_in_our_style
+@style.applied
 def estimate(
     estimates: Estimates,
     observations: xr.Dataset | None = None,
@@ -50,12 +37,8 @@ def estimate(
     direct = _direct_channels(observations)
     mixed = observations is not None and None in direct
     columns = len(shown) + mixed
-    drawn, axes = style.panels(
-        len(runs) * columns if len(runs) * columns <= 4 else len(runs),
-        1 if len(runs) * columns <= 4 else columns,
-        height=1.7,
-        sharex=True,
-    )
+    shape = (len(runs) * columns, 1) if len(runs) * columns <= 4 else (len(runs), columns)
+    drawn, axes = style.panels(*shape, height=1.7, sharex=True)
     for (label, run), row in zip(runs.items(), axes.reshape(len(runs), columns), strict=True):
         time = run["time"].to_numpy()
         seen = (
@@ -98,7 +81,7 @@ def estimate(
     return _finish_in_time(drawn, axes, first)
 
 
-@_in_our_style
+@style.applied
 def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
     """The RMS error and the spread over time; without a truth, the innovations and their spread."""
     runs = _labelled(estimates)
@@ -136,66 +119,6 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
     return _finish_in_time(drawn, axes, next(iter(runs.values())))
 
 
-@_in_our_style
-def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
-    """A score of an experiment's skill.nc against one swept key, for each filter.
-
-    Markers are medians over the replicates and any other swept keys, and bars span the middle
-    half. The score is `rmse`, or without a truth, `log_likelihood`.
-    """
-    score = score or ("rmse" if "rmse" in skill else "log_likelihood")
-    for name, what in ((key, "key"), (score, "score")):
-        if name not in skill.variables:
-            raise InputError(f"unknown; {suggestion(name, map(str, skill.variables))}", what)
-    values = skill[key].to_numpy()
-    labels = skill["filter"].to_numpy()
-    scores = skill[score].to_numpy()
-    numeric = values.dtype.kind == "f"
-    swept = np.isfinite(values) if numeric else values != ""
-    drawn, axes = style.panels(1, height=2.8)
-    panel, lost = axes[0, 0], int(skill["diverged"].to_numpy()[swept].sum())
-    for index, label in enumerate(dict.fromkeys(labels[swept])):
-        own = swept & (labels == label)
-        places = np.unique(values[own]) if numeric else np.array(list(dict.fromkeys(values[own])))
-        low, middle, high = np.transpose(
-            [
-                np.percentile(scores[own & (values == x)], [25, 50, 75], method="nearest")
-                for x in places
-            ]
-        )
-        look = style.line(index) | {
-            "marker": style.MARKERS[index % len(style.MARKERS)],
-            "ms": 4 if places.size < 30 else 0,
-        }
-        across = places if numeric else [style.literal(place[:20]) for place in places]
-        marked = style.literal(label + _reads_truth(skill, own))
-        panel.plot(across, middle, **look, label=marked)
-        panel.vlines(across, low, high, color=look["color"], lw=0.8, alpha=0.5)
-    if (
-        numeric
-        and 0 < 50 * values[swept].min() < values[swept].max()
-        and np.ptp(
-            np.diff(np.unique(values[swept])) if np.unique(values[swept]).size > 2 else [0, 1]
-        )
-        > 1e-9
-    ):
-        panel.set_xscale("log")
-    if 0 < 50 * panel.dataLim.y0 < panel.dataLim.y1:
-        panel.set_yscale("log")
-    panel.set(
-        xlabel=style.literal(key),
-        ylabel=score.replace("_", " "),
-        title=f"{lost} diverged runs rank as the worst" if lost else "",
-    )
-    panel.margins(x=0.04)
-    return style.finish(drawn, axes, legend_columns=3)
-
-
-def _reads_truth(skill: xr.Dataset, runs: Any) -> str:
-    reads = "reads_truth" in skill and skill["reads_truth"].to_numpy()[runs].any()
-    return " (reads the truth)" if reads else ""
-
-
 def _labelled(estimates: Estimates) -> dict[str, xr.Dataset]:
     runs = {"": estimates} if isinstance(estimates, xr.Dataset) else dict(estimates)
     if not runs or any(
@@ -226,12 +149,8 @@ def _band(panel: Any, time: Any, mean: Any, variance: Any, colour: str, label: s
     margin = 1.96 * np.sqrt(np.asarray(variance))
     panel.plot(time, centre, color=colour, lw=1, label=f"{label}, 95% band")
     # A vague prior's first band would flatten all the rest.
-    margin = np.where(
-        margin
-        < 20 * np.nanmedian(margin) + np.nanmax(centre, initial=0) - np.nanmin(centre, initial=0),
-        margin,
-        np.nan,
-    )
+    extent = np.nanmax(centre, initial=0) - np.nanmin(centre, initial=0)
+    margin = np.where(margin < 20 * np.nanmedian(margin) + extent, margin, np.nan)
     panel.fill_between(time, centre - margin, centre + margin, color=colour, alpha=0.22, lw=0)
 
 

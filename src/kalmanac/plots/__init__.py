@@ -1,0 +1,6 @@
+"""The pictures that every experiment gets. Each function returns a Matplotlib figure."""
+
+from kalmanac.plots.series import errors, estimate
+from kalmanac.plots.sweeps import sweep
+
+__all__ = ["errors", "estimate", "sweep"]

@@ -1,0 +1,69 @@
+"""A score against a swept setting."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from kalmanac.errors import InputError, suggestion
+from kalmanac.records import Array
+from kalmanac.report import style
+
+
+@style.applied
+def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
+    """A score of an experiment's skill.nc against one swept key, for each filter.
+
+    Markers are medians over the replicates and any other swept keys, and bars span the middle
+    half. The score is `rmse`, or without a truth, `log_likelihood`.
+    """
+    score = score or ("rmse" if "rmse" in skill else "log_likelihood")
+    for name, what in ((key, "key"), (score, "score")):
+        if name not in skill.variables:
+            raise InputError(f"unknown; {suggestion(name, map(str, skill.variables))}", what)
+    values = skill[key].to_numpy()
+    labels = skill["filter"].to_numpy()
+    scores = skill[score].to_numpy()
+    numeric = values.dtype.kind == "f"
+    swept = np.isfinite(values) if numeric else values != ""
+    drawn, axes = style.panels(1, height=2.8)
+    panel, lost = axes[0, 0], int(skill["diverged"].to_numpy()[swept].sum())
+    for index, label in enumerate(dict.fromkeys(labels[swept])):
+        own = swept & (labels == label)
+        places = np.unique(values[own]) if numeric else np.array(list(dict.fromkeys(values[own])))
+        low, middle, high = np.transpose(
+            [
+                np.percentile(scores[own & (values == x)], [25, 50, 75], method="nearest")
+                for x in places
+            ]
+        )
+        look = style.line(index) | {
+            "marker": style.MARKERS[index % len(style.MARKERS)],
+            "ms": 4 if places.size < 30 else 0,
+        }
+        across = places if numeric else [style.literal(place[:20]) for place in places]
+        marked = style.literal(label + _reads_truth(skill, own))
+        panel.plot(across, middle, **look, label=marked)
+        panel.vlines(across, low, high, color=look["color"], lw=0.8, alpha=0.5)
+    if numeric and _spans_decades(np.unique(values[swept])):
+        panel.set_xscale("log")
+    if 0 < 50 * panel.dataLim.y0 < panel.dataLim.y1:
+        panel.set_yscale("log")
+    panel.set(
+        xlabel=style.literal(key),
+        ylabel=score.replace("_", " "),
+        title=f"{lost} diverged runs rank as the worst" if lost else "",
+    )
+    panel.margins(x=0.04)
+    return style.finish(drawn, axes, legend_columns=3)
+
+
+def _reads_truth(skill: xr.Dataset, runs: Any) -> str:
+    reads = "reads_truth" in skill and skill["reads_truth"].to_numpy()[runs].any()
+    return " (reads the truth)" if reads else ""
+
+
+def _spans_decades(places: Array) -> bool:
+    evenly_spaced = places.size > 2 and np.ptp(np.diff(places)) <= 1e-9
+    return bool(0 < 50 * places.min() < places.max()) and not evenly_spaced
