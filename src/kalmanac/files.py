@@ -1,4 +1,4 @@
-"""Writing files so that a failure never leaves half of one under its final name."""
+"""Our own files: written so that a failure never leaves half of one, and tables as CSV."""
 
 import csv
 import io
@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_whole(file: Path, content: bytes | memoryview | Iterable[str]) -> None:
@@ -50,10 +52,15 @@ def read_csv(file: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(lines))
 
 
+def as_written(cell: str) -> str:
+    """A cell of ours without the apostrophe that keeps a spreadsheet from running it."""
+    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA) else cell
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, float) and math.isnan(value):
         return None
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+    if isinstance(value, str) and value.startswith(_FORMULA):
         try:
             float(value)
         except ValueError:

@@ -58,6 +58,7 @@ def read(tmp_path, monkeypatch):
         ("exact_moment}", "exact_moment, compare_with: lineal}", "did you mean 'linear'?"),
         ("exact_moment", "'absent.py:Mine'", "there is no file absent.py"),
         ("experiments:", "format_version: 99\nnovelty: 1\nexperiments:", "upgrade Kalmanac"),
+        ("experiments:", "format_version: '99'\nexperiments:", "upgrade Kalmanac"),
         ("small:", "../up:", "an experiment's name becomes a folder's"),
         (SMALL, "", "should hold a mapping"),
     ],

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from kalmanac.files import read_csv
+from kalmanac.files import as_written, read_csv
 from kalmanac.report.tables import Row
 from kalmanac.report.verdicts import (
     CLOSE,
@@ -126,11 +126,6 @@ def skill_table(folder: str, sweep_keys: list[str]) -> dict[str, Any]:
         ],
         "left_out": max(len(rows) - _MOST_ROWS, 0),
     }
-
-
-def as_written(cell: str) -> str:
-    """A CSV cell without the apostrophe that keeps a spreadsheet from running it."""
-    return cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell
 
 
 def short(cell: str) -> str:

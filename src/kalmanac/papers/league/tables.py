@@ -1,27 +1,28 @@
-"""One table for each model."""
+"""One table for each model, and one that gathers their errors."""
 
 import numpy as np
 
+from kalmanac.files import as_written
 from kalmanac.report.costs import seconds_per_cycle
-from kalmanac.report.paper import Design, table
+from kalmanac.report.paper import Design, Product, table
 from kalmanac.report.results import Runs, ScoredRun
-from kalmanac.report.tables import PlainTable
+from kalmanac.report.tables import PlainTable, Row
 
-_MODELS = (
-    "linear",
-    "slow_fast_triad",
-    "double_well",
-    "lorenz63",
-    "lorenz96",
-    "convection_diffusion",
-)
+_MODELS = {
+    "linear": "a linear map",
+    "slow_fast_triad": "the slow-fast triad",
+    "double_well": "the double well",
+    "lorenz63": "Lorenz-63",
+    "lorenz96": "Lorenz-96",
+    "convection_diffusion": "the convection-diffusion field",
+}
 
 
 def _tuning(best: ScoredRun, tried: Runs) -> str:
     keys = [key for key in best.description["swept"] if key.startswith("filters.")]
     grids = ({str(run.description["swept"][key]): 0 for run in tried} for key in keys)
     chosen = (
-        f"{key.rpartition('.')[2]} {best.description['swept'][key]} of {', '.join(grid)}"
+        f"{key.rpartition('.')[2]} = {best.description['swept'][key]} (tried {', '.join(grid)})"
         for key, grid in zip(keys, grids, strict=True)
     )
     return "; ".join(chosen) or "none"
@@ -59,11 +60,27 @@ def _standings(runs: Runs) -> PlainTable:
     )
 
 
-TABLES = [
-    table(
-        model,
-        f"Error, calibration, divergences and cost on the model {model}.",
-        Design(f"league_{model}", None, {}),
-    )(_standings)
-    for model in _MODELS
-]
+def _overview(*standings: list[Row]) -> PlainTable:
+    errors = [{row["filter"]: float(row["rmse"]) for row in rows} for rows in standings]
+    rows: list[dict[str, str | float]] = [
+        {"filter": as_written(label)}
+        | {model: error.get(label, "") for model, error in zip(_MODELS, errors, strict=True)}
+        for label in sorted({label for error in errors for label in error})
+    ]
+    return PlainTable("RMSE", rows, ["A cell is empty where the filter does not fit the model."])
+
+
+def _tables() -> list[Product]:
+    by_model = [
+        table(
+            model,
+            f"Error, calibration, divergences and cost on {description}.",
+            Design(f"league_{model}", None, {}),
+        )(_standings)
+        for model, description in _MODELS.items()
+    ]
+    caption = "The RMSE of each filter on each model, from the tables that follow."
+    return [table("overview", caption, *by_model)(_overview), *by_model]
+
+
+TABLES = _tables()

@@ -64,8 +64,6 @@ def _draw(
 
 
 HEAT_MAPS = [
-    figure(f"table_{table.name}", f"Table {table.name} as a heat map. {table.text}", table)(
-        _heat_map
-    )
+    figure(f"table_{table.name}", f"As a heat map. {table.text}", table)(_heat_map)
     for table in TABLES
 ]

@@ -4,6 +4,7 @@ import json
 import warnings
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from kalmanac import plots
@@ -13,6 +14,7 @@ from kalmanac.records import pick_replicate
 from kalmanac.report import style
 
 _MOST_FILTERS = 8
+_MOST_SWINGS = 40
 
 
 def write(order: Order) -> None:
@@ -29,11 +31,20 @@ def write(order: Order) -> None:
         )
         for run in samples
     }
+    last = _legible_cycles(next(iter(estimates.values())))
     with style.styled(), warnings.catch_warnings(action="ignore"):  # of series that are all NaN
         figures = [
-            plots.estimate(estimates, shared["observations"], shared.get("truth")),
+            plots.estimate(estimates, shared["observations"], shared.get("truth"), last=last),
             plots.errors(estimates, shared.get("truth")),
             *(plots.sweep(skill, key) for key in order["task"]["sweep_keys"]),
         ]
         for figure, file in zip(figures, order["files"], strict=True):
             style.save(figure, [file])
+
+
+def _legible_cycles(estimate: xr.Dataset) -> int:
+    """How many of the last cycles a panel can show before a fast oscillation fills it with ink."""
+    means = estimate["analysis_mean"].to_numpy()[:-301:-1, :3]
+    with np.errstate(all="ignore"):
+        swings = np.diff(means > means.mean(axis=0), axis=0).cumsum(axis=0).max(axis=1, initial=0)
+    return max(1 + int((swings <= _MOST_SWINGS).sum()), 50)
