@@ -42,13 +42,17 @@ class Cost:
 def measure(command, folder, **environment):
     """Run a command to its end. The total memory is sampled; the largest process's is exact."""
     with tempfile.TemporaryFile() as output:
-        began, total = time.perf_counter(), 0
+        began = due = time.perf_counter()
+        total = 0
         child = subprocess.Popen(
             command, cwd=folder, env=os.environ | environment, stdout=output, stderr=output
         )
         while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
-            total = max(total, _memory(child.pid))
-            time.sleep(min(0.05 + (time.perf_counter() - began) / 50, 0.5))
+            if (now := time.perf_counter()) >= due:
+                total = max(total, _memory(child.pid))
+                # A sample costs up to 50 ms, which the command would lack.
+                due = now + min((now - began) / 20, 2)
+            time.sleep(0.05)
         child.returncode = os.waitstatus_to_exitcode(ended[1])
         if child.returncode:
             output.seek(0)

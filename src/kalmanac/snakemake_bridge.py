@@ -28,6 +28,7 @@ OUTDATED = ".snakemake/kalmanac/outdated"
 # What a job needs beside its arrays and its arithmetic: Python, the compiler, and on a cluster
 # Snakemake's own two processes.
 _BASE_MB, _BASE_SECONDS = 1200, 180
+_DEFAULT_RATE = (100, 1)  # Snakemake's: jobs, and the seconds in which they may start
 
 
 class Bridge:
@@ -94,6 +95,7 @@ class Bridge:
             atexit.register(held.close)
             if self.workflow.local_exec:
                 held.enter_context(serving())
+                self._lift_default_rate_limit()
             remove_partial_files(Path("results"))
             running = self._running_jobs()
             forced: set[Job] = set()
@@ -101,6 +103,15 @@ class Bridge:
                 if running[job] or forced.intersection(job.needs):
                     forced.add(job)
                 job.write_order(job in forced)
+
+    def _lift_default_rate_limit(self) -> None:
+        """Under a limit, Snakemake replans once a second for every job that has ever finished.
+
+        That grows to half a processor in a full run, and no option turns the default limit off.
+        """
+        limit = self.workflow.scheduling_settings.max_jobs_per_timespan
+        if limit and (limit.max_jobs, limit.timespan) == _DEFAULT_RATE:
+            self.workflow.scheduler.job_rate_limiter = None
 
     def _running_jobs(self) -> dict[Job, bool]:
         """The jobs that will run, and whether the command line forces each."""
