@@ -299,7 +299,7 @@ experiments:
       Kalman: {name: kalman, model: &euler {scheme: euler}, eigenvalues: true}
     duration: 100
     burn_in: 50
-    replicates: 200
+    replicates: 100
     keep: skill
     sweep:
       observations.sites: [1, 2, 4, 6, 10, 40]
@@ -311,7 +311,6 @@ experiments:
   unstable_scheme_frequent:
     <<: *unstable
     burn_in: 400
-    replicates: 100
     sweep: {observations.sites: [1], observations.interval: [0.125]}
 
   unstable_scheme_rare:
@@ -427,7 +426,7 @@ experiments:
 
   # Long runs with our safeguards, and bare: without them, but with the paper's own correction.
   blended_f8_safeguards:
-    <<: [&long_runs {cycles: 2500, replicates: 4, keep: skill}, *blended_f8]
+    <<: [&long_runs {cycles: 2500, replicates: 3}, *blended_f8]
     filters: &with_and_without
       MQG: {name: mqg}
       MQG bare: {name: mqg, innovation_check: false}

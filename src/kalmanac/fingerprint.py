@@ -47,13 +47,14 @@ def fingerprint(files: Iterable[Path]) -> str:
 
 def function_fingerprint(file: Path, function: str) -> str:
     """As `fingerprint`, but blind to the file's other functions unless this one uses them."""
-    tree = _parse(file.read_bytes())
+    source = file.read_bytes()
+    tree = _parse(source)
     unused = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
     used = [node for node in tree.body if node not in unused.values()] + [unused.pop(function)]
     for node in used:  # grows as it is read
         names = [child.id for child in ast.walk(node) if isinstance(child, ast.Name)]
         used.extend(unused.pop(name) for name in names if name in unused)
-    return digest([[ast.unparse(node) for node in used], fingerprint(_imports(tree, file))])
+    return digest([[ast.unparse(node) for node in used], fingerprint(_analyse(file, source)[1])])
 
 
 @cache
@@ -69,6 +70,7 @@ def _statements(node: ast.AST) -> Iterator[ast.AST]:
             yield from _statements(child)
 
 
+@cache
 def _parse(source: bytes) -> ast.Module:
     """The syntax tree without docstrings and without imports made only for type checkers."""
     tree = ast.parse(source)

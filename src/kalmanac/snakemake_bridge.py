@@ -1,6 +1,7 @@
 """What the Snakefile asks of a plan. Every use of Snakemake's own objects is here."""
 
 import atexit
+import gc
 import math
 import os
 import sys
@@ -35,7 +36,7 @@ class Bridge:
     def __init__(self, workflow: Any) -> None:
         self.workflow = workflow
         with one_message():
-            self.plan = Plan.of(_sources(workflow))
+            self.plan = _lasting_plan(_sources(workflow))
             if os.path.lexists("results") and not Path("results").is_dir():
                 raise InputError("results: is not a folder; move it, or run somewhere else")
             if workflow.is_main_process:
@@ -129,6 +130,16 @@ class Bridge:
             with one_message():
                 raise InputError(f"the configuration does not lead to any {rule} '{name}'")
         return self.jobs[rule, name]
+
+
+def _lasting_plan(sources: Sources) -> Plan:
+    """The plan and its imports live to the end; searching them for garbage would cost seconds."""
+    gc.disable()
+    try:
+        return Plan.of(sources)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _sources(workflow: Any) -> Sources:

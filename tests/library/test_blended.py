@@ -10,6 +10,7 @@ from scipy.linalg import null_space
 import kalmanac as ka
 from kalmanac.closures import calibration
 from kalmanac.closures.forecast import Statistics, centred, forecaster
+from kalmanac.closures.particle_stage import move_particles
 from kalmanac.filters import MQG, Blended
 from kalmanac.filters.conditional_gaussian import Mixture, analyse_mixture, residual_copies
 from kalmanac.models import Lorenz63, Lorenz96, SlowFastTriad
@@ -114,6 +115,20 @@ def test_the_papers_corrections_take_less_from_the_conditional_covariance():
             / 300
         )
     np.testing.assert_allclose(weighted[0].covariance, expected, atol=1e-8)
+
+
+@given(st.integers(1, 7), st.sampled_from([2, 7, 255, 256, 257, 777]))
+def test_the_tuned_particle_stage_is_two_matrix_products(modes, count):
+    random = np.random.default_rng(count)
+    particles = random.standard_normal((modes, count))
+    particles -= particles.mean(axis=1, keepdims=True)
+    first, second = np.triu_indices(modes)
+    features = np.vstack([particles, particles[first] * particles[second]])
+    coefficients, rates = random.standard_normal((modes, len(features))), np.empty((modes, count))
+    moments = move_particles(particles, coefficients, rates)
+    np.testing.assert_allclose(moments, features @ particles.T / count, atol=1e-12)
+    centred = features - features.mean(axis=1, keepdims=True)
+    np.testing.assert_allclose(rates, coefficients @ centred, atol=1e-12)
 
 
 @pytest.mark.parametrize(("modes", "count"), [(1, 7), (3, 301)])

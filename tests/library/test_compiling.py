@@ -50,6 +50,7 @@ methods = [
     ka.filters.LETKF(members=7, half_width=7),
     ka.filters.EAKF(members=7, half_width=10),
     ka.filters.ParticleFilter(particles=100),
+    ka.filters.Blended(particles=301),
 ]
 for method in methods[:: int(sys.argv[1])]:
     estimate = ka.assimilate(model, method, seen, prior=prior)
@@ -66,5 +67,5 @@ def test_the_process_that_compiles_and_a_later_one_give_the_same_bits(tmp_path):
         subprocess.check_output([sys.executable, "-c", BITS, order], env=environment).split()
         for order in ("1", "-1")
     )
-    assert len(set(compiling)) == 6
+    assert len(set(compiling)) == 7
     assert compiling == cached[::-1]

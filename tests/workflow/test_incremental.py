@@ -43,6 +43,13 @@ def test_a_second_run_does_nothing(finished):
     assert NOTHING in finished.output
 
 
+def test_snakemake_plans_only_when_a_job_ends(tmp_path):
+    """Its default rate limit would have it plan again every second, for each finished job."""
+    two = SMALL.replace("small:", "small: &small") + "  waiting: {<<: *small, seed: 2}\n"
+    output = Project(tmp_path, two).run("--cores", "1", "--verbose")
+    assert 0 < output.count("Resources before job selection") <= output.count("Finished jobid")
+
+
 def test_one_changed_value_computes_its_own_points_and_restoring_it_none(project):
     table = project.table("experiments/small/skill.csv")
     project.edit("config.yaml", "0.5]", "0.7]")

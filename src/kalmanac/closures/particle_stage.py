@@ -2,12 +2,27 @@
 
 import numpy as np
 
-from kalmanac.compiling import compiled
-from kalmanac.linear_algebra import add_scaled, copy_into, multiply
+from kalmanac.compiling import compiled, reordered
+from kalmanac.linear_algebra import copy_into
 from kalmanac.records import Array
-from kalmanac.views import matrix_at
 
-_BLOCK = 128  # particles, whose products then stay in the processor's first cache
+_BLOCK = 256  # particles, whose products then stay in the processor's cache
+
+
+@reordered
+def _add_four(features: Array, weights: Array, coordinate: Array, rate: Array, sums: Array) -> None:
+    """Four features' share of both products, in one pass: BLAS is slow on matrices so thin."""
+    a, b, c, d = features[0], features[1], features[2], features[3]
+    of_a, of_b, of_c, of_d = weights[0], weights[1], weights[2], weights[3]
+    with_a = with_b = with_c = with_d = 0.0
+    for k in range(rate.size):
+        with_a += a[k] * coordinate[k]
+        with_b += b[k] * coordinate[k]
+        with_c += c[k] * coordinate[k]
+        with_d += d[k] * coordinate[k]
+        rate[k] += of_a * a[k] + of_b * b[k] + of_c * c[k] + of_d * d[k]
+    for i, value in enumerate((with_a, with_b, with_c, with_d)):
+        sums[i] += value
 
 
 @compiled
@@ -19,13 +34,15 @@ def move_particles(particles: Array, coefficients: Array, rates: Array) -> Array
     """
     modes, count = particles.shape
     width = coefficients.shape[1]
-    moments, share = np.zeros((width, modes)), np.empty((width, modes))
-    room, moved_room = np.empty(width * _BLOCK), np.empty(modes * _BLOCK)
+    padded = width + -width % 4
+    weights, sums = np.zeros((modes, padded)), np.zeros((modes, padded))
+    for m in range(modes):
+        copy_into(weights[m, :width], coefficients[m])
+    features = np.zeros((padded, _BLOCK))
     for first in range(0, count, _BLOCK):
         block = min(_BLOCK, count - first)
-        features, moved = matrix_at(room, 0, width, block), matrix_at(moved_room, 0, modes, block)
         for m in range(modes):
-            copy_into(features[m], particles[m, first:])
+            copy_into(features[m, :block], particles[m, first:])
         row = modes
         for m in range(modes):
             for n in range(m, modes):
@@ -33,12 +50,16 @@ def move_particles(particles: Array, coefficients: Array, rates: Array) -> Array
                 for k in range(block):
                     pair[k] = left[k] * right[k]
                 row += 1
-        multiply(coefficients, features, moved)
-        multiply(features, features[:modes].T, share)
-        add_scaled(moments, 1 / count, share)
         for m in range(modes):
-            copy_into(rates[m, first : first + block], moved[m])
+            rate = rates[m, first : first + block]
+            rate.fill(0.0)
+            for row in range(0, padded, 4):
+                _add_four(features[row:], weights[m, row:], features[m], rate, sums[m, row:])
 
+    moments = np.empty((width, modes))
+    for row in range(width):
+        for m in range(modes):
+            moments[row, m] = sums[m, row] / count
     for i in range(modes):
         drift, row = 0.0, modes
         for m in range(modes):

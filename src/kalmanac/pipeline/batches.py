@@ -1,4 +1,4 @@
-"""Group an experiment's points into jobs: a process costs a second, a typical point 5 ms."""
+"""Group an experiment's points into jobs: starting one costs far more than most points do."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass

@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.stats import ks_2samp
 
 from kalmanac.files import read_csv
 from kalmanac.papers.blended.designs import (
@@ -82,6 +81,8 @@ def eakf_is_worst(runs: Runs) -> Finding:
     F5,
 )
 def only_blending_captures_the_distributions(modes: Arrays, runs: Runs) -> Finding:
+    from scipy.stats import ks_2samp  # slow to import
+
     draws = by_label(modes, runs, "draws")
     if not {"MQG-DO", "MQG"} <= draws.keys():
         raise NotComparableError("the filters have no 'forecast_samples'")

@@ -7,10 +7,10 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from kalmanac import blas
 from kalmanac.compiling import MATRIX, REAL, VECTOR, inlined, kernel
 from kalmanac.errors import InputError
 from kalmanac.filters.base import SERIES, Filter, Problem, Series
+from kalmanac.linear_algebra import add_scaled
 from kalmanac.models.base import Model, check_whole_steps
 from kalmanac.models.double_well import DoubleWell
 from kalmanac.models.stepped import take_step
@@ -98,7 +98,9 @@ def _cycle(
     for cycle in range(steps.size):
         for _ in range(steps[cycle]):
             probability, earlier = earlier, probability
-            blas.multiply(1.0, earlier[None], transition, 0.0, probability[None])
+            probability.fill(0.0)
+            for i in range(states.size):
+                add_scaled(probability, earlier[i], transition[i])
         mean, variance = _moments(probability, states)
         series.forecast_mean[cycle, 0], series.forecast_variance[cycle, 0] = mean, variance
         value = values[cycle, 0]
@@ -111,7 +113,7 @@ def _cycle(
                 probability[i] *= math.exp(-((value - states[i]) ** 2) / (2 * noise))
                 evidence += probability[i]
             for i in range(states.size):
-                probability[i] /= evidence
+                probability[i] *= 1 / evidence
             series.log_likelihood[cycle] = math.log(evidence / math.sqrt(2 * math.pi * noise))
             mean, variance = _moments(probability, states)
         series.analysis_mean[cycle, 0], series.analysis_variance[cycle, 0] = mean, variance
