@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 from reduced import paper_experiments, run_in_process
 
+from kalmanac.report.site import PaperPage
 from kalmanac.report.table_text import as_latex
 from kalmanac.report.tables import PlainTable
 
@@ -107,6 +108,16 @@ def test_the_front_page_counts_this_runs_verdicts(browser, results):
         in text
     )
     assert "need observations that are free of noise" in text
+
+
+def test_a_caveat_that_all_failures_share_is_said_once():
+    def page(*evidence):
+        return PaperPage({}, [], [{"verdict": "fails", "evidence": each} for each in evidence])
+
+    failing, caveat = page("In 0 of 3. Ours is a guess.", "In 1 of 6. Ours is a guess.").failures()
+    assert [claim["evidence"].strip() for claim in failing] == ["In 0 of 3.", "In 1 of 6."]
+    assert caveat == "Ours is a guess."
+    assert page("In 0 of 3. It is 7.").failures()[1] == page("A. B.", "A. C.").failures()[1] == ""
 
 
 def test_names_stay_text_in_latex():

@@ -18,12 +18,12 @@ NAMES = (
 
 
 def products_of(paper: str) -> list[Product]:
-    """All that a paper's modules declare: claims in the order written, the rest by number."""
+    """All that a paper's modules declare: first by the paper's numbers, then as written."""
     package = import_module(f"kalmanac.papers.{paper}")
     modules = pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
     return sorted((p for module in modules for p in declared_in(module.name)), key=_position)
 
 
 def _position(product: Product) -> tuple[str, bool, list[int], str]:
-    name = "" if product.kind == "claim" else product.name
-    return product.kind, not name[:1].isdigit(), list(map(int, re.findall(r"\d+", name))), name
+    number = product.name if product.name[:1].isdigit() else ""
+    return product.kind, not number, list(map(int, re.findall(r"\d+", number))), number

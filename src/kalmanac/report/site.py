@@ -78,7 +78,16 @@ class PaperPage:
         example = max(finite, key=lambda row: abs(float(row["standard"]) - float(row["published"])))
         keys = list(example)[1 : list(example).index("published")]
         place = ", ".join(f"{key} {example[key]}" for key in keys)
-        return {"count": len(lost), "of": len(met), "example": example, "place": place}
+        table = next(table for table in self.about["tables"] if example in table["rows"])
+        counts = {"count": len(lost), "of": len(met)}
+        return counts | {"example": example, "place": place, "caption": table["caption"]}
+
+    def failures(self) -> tuple[list[Row], str]:
+        """The claims that fail, and apart from them any caveat that ends all their evidence."""
+        failing = [claim for claim in self.claims if claim["verdict"] == FAILS]
+        endings = {claim["evidence"].rpartition(". ")[2] for claim in failing}
+        caveat = endings.pop() if len(failing) > len(endings) == 1 else ""
+        return [c | {"evidence": c["evidence"].removesuffix(caveat)} for c in failing], caveat
 
     def differing_tables(self) -> dict[str, int]:
         return Counter(row["table"] for row in self.entries if row["verdict"] == DIFFERS)

@@ -43,7 +43,7 @@ def _clip_outbursts(panel: Any) -> None:
     """Keep an unstable filter from flattening the other curves, and say what is cut off."""
     curves = [curve.get_ydata() for curve in panel.lines]
     typical, highest = max(map(np.median, curves)), max(map(np.max, curves))
-    if highest > 4 * typical > 0:
+    if highest > max(4 * typical, 1) and typical > 0:  # so never a correlation
         panel.set_ylim(0, 2.5 * typical)
         panel.set_title(f"off the scale: up to {highest:.1f}", loc="right", color=style.GREY)
 
