@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from pydantic_core import to_json
 
 from kalmanac.assimilation import run_filter, with_outliers
 from kalmanac.clock import with_forecast_cycles
@@ -181,7 +182,8 @@ def _expect(value: object, kind: type, name: str, what: str) -> None:
 
 
 def _as_text(instance: Model | Filter[Any]) -> str:
-    return json.dumps({"name": instance.name, **instance.model_dump(mode="json")})
+    # Python's own encoder would take longer over a large matrix than a short run does.
+    return to_json({"name": instance.name, **instance.model_dump(mode="json")}).decode()
 
 
 def _model_of(truth: xr.Dataset) -> Model | None:

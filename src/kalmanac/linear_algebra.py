@@ -12,6 +12,7 @@ from kalmanac.views import vector_at
 # Below this many multiplications, plain loops beat a call to BLAS.
 _BLAS_WORK = 512
 _LAPACK_SIZE = 30  # rows, likewise
+_STRIP = 64  # rows of a symmetric product that are worth a call of their own
 
 
 def covariance_root(covariance: Array) -> Array:
@@ -43,6 +44,25 @@ def multiply(left: Array, right: Array, result: Array) -> None:
             for k in range(left.shape[1]):
                 value += left[i, k] * right[k, j]
             result[i, j] = value
+
+
+@inlined
+def multiply_symmetric(left: Array, right: Array, result: Array) -> None:
+    """As `multiply`, where the result is known to be symmetric, so that half of it will do."""
+    if len(result) <= 2 * _STRIP:
+        multiply(left, right, result)
+    else:
+        _multiply_by_strips(left, right, result)
+
+
+@compiled
+def _multiply_by_strips(left: Array, right: Array, result: Array) -> None:
+    for first in range(0, len(result), _STRIP):
+        last = min(first + _STRIP, len(result))
+        blas.multiply(1.0, left[first:last], right[:, :last], 0.0, result[first:last, :last])
+        for j in range(first):
+            for i in range(first, last):
+                result[j, i] = result[i, j]
 
 
 @inlined
@@ -134,7 +154,7 @@ def solve_upper(lower: Array, columns: Array) -> None:
 def propagate(matrix: Array, covariance: Array, scratch: Array) -> None:
     """covariance ← matrix @ covariance @ matrixᵀ."""
     multiply(matrix, covariance, scratch)
-    multiply(scratch, matrix.T, covariance)
+    multiply_symmetric(scratch, matrix.T, covariance)
 
 
 @inlined
@@ -160,6 +180,14 @@ def product(left: Array, right: Array) -> Array:
 
 
 @compiled
+def gram(rows: Array) -> Array:
+    """rows @ rowsᵀ."""
+    result = np.empty((len(rows), len(rows)))
+    multiply_symmetric(rows, rows.T, result)
+    return result
+
+
+@compiled
 def transposed(matrix: Array) -> Array:
     """A contiguous copy of the transpose."""
     result = np.empty((matrix.shape[1], matrix.shape[0]))
@@ -179,7 +207,7 @@ def matrix_power(matrix: Array, exponent: float) -> Array:
         factor = values[i] ** (exponent / 2) if values[i] > 0 else 0.0
         for j in range(values.size):
             vectors[i, j] *= factor if sound else math.nan
-    return product(vectors.T, vectors)
+    return gram(vectors.T)
 
 
 @reordered

@@ -44,6 +44,21 @@ def test_products_of_matrices_and_of_transposes(seed, rows, inner, columns):
         np.testing.assert_allclose(product, left @ right, atol=1e-12)
 
 
+@compiled
+def symmetric_products(rows, rows_transposed, matrix, covariance):
+    ours.propagate(matrix, covariance, np.empty_like(covariance))
+    return ours.gram(rows), ours.gram(rows_transposed.T), covariance
+
+
+@given(seeds, st.sampled_from([1, 5, 128, 129, 192, 193, 211]), sizes)
+def test_symmetric_products_are_whole(seed, size, inner):
+    random = np.random.default_rng(seed)
+    rows, matrix = random.standard_normal((size, inner)), random.standard_normal((size, size))
+    square = rows @ rows.T
+    found = symmetric_products(rows, rows.T.copy(), matrix, square.copy())
+    np.testing.assert_allclose(found, [square, square, matrix @ square @ matrix.T], atol=1e-9)
+
+
 @given(seeds, sizes, sizes)
 def test_the_cholesky_factor_and_its_two_solves(seed, size, count):
     random = np.random.default_rng(seed)

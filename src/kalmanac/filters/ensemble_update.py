@@ -13,6 +13,7 @@ from kalmanac.linear_algebra import (
     cholesky,
     copy_into,
     dot,
+    gram,
     matrix_power,
     product,
     solve_lower,
@@ -28,13 +29,9 @@ def by_channels(predicted: Array) -> bool:
 
 
 @compiled
-def precision(predicted: Array) -> Array:
+def _precision(predicted: Array) -> Array:
     """I + Y Yᵀ or I + Yᵀ Y."""
-    matrix = (
-        product(predicted, predicted.T)
-        if by_channels(predicted)
-        else product(predicted.T, predicted)
-    )
+    matrix = gram(predicted) if by_channels(predicted) else gram(predicted.T)
     for i in range(len(matrix)):
         matrix[i, i] += 1
     return matrix
@@ -42,8 +39,8 @@ def precision(predicted: Array) -> Array:
 
 @compiled
 def factorised(predicted: Array) -> Array:
-    """The Cholesky factor L of `precision`."""
-    factor = precision(predicted)
+    """The Cholesky factor L of `_precision`."""
+    factor = _precision(predicted)
     cholesky(factor)
     return factor
 
@@ -81,18 +78,24 @@ def add_gain_times(anomalies: Array, predicted: Array, columns: Array, factor: A
 
 
 @compiled
-def shrink_symmetrically(anomalies: Array, predicted: Array) -> None:
-    """X ← X (I + Yᵀ Y)^(-1/2): of all roots, this one moves the members least."""
-    matrix = precision(predicted)
+def update_symmetrically(
+    mean: Array, anomalies: Array, predicted: Array, innovation: Array
+) -> float:
+    """As `correct_mean`, and X ← X (I + Yᵀ Y)^(-1/2): the root that moves the members least."""
+    matrix = _precision(predicted)
+    factor = matrix.copy()
+    cholesky(factor)
+    log_likelihood = correct_mean(mean, anomalies, predicted, innovation, factor)
     if not by_channels(predicted):
         copy_into(anomalies, product(anomalies, matrix_power(matrix, -0.5)))
-        return
+        return log_likelihood
     # With S = I + Y Yᵀ, that root is I - Yᵀ (S + √S)⁻¹ Y.
     add_scaled(matrix, 1.0, matrix_power(matrix, 0.5))
     cholesky(matrix)
     negated = predicted.copy()
     add_scaled(negated, -2.0, predicted)
     add_gain_times(anomalies, predicted, negated, matrix)
+    return log_likelihood
 
 
 @compiled

@@ -11,8 +11,8 @@ from kalmanac.filters.ensemble import EnsembleFilter
 from kalmanac.filters.ensemble_update import (
     correct_mean,
     factorised,
-    shrink_symmetrically,
     shrink_triangularly,
+    update_symmetrically,
 )
 from kalmanac.filters.rotation import reflect
 from kalmanac.models.base import Model
@@ -38,9 +38,7 @@ def symmetric_transform(
     present: Indices,
     random: np.random.Generator,
 ) -> float:
-    log_likelihood = correct_mean(mean, anomalies, predicted, innovation, factorised(predicted))
-    shrink_symmetrically(anomalies, predicted)
-    return log_likelihood
+    return update_symmetrically(mean, anomalies, predicted, innovation)
 
 
 @compiled

@@ -9,7 +9,7 @@ from kalmanac.compiling import Routine, compiled
 from kalmanac.filters.base import Problem
 from kalmanac.filters.channel_routines import Indices
 from kalmanac.filters.densities import log_density
-from kalmanac.filters.ensemble_update import correct_mean, factorised, shrink_symmetrically
+from kalmanac.filters.ensemble_update import update_symmetrically
 from kalmanac.filters.etkf import symmetric_transform
 from kalmanac.filters.letkf_batched import transform_together
 from kalmanac.filters.localisation import LocalFilter, pack, row_of, rows_of_channels, transpose
@@ -71,5 +71,4 @@ def _transform(
             surprise[count, 0] = weight * innovation[row, 0]
             count += 1
     if count:
-        correct_mean(mean, anomalies, local[:count], surprise[:count], factorised(local[:count]))
-        shrink_symmetrically(anomalies, local[:count])
+        update_symmetrically(mean, anomalies, local[:count], surprise[:count])
