@@ -66,8 +66,7 @@ def _serve(listener: socket.socket) -> None:
 
 def _warm_up() -> None:
     """Do once what most jobs would do first."""
-    from kalmanac import code_cache, fingerprint, papers, versions
-    from kalmanac.report import style
+    from kalmanac import code_cache, fingerprint, papers, style, versions
 
     for package in map(import_module, ("kalmanac.pipeline.stages", "kalmanac.report.writers")):
         for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):

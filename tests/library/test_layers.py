@@ -3,25 +3,25 @@
 import re
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
+from itertools import pairwise
 
 import pytest
 from project import ROOT
 
 PACKAGE = ROOT / "src/kalmanac"
-ABOVE = {
-    "models": "filters|pipeline|report|papers",
-    "filters": "pipeline|report|papers",
-    "pipeline": "report|papers",
-    "report": "papers",
-}
+LAYERS = ("compiling", "models", "closures", "filters", "pipeline", "report", "papers", "plan")
 
 
-@pytest.mark.parametrize("layer", ABOVE)
-def test_no_layer_imports_one_above_it(layer):
-    upwards = re.compile(rf"(from|import) kalmanac(\.| import )({ABOVE[layer]})\b")
-    files = list((PACKAGE / layer).rglob("*.py"))
-    assert files
-    assert [file for file in files if upwards.search(file.read_text())] == []
+def test_imports_between_the_packages_parts_run_one_way():
+    below = defaultdict(set)
+    for file in PACKAGE.rglob("*.py"):
+        part = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        found = re.findall(r"(?:from|import) kalmanac(?:\.(\w+)| import (.+))", file.read_text())
+        below[part] |= {name for one, many in found for name in (one or many).split(", ")} - {part}
+    assert all(lower in below[upper] for lower, upper in pairwise(LAYERS))
+    TopologicalSorter(below).prepare()  # raises, and names the parts, if they form a cycle
 
 
 def test_no_module_takes_a_class_from_the_lists_of_all_models_and_filters():

@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.figure import Figure
 
+from kalmanac import style
 from kalmanac.calibration import OUTLIER
 from kalmanac.errors import InputError
 from kalmanac.records import Array
-from kalmanac.report import style
 
 Estimates = xr.Dataset | Mapping[str, xr.Dataset]
 _MOST_POINTS = 400

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from kalmanac import style
 from kalmanac.models.triad_amplitude import amplitude
 from kalmanac.papers.fast_forcing.designs import ENVELOPES, TRAJECTORIES
 from kalmanac.papers.fast_forcing.studies import moments, paths, skewness
@@ -13,7 +14,6 @@ from kalmanac.papers.slow_fast.statistics import LABELS, MEMBERS
 from kalmanac.papers.slow_fast.trajectory_figures import EXACT_LOOK, LINEAR_LOOK
 from kalmanac.plugins import rebuild
 from kalmanac.records import Array
-from kalmanac.report import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Arrays, Runs, ScoredRun
 

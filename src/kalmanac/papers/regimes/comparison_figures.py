@@ -5,6 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from kalmanac import style
 from kalmanac.papers.regimes.designs import (
     LORENZ,
     LORENZ_POOR,
@@ -14,7 +15,6 @@ from kalmanac.papers.regimes.designs import (
     WELL_STANDARD,
 )
 from kalmanac.papers.regimes.measures import RECONSTRUCTION, best_index, index, shown_name
-from kalmanac.report import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Runs
 

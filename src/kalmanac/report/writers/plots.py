@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from kalmanac import plots
+from kalmanac import plots, style
 from kalmanac.pipeline import store
 from kalmanac.pipeline.worker import Order
 from kalmanac.records import pick_replicate
-from kalmanac.report import style
 
 _MOST_FILTERS = 8
 _MOST_SWINGS = 40
