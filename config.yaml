@@ -299,7 +299,7 @@ experiments:
       Kalman: {name: kalman, model: &euler {scheme: euler}, eigenvalues: true}
     duration: 100
     burn_in: 50
-    replicates: 100
+    replicates: 200
     keep: skill
     sweep:
       observations.sites: [1, 2, 4, 6, 10, 40]
@@ -311,6 +311,7 @@ experiments:
   unstable_scheme_frequent:
     <<: *unstable
     burn_in: 400
+    replicates: 100
     sweep: {observations.sites: [1], observations.interval: [0.125]}
 
   unstable_scheme_rare:
@@ -393,10 +394,8 @@ experiments:
     filters:
       MQG: {name: mqg, extra_damping: 0.3, forecast_samples: 40}
       QG-DO: {name: blended, closure: qg, inflation: 1.1, forecast_samples: 40}
-      QG-DO crude: {name: blended, closure: qg, inflation: 1.1, realizability: crude}
       MQG-DO: {name: blended, extra_damping: 0.3, forecast_samples: 40}
       EAKF: {name: eakf, members: 10000, forecast_samples: 40}
-      EAKF rotated: {name: eakf, members: 10000, rotate: true}
       EAKF 50: {name: eakf, members: 50, half_width: 12, inflation: 1.02}
     cycles: 500
     burn_in: 100
@@ -460,7 +459,6 @@ experiments:
     <<: *blended_f8
     filters: {MQG-DO: *small_mqg_do, QG-DO: *small_qg_do, MQG: {name: mqg}, EAKF 50: *eakf_50}
     replicates: 1
-    keep: skill
     sweep:
       observations.interval: [0.1, 0.25]
       observations.variance: [0.003, 0.01, 0.1]

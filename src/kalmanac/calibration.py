@@ -20,6 +20,10 @@ OUTLIER = 4.0  # standard deviations of an innovation
 INNOVATION_TERMS = ("count", "normalised", "squared", "outliers")
 _EDGES = types.int64[::1]
 
+_FAR, _PER_UNIT = 6, 256  # beyond 6, erf is 1 to round-off
+_TABLED = np.arange(_FAR * _PER_UNIT + 1) / _PER_UNIT
+_ERF, _BELL = np.array([math.erf(z) for z in _TABLED]), np.exp(-(_TABLED**2)) / math.sqrt(math.pi)
+
 
 def sum_calibration(estimate: Record, states: Array, edges: NDArray[np.int64]) -> Record:
     crps, ranks = np.zeros(edges.size - 1), np.zeros((edges.size - 1, BINS))
@@ -68,14 +72,23 @@ def _score_members(members: Array, weights: Array, truth: Array, ranks: Array) -
 @inlined
 def score_gaussian(error: float, variance: float) -> tuple[float, float]:
     """The CRPS (Gneiting et al. 2005), and the probability below the truth."""
-    if not variance > 0:
-        return abs(error), 0.5 - 0.5 * np.sign(error)
-    width = math.sqrt(2 * variance)
-    z = error / width
-    side = math.erf(z)
-    return error * side + width * (math.exp(-z * z) - math.sqrt(0.5)) / math.sqrt(math.pi), (
-        1 - side
-    ) / 2
+    width = math.sqrt(2 * variance) if variance > 0 else 0.0
+    if not abs(error) < _FAR * width:
+        return abs(error) - width / math.sqrt(2 * math.pi), 0.5 - 0.5 * np.sign(error)
+    side, integral = _erf_and_its_integral(abs(error) / width)
+    return width * (integral - 1 / math.sqrt(2 * math.pi)), (1 - math.copysign(side, error)) / 2
+
+
+@inlined
+def _erf_and_its_integral(z: float) -> tuple[float, float]:
+    """erf z to 1e-8, and z erf z + exp(-z²) / √π to 1e-11, by Taylor series about tabled points.
+
+    Calling erf and exp would take half as long as a scalar filter's whole cycle.
+    """
+    nearest = int(z * _PER_UNIT + 0.5)
+    at, erf, bell = nearest / _PER_UNIT, _ERF[nearest], _BELL[nearest]
+    d = z - at
+    return erf + 2 * bell * d * (1 - at * d), z * erf + bell * (1 + d * d * (1 - 2 / 3 * at * d))
 
 
 @kernel(MATRIX, MATRIX, MATRIX, _EDGES, VECTOR, MATRIX)
@@ -87,15 +100,15 @@ def _score_gaussians(
     crps: Array,
     ranks: Array,
 ) -> None:
+    size = means.shape[1]
     for block in range(edges.size - 1):
-        for cycle in range(edges[block], edges[block + 1]):
-            for i in range(means.shape[1]):
-                score, below = score_gaussian(
-                    means[cycle, i] - truths[cycle, i], variances[cycle, i]
-                )
-                crps[block] += score
-                if 0 <= below <= 1:
-                    ranks[block, min(int(below * BINS), BINS - 1)] += 1
+        scores, histogram = 0.0, ranks[block]
+        for i in range(edges[block] * size, edges[block + 1] * size):
+            score, below = score_gaussian(means.flat[i] - truths.flat[i], variances.flat[i])
+            scores += score
+            if not math.isnan(below):
+                histogram[min(max(int(below * BINS), 0), BINS - 1)] += 1
+        crps[block] = scores
 
 
 @kernel(MATRIX, MATRIX, _EDGES, MATRIX)

@@ -118,6 +118,6 @@ def _accumulate(
                 terms[block, i, 5] += variances[cycle, i]
                 errors, shared = errors + (mean - truth) ** 2, shared + mean * truth
                 estimated, true = estimated + mean**2, true + truth**2
-            whole[block, 0] += math.sqrt(errors / size)
+            whole[block, 0] += math.sqrt(errors * (1 / size))
             if estimated * true > 0:
                 whole[block, 1] += shared / math.sqrt(estimated * true)

@@ -83,6 +83,7 @@ def _warm_up() -> None:
         for kind in ("png", "pdf"):
             figure.savefig(io.BytesIO(), format=kind)
     gc.freeze()  # a collection would touch, and so copy, every shared page
+    gc.set_threshold(50_000)  # drawing and compiling make many small objects, and few to collect
 
 
 def _work_for(job: socket.socket, listener: socket.socket) -> None:

@@ -27,6 +27,7 @@ COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)), (0, (1, 3)))
 MARKERS = "os^Dv<>"
 WIDTH = 7.2  # inches: two columns of a journal
+_DPI = 170
 
 TRUTH: dict[str, Any] = {"color": BLACK, "linestyle": "-", "linewidth": 1.0}
 CIRCLES: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "fillstyle": "none"}
@@ -103,10 +104,14 @@ def notice(text: str) -> Figure:
 
 
 def save(figure: Figure, files: Sequence[str]) -> None:
+    # Laid out once, here: with an engine still set, every file would lay out and draw twice.
+    figure.set_dpi(_DPI)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     for file in map(Path, files):
         content, kind = io.BytesIO(), file.suffix[1:]
         # Without a date, the same figure is the same file.
         metadata = {"CreationDate": None} if kind == "pdf" else {}
-        figure.savefig(content, format=kind, dpi=170, metadata=metadata)
+        figure.savefig(content, format=kind, dpi=_DPI, metadata=metadata)
         write_whole(file, content.getvalue())
-        figure.set_layout_engine("none")  # the layout is settled, and slow to find

@@ -64,7 +64,19 @@ def test_the_gaussian_crps_is_its_integral(error, variance):
     integral = (
         quad(lambda x: below(x) ** 2, -40, 0)[0] + quad(lambda x: (1 - below(x)) ** 2, 0, 40)[0]
     )
-    assert score_gaussian(error, variance) == pytest.approx((integral, below(0)), rel=1e-7)
+    assert score_gaussian(error, variance) == pytest.approx(
+        (integral, below(0)), abs=2e-8, rel=1e-7
+    )
+
+
+def test_the_tabled_crps_is_its_closed_form_out_to_the_far_tails():
+    errors = np.linspace(-12, 12, 20_001)
+    exact = errors * (2 * norm.cdf(errors) - 1) + 2 * norm.pdf(errors) - np.pi**-0.5
+    found = np.array([score_gaussian(error, 1.0) for error in errors])
+    np.testing.assert_allclose(found[:, 0], exact, rtol=0, atol=1e-11)
+    np.testing.assert_allclose(found[:, 1], norm.cdf(-errors), rtol=0, atol=1e-8)
+    assert score_gaussian(-3.0, 0.0) == (3, 1)
+    assert np.isnan(score_gaussian(np.nan, 1.0)).all()
 
 
 def test_leaving_out_times_is_the_same_as_gaps_for_a_linear_model(run):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from kalmanac.compiling import MATRIX, REAL, VECTOR, inlined, kernel
 from kalmanac.errors import InputError
 from kalmanac.filters.base import SERIES, Filter, Problem, Series
-from kalmanac.linear_algebra import add_scaled
+from kalmanac.linear_algebra import dot
 from kalmanac.models.base import Model, check_whole_steps
 from kalmanac.models.double_well import DoubleWell
 from kalmanac.models.stepped import take_step
@@ -57,7 +57,7 @@ class GridBayes(Filter[DoubleWell]):
             states, variance, steps[0] = flowed, variance + noise, steps[0] - 1
         series = Series.blank(problem)
         _cycle(
-            _gaussians(grid, flowed, noise),
+            _gaussians(grid, flowed, noise).T.copy(),
             _gaussians(grid, mean, max(variance, (grid[1] - grid[0]) ** 2 / 4))[0],
             states,
             steps,
@@ -98,9 +98,8 @@ def _cycle(
     for cycle in range(steps.size):
         for _ in range(steps[cycle]):
             probability, earlier = earlier, probability
-            probability.fill(0.0)
             for i in range(states.size):
-                add_scaled(probability, earlier[i], transition[i])
+                probability[i] = dot(transition[i], earlier)
         mean, variance = _moments(probability, states)
         series.forecast_mean[cycle, 0], series.forecast_variance[cycle, 0] = mean, variance
         value = values[cycle, 0]
