@@ -424,8 +424,9 @@ experiments:
       EAKF 50: {name: eakf, members: 50, inflation: 1.05}
 
   # Long runs with our safeguards, and bare: without them, but with the paper's own correction.
+  # Two truths show what fails at once; raise `replicates` to count the rarer failures.
   blended_f8_safeguards:
-    <<: [&long_runs {cycles: 2500, replicates: 3}, *blended_f8]
+    <<: [&long_runs {cycles: 2500, replicates: 2}, *blended_f8]
     filters: &with_and_without
       MQG: {name: mqg}
       MQG bare: {name: mqg, innovation_check: false}

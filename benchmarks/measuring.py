@@ -51,7 +51,7 @@ def measure(command, folder, **environment):
             if (now := time.perf_counter()) >= due:
                 total = max(total, _memory(child.pid))
                 # A sample costs up to 50 ms, which the command would lack.
-                due = now + min((now - began) / 20, 2)
+                due = now + min((now - began) / 20, 5)
             time.sleep(0.05)
         child.returncode = os.waitstatus_to_exitcode(ended[1])
         if child.returncode:
