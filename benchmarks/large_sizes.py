@@ -1,7 +1,8 @@
 """At 400 variables and at 400 members: a cycle against the same mathematics in NumPy and LAPACK."""
 
+from timeit import timeit
+
 import numpy as np
-from measuring import best_seconds
 from scipy.linalg import cho_factor, cho_solve
 
 import kalmanac as ka
@@ -66,7 +67,8 @@ def compare(label, model, filter, plain, *more):
         lambda: ka.assimilate(model, filter, observed, prior=prior),
         lambda: plain(model, observed["value"].values, random, *more),
     )
-    ours, theirs = np.transpose([[best_seconds(side, 1) for side in sides] for _ in range(5)])
+    sides[0]()  # compiles
+    ours, theirs = np.transpose([[timeit(side, number=1) for side in sides] for _ in range(15)])
     milliseconds, ratio = 1e3 * np.median(ours) / CYCLES, np.median(theirs / ours)
     print(f"{label}: {milliseconds:.2f} ms a cycle, {ratio:.2f} times NumPy's speed")
 

@@ -107,7 +107,8 @@ def chart(tables):
     axes = figure.subplots()
     for (peer, table), colour in zip(tables.items(), ("#0072B2", "#E69F00"), strict=True):
         bars = axes.barh(table["case"], table["times faster"] - 1, left=1, color=colour, label=peer)
-        axes.bar_label(bars, [f"{ratio:,.0f}" for ratio in table["times faster"]], padding=3)
+        labels = [f"{ratio:,.{int(ratio < 10)}f}" for ratio in table["times faster"]]
+        axes.bar_label(bars, labels, padding=3)
     axes.set(xscale="log", xlim=(1, 3000), xlabel="times faster per cycle, on one thread")
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.invert_yaxis()

@@ -2,8 +2,9 @@
 
 from kalmanac.compiling import inlined
 from kalmanac.filters.densities import log_density
-from kalmanac.linear_algebra import add_scaled, symmetrise
+from kalmanac.linear_algebra import add_scaled, dot, symmetrise
 from kalmanac.records import Array
+from kalmanac.views import vector_at
 
 
 @inlined
@@ -11,7 +12,7 @@ def forecast_channel(
     mean: Array, covariance: Array, row: Array, cross: Array
 ) -> tuple[float, float]:
     """The mean and variance of h @ state; cross becomes P h."""
-    expected, variance = 0.0, 0.0
+    expected = 0.0
     for i in range(mean.size):
         cross[i] = 0.0
     for j in range(mean.size):
@@ -20,10 +21,7 @@ def forecast_channel(
             expected += weight * mean[j]
             for i in range(mean.size):
                 cross[i] += weight * covariance[j, i]
-    for i in range(mean.size):
-        if row[i] != 0:
-            variance += row[i] * cross[i]
-    return expected, variance
+    return expected, dot(vector_at(cross, 0, mean.size), row)
 
 
 @inlined

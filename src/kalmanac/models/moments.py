@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from kalmanac.code_cache import link
 from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, function_type, inlined
 from kalmanac.errors import InputError, under
-from kalmanac.linear_algebra import propagate
+from kalmanac.linear_algebra import add_scaled, copy_into, dot, propagate
 from kalmanac.models.base import Capability, Model
 from kalmanac.records import Array
 from kalmanac.settings import Covariance, Real, Settings, Vector, check_length
-from kalmanac.views import matrix_at
+from kalmanac.views import matrix_at, vector_at
 
 # moments(parameters, mean, covariance, start, end, work)
 MOMENTS = function_type(VECTOR, VECTOR, MATRIX, REAL, REAL, VECTOR)
@@ -106,16 +106,13 @@ def _moments_from(transition: Callable[..., None]) -> Callable[..., None]:
         noise = matrix_at(work, size**2, size, size)
         product = matrix_at(work, 2 * size**2, size, size)
         rest = work[3 * size**2 :]
-        offset, previous_mean = rest[:size], rest[size : 2 * size]
+        offset, previous_mean = vector_at(rest, 0, size), vector_at(rest, size, size)
         transition(parameters, start, end, matrix, offset, noise, rest[2 * size :])
 
         propagate(matrix, covariance, product)
+        add_scaled(covariance, 1.0, noise)
+        copy_into(previous_mean, mean)
         for i in range(size):
-            previous_mean[i] = mean[i]
-        for i in range(size):
-            mean[i] = offset[i]
-            for j in range(size):
-                mean[i] += matrix[i, j] * previous_mean[j]
-                covariance[i, j] += noise[i, j]
+            mean[i] = offset[i] + dot(matrix[i], previous_mean)
 
     return moments
