@@ -92,7 +92,7 @@ def as_latex(title: str, caption: str, table: Table | PlainTable) -> str:
     """Blocks to `\\input`, which may break across pages and shrink to the line's width."""
     lines = [
         r"% Needs \usepackage{booktabs,graphicx}.",
-        rf"\noindent\textbf{{{latex(title)}.}} {latex(caption)}\par",
+        rf"{{\raggedright\textbf{{{latex(title)}.}} {latex(caption)}\par}}",
     ]
     for grid in grids(table):
         lines += [
@@ -103,7 +103,7 @@ def as_latex(title: str, caption: str, table: Table | PlainTable) -> str:
             *map(_latex_row, grid.rows),
             r"\bottomrule\end{tabular}}\par",
         ]
-    lines += (rf"\medskip\noindent{{\small {latex(note)}\par}}" for note in notes(table))
+    lines += (rf"\medskip{{\raggedright\small {latex(note)}\par}}" for note in notes(table))
     return "\n".join(lines) + "\n"
 
 
