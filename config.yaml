@@ -394,8 +394,10 @@ experiments:
     filters:
       MQG: {name: mqg, extra_damping: 0.3, forecast_samples: 40}
       QG-DO: {name: blended, closure: qg, inflation: 1.1, forecast_samples: 40}
+      QG-DO crude: {name: blended, closure: qg, inflation: 1.1, realizability: crude}
       MQG-DO: {name: blended, extra_damping: 0.3, forecast_samples: 40}
       EAKF: {name: eakf, members: 10000, forecast_samples: 40}
+      EAKF rotated: {name: eakf, members: 10000, rotate: true}
       EAKF 50: {name: eakf, members: 50, half_width: 12, inflation: 1.02}
     cycles: 500
     burn_in: 100
@@ -424,9 +426,8 @@ experiments:
       EAKF 50: {name: eakf, members: 50, inflation: 1.05}
 
   # Long runs with our safeguards, and bare: without them, but with the paper's own correction.
-  # Two truths show what fails at once; raise `replicates` to count the rarer failures.
   blended_f8_safeguards:
-    <<: [&long_runs {cycles: 2500, replicates: 2}, *blended_f8]
+    <<: [&long_runs {cycles: 2500, replicates: 4, keep: skill}, *blended_f8]
     filters: &with_and_without
       MQG: {name: mqg}
       MQG bare: {name: mqg, innovation_check: false}
@@ -460,6 +461,7 @@ experiments:
     <<: *blended_f8
     filters: {MQG-DO: *small_mqg_do, QG-DO: *small_qg_do, MQG: {name: mqg}, EAKF 50: *eakf_50}
     replicates: 1
+    keep: skill
     sweep:
       observations.interval: [0.1, 0.25]
       observations.variance: [0.003, 0.01, 0.1]

@@ -21,7 +21,7 @@ def test_the_reduced_paper(tmp_path):
 
     assert figures(results, "blended") == {"1", "2", "networks"}
     skill = pd.read_csv(results / "papers/blended/tables/table_skill.csv")
-    assert len(skill) == 19
+    assert len(skill) == 21
     assert (skill["ms_per_cycle"] > 0).all()
     assert skill.query("forcing == 8 and filter == 'MQG'")["rms_error"].item() < 0.3
     claims = pd.read_csv(results / "claims.csv").set_index("claim")
