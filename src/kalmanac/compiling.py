@@ -7,6 +7,7 @@ functions as arguments, so one cycle loop serves every model without being compi
 
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
@@ -97,6 +98,7 @@ def kernel(*arguments: Any, returns: Any = types.void) -> Callable[[Function], F
     It writes its results into arrays that it is given, and returns at most a number.
     """
     signature = returns(types.Tuple(arguments))
+    conformed = _conformer(signature.args[0])
 
     def decorate(function: Function) -> Function:
         body = inlined(function)
@@ -105,10 +107,13 @@ def kernel(*arguments: Any, returns: Any = types.void) -> Callable[[Function], F
         def entry(values: tuple[Any, ...]) -> Any:
             return body(*_borrowed(values))
 
+        @cache
+        def machine_code() -> Any:
+            """Called directly, since numba takes half a millisecond to type these arguments."""
+            return link(entry, signature).overloads[signature.args].entry_point
+
         def call(*values: Any) -> Any:
-            # Straight to the machine code: numba takes half a millisecond to type these arguments.
-            machine_code = link(entry, signature).overloads[signature.args].entry_point
-            result = machine_code(_conformed(values, signature.args[0]))
+            result = machine_code()(conformed(values))
             raise_if_interrupted()
             return result
 
@@ -125,17 +130,23 @@ def raise_if_interrupted() -> None:
         raise error
 
 
-def _conformed(value: Any, kind: Any) -> Any:
-    """An argument checked against its declared type, with its functions compiled."""
+def _conformer(kind: Any) -> Callable[[Any], Any]:
+    """What checks an argument against its declared type, and compiles the functions in it."""
     if isinstance(kind, types.FunctionType):
-        return link(value, kind.signature)
+        return cache(lambda function: link(function, kind.signature))
     if isinstance(kind, types.BaseTuple):
-        return tuple(_conformed(*pair) for pair in zip(value, kind.types, strict=True))
-    if isinstance(kind, types.Array):
-        layout = value.ndim, value.dtype, value.flags.c_contiguous
-        if layout != (kind.ndim, np.dtype(kind.dtype.name), True):
-            raise TypeError(f"a kernel needs {kind}, and was given {numba.typeof(value)}")
-    return value
+        parts = [_conformer(part) for part in kind.types]
+        return lambda values: tuple(part(x) for part, x in zip(parts, values, strict=True))
+    if not isinstance(kind, types.Array):
+        return lambda value: value
+    layout = kind.ndim, np.dtype(kind.dtype.name), True
+
+    def checked(array: Array) -> Array:
+        if (array.ndim, array.dtype, array.flags.c_contiguous) != layout:
+            raise TypeError(f"a kernel needs {kind}, and was given {numba.typeof(array)}")
+        return array
+
+    return checked
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -5,17 +5,19 @@ and any burn-in that ends on a block's edge can be applied afterwards.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 
 import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
 from kalmanac.calibration import sum_calibration, sum_innovations
-from kalmanac.compiling import MATRIX, TENSOR, kernel
+from kalmanac.compiling import MATRIX, TENSOR, kernel, reordered
 from kalmanac.errors import InputError
 from kalmanac.models.base import Quantity
 from kalmanac.records import Array, Record, Variable, contiguous, coordinate
+from kalmanac.views import constant_size, on_stack
 
 # What is summed for each component, in this order along the dimension `term`.
 TERMS = ("squared_error", "truth", "squared_truth", "squared_mean", "product", "variance")
@@ -88,36 +90,55 @@ def _states_at(truth: Record, times: Array) -> Array:
 def _sum(name: str, mean: Array, variance: Array, truth: Array, edges: NDArray[np.int64]) -> Record:
     terms = np.zeros((edges.size - 1, mean.shape[1], len(TERMS)))
     whole = np.zeros((edges.size - 1, len(CYCLE_TERMS)))
-    _accumulate(contiguous(mean), contiguous(variance), contiguous(truth), edges, terms, whole)
+    accumulate = _accumulator(constant_size(mean.shape[1]))
+    accumulate(contiguous(mean), contiguous(variance), contiguous(truth), edges, terms, whole)
     return {
         f"{name}_sums": Variable(("block", "component", "term"), terms),
         f"{name}_cycle_sums": Variable(("block", "cycle_term"), whole),
     }
 
 
-@kernel(MATRIX, MATRIX, MATRIX, types.int64[::1], TENSOR, MATRIX)
-def _accumulate(
-    means: Array,
-    variances: Array,
-    truths: Array,
-    edges: NDArray[np.int64],
-    terms: Array,
-    whole: Array,
-) -> None:
-    size = means.shape[1]
-    for block in range(edges.size - 1):
-        for cycle in range(edges[block], edges[block + 1]):
-            errors, estimated, true, shared = 0.0, 0.0, 0.0, 0.0
+@cache
+def _accumulator(constant: int) -> Callable[..., None]:
+    """For a small constant size, the sums stay in registers and several cycles go at once."""
+    count = len(TERMS)
+
+    @reordered
+    def add_block(means: Array, variances: Array, truths: Array, sums: Array, whole: Array) -> None:
+        size = constant or means.shape[1]
+        terms = on_stack(constant, count) if constant else sums
+        terms.fill(0.0)
+        rms = cosine = 0.0
+        for cycle in range(len(means)):
+            errors = estimated = true = shared = 0.0
             for i in range(size):
-                mean, truth = means[cycle, i], truths[cycle, i]
-                terms[block, i, 0] += (mean - truth) ** 2
-                terms[block, i, 1] += truth
-                terms[block, i, 2] += truth**2
-                terms[block, i, 3] += mean**2
-                terms[block, i, 4] += mean * truth
-                terms[block, i, 5] += variances[cycle, i]
+                mean, truth = means.flat[cycle * size + i], truths.flat[cycle * size + i]
+                terms[i, 0] += (mean - truth) ** 2
+                terms[i, 1] += truth
+                terms[i, 2] += truth**2
+                terms[i, 3] += mean**2
+                terms[i, 4] += mean * truth
+                terms[i, 5] += variances.flat[cycle * size + i]
                 errors, shared = errors + (mean - truth) ** 2, shared + mean * truth
                 estimated, true = estimated + mean**2, true + truth**2
-            whole[block, 0] += math.sqrt(errors * (1 / size))
-            if estimated * true > 0:
-                whole[block, 1] += shared / math.sqrt(estimated * true)
+            rms += math.sqrt(errors * (1 / size))
+            cosine += shared / math.sqrt(estimated * true) if estimated * true > 0 else 0.0
+        for i in range(size):
+            for term in range(count):
+                sums[i, term] = terms[i, term]
+        whole[0], whole[1] = rms, cosine
+
+    @kernel(MATRIX, MATRIX, MATRIX, types.int64[::1], TENSOR, MATRIX)
+    def accumulate(
+        means: Array,
+        variances: Array,
+        truths: Array,
+        edges: NDArray[np.int64],
+        terms: Array,
+        whole: Array,
+    ) -> None:
+        for block in range(edges.size - 1):
+            part = slice(edges[block], edges[block + 1])
+            add_block(means[part], variances[part], truths[part], terms[block], whole[block])
+
+    return accumulate

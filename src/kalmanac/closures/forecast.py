@@ -16,12 +16,14 @@ from kalmanac.closures.equations import (
     unpack_closure,
     unpack_state,
 )
+from kalmanac.closures.particle_stage import mix_particles, particle_covariance
 from kalmanac.compiling import MATRIX, RANDOM, REAL, Bound, bound_type, compiled, kernel
 from kalmanac.errors import InputError
-from kalmanac.linear_algebra import add_scaled, copy_into, matrix_power, product, total
+from kalmanac.linear_algebra import add_scaled, matrix_power, product
 from kalmanac.models.quadratic import Quadratic
 from kalmanac.models.runge_kutta import runge_kutta
 from kalmanac.models.stepped import STEP, count_steps
+from kalmanac.normals import fill_normal
 from kalmanac.records import Array
 
 
@@ -123,8 +125,7 @@ def _feed_particles(state: State, close_leak: bool, random: np.random.Generator)
     Closing the leak also counts variance that the linear terms carried into the modes.
     """
     particles, (modes, count) = state.particles, state.particles.shape
-    covariance, lacking = np.zeros((modes, modes)), state.missed_flux.copy()
-    add_scaled(covariance, 1 / count, product(particles, particles.T))
+    covariance, lacking = particle_covariance(particles), state.missed_flux.copy()
     state.missed_flux.fill(0.0)
     if close_leak:
         lacking = product(state.basis.T, product(state.covariance, state.basis))
@@ -142,14 +143,8 @@ def _feed_particles(state: State, close_leak: bool, random: np.random.Generator)
     damping = product(matrix_power(covariance, 0.5), product(matrix_power(kept, 0.5), inverse_root))
 
     draws = np.empty((modes, count))
-    for i in range(draws.size):
-        draws.flat[i] = random.standard_normal()
-    copy_into(particles, product(damping, particles))
-    add_scaled(particles, 1.0, product(stirring, draws))
-    for row in particles:
-        mean = total(row) / count
-        for k in range(count):
-            row[k] -= mean
+    fill_normal(draws, random)
+    mix_particles(particles, damping, draws, stirring)
 
 
 @kernel(bound_type(STEP), MATRIX, REAL, REAL, REAL, types.boolean, RANDOM)

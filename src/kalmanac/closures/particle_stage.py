@@ -3,10 +3,10 @@
 import numpy as np
 
 from kalmanac.compiling import compiled, reordered
-from kalmanac.linear_algebra import copy_into
+from kalmanac.linear_algebra import add_scaled, copy_into, dot, total
 from kalmanac.records import Array
 
-_BLOCK = 256  # particles, whose products then stay in the processor's cache
+_BLOCK = 128  # particles, whose products then stay in the processor's cache
 
 
 @reordered
@@ -70,3 +70,35 @@ def move_particles(particles: Array, coefficients: Array, rates: Array) -> Array
         for k in range(count):
             rate[k] -= drift
     return moments
+
+
+@compiled
+def particle_covariance(particles: Array) -> Array:
+    """Of centred particles."""
+    modes, count = particles.shape
+    covariance = np.empty((modes, modes))
+    for m in range(modes):
+        for n in range(m + 1):
+            covariance[m, n] = covariance[n, m] = dot(particles[m], particles[n]) / count
+    return covariance
+
+
+@compiled
+def mix_particles(particles: Array, damping: Array, draws: Array, stirring: Array) -> None:
+    """particles ← damping @ particles + stirring @ draws, centred."""
+    modes, count = particles.shape
+    earlier = np.empty((modes, _BLOCK))
+    for first in range(0, count, _BLOCK):
+        block = min(_BLOCK, count - first)
+        for m in range(modes):
+            copy_into(earlier[m, :block], particles[m, first:])
+        for m in range(modes):
+            mixed = particles[m, first : first + block]
+            mixed.fill(0.0)
+            for n in range(modes):
+                add_scaled(mixed, damping[m, n], earlier[n])
+                add_scaled(mixed, stirring[m, n], draws[n, first:])
+    for row in particles:
+        mean = total(row) / count
+        for k in range(count):
+            row[k] -= mean

@@ -12,6 +12,7 @@ from kalmanac.filters.ensemble import EnsembleFilter, split
 from kalmanac.filters.ensemble_update import add_gain_times, correct_mean, factorised
 from kalmanac.linear_algebra import add_scaled
 from kalmanac.models.base import Model
+from kalmanac.normals import fill_normal
 from kalmanac.records import Array
 
 
@@ -40,8 +41,7 @@ def _analyse(
     factor = factorised(predicted)
     log_likelihood = correct_mean(mean, anomalies, predicted, innovation, factor)
     misfits = np.empty(predicted.shape)
-    for i in range(misfits.size):
-        misfits.flat[i] = random.standard_normal()
+    fill_normal(misfits, random)
     split(misfits, np.empty(len(misfits)), 1 / math.sqrt(len(anomalies[0]) - 1))
     add_scaled(misfits, -1.0, predicted)
     add_gain_times(anomalies, predicted, misfits, factor)

@@ -66,9 +66,11 @@ class Kalman(GaussianFilter[LinearDynamics]):
                 return estimate
         keep = self.keeps_matrices or self.eigenvalues
         series, forecasts, analyses = run_square_root(problem, self.inflation, keep)
-        with np.errstate(all="ignore"):
-            whole = forecasts.mT @ forecasts, analyses.mT @ analyses
-        estimate = self.completed(problem, series.to_record(), *whole)
+        estimate = series.to_record()
+        if self.keeps_matrices:
+            with np.errstate(all="ignore"):
+                whole = forecasts.mT @ forecasts, analyses.mT @ analyses
+            estimate = self.completed(problem, estimate, *whole)
         return estimate | (_extreme_eigenvalues(analyses) if self.eigenvalues else {})
 
 

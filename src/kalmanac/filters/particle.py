@@ -28,6 +28,7 @@ from kalmanac.filters.densities import log_density
 from kalmanac.filters.weights import reweigh, systematic_parents, weighted_moments
 from kalmanac.linear_algebra import cholesky, copy_into, dot, product
 from kalmanac.models.base import ADVANCE, Model
+from kalmanac.normals import fill_normal
 from kalmanac.records import Array, Record, Variable
 from kalmanac.settings import Count, NonNegative
 
@@ -105,8 +106,8 @@ def _resample(
     cholesky(root)
     for k in range(1, count):
         if parents[k] == parents[k - 1]:
+            fill_normal(draws, random)
             for i in range(size):
-                draws[i] = random.standard_normal()
                 particles[i, k] += dot(root[i, : i + 1], draws[: i + 1])
 
 

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from kalmanac.compiling import compiled
-from kalmanac.linear_algebra import cholesky, copy_into, multiply, product, solve_lower, total
+from kalmanac.linear_algebra import cholesky, copy_into, dot, multiply, product, solve_lower, total
+from kalmanac.normals import fill_normal
 from kalmanac.records import Array
 
 
@@ -43,8 +44,7 @@ def _redraw(anomalies: Array, random: np.random.Generator) -> None:
     size, members = anomalies.shape
     draws = np.empty((size, members))
     for row in draws:
-        for member in range(members):
-            row[member] = random.standard_normal()
+        fill_normal(row, random)
         mean = total(row) / members
         for member in range(members):
             row[member] -= mean
@@ -65,11 +65,9 @@ def _random_orthogonal(size: int, random: np.random.Generator) -> Array:
     turn, direction, projection = np.zeros((size, size)), np.empty(size), np.empty(size)
     turn[0, 0] = 1.0
     for first in range(size - 1, 0, -1):
-        squares = 0.0
-        for i in range(first, size):
-            direction[i] = random.standard_normal()
-            squares += direction[i] ** 2
-        length = math.copysign(math.sqrt(squares), direction[first])
+        drawn = direction[first:]
+        fill_normal(drawn, random)
+        length = math.copysign(math.sqrt(dot(drawn, drawn)), drawn[0])
         direction[first] += length
         turn[first, first] = -math.copysign(1.0, length)
         projection.fill(0.0)

@@ -12,9 +12,10 @@ from kalmanac.compiling import MATRIX, REAL, TENSOR, VECTOR, Bound, bound_type, 
 from kalmanac.filters.base import SERIES, Problem, Series
 from kalmanac.filters.densities import log_density
 from kalmanac.filters.kalman_update import CHANNELS, Channels, made_independent
-from kalmanac.linear_algebra import cholesky, copy_into, covariance_root, multiply
+from kalmanac.linear_algebra import add_scaled, cholesky, copy_into, covariance_root, dot, multiply
 from kalmanac.models.moments import TRANSITION, LinearDynamics
 from kalmanac.records import Array
+from kalmanac.views import vector_at
 
 
 def run_square_root(
@@ -29,7 +30,7 @@ def run_square_root(
         inflation,
         problem.start,
         problem.prior.mean_vector(size),
-        np.ascontiguousarray(covariance_root(problem.prior.covariance_matrix(size)).T),
+        covariance_root(problem.prior.covariance_matrix(size)),
         observations.time,
         observations.value,
         Channels.of(observations.network, size),
@@ -41,43 +42,31 @@ def run_square_root(
 
 
 @compiled
-def triangularise(stack: Array, scratch: Array) -> None:
-    """Householder's reflections leave the same stackᵀ stack in the top rows, as a triangle."""
-    rows, columns = stack.shape
-    for k in range(columns):
-        length = 0.0
-        for i in range(k, rows):
-            length += stack[i, k] ** 2
-        if length == 0:
-            continue
-        diagonal = -math.copysign(math.sqrt(length), stack[k, k])
-        stack[k, k] -= diagonal
-        scale, projection = 1 / (diagonal * stack[k, k]), scratch[k + 1 :]
-        projection.fill(0.0)
-        for i in range(k, rows):
-            weight, row = stack[i, k] * scale, stack[i, k + 1 :]
-            for j in range(row.size):
-                projection[j] += weight * row[j]
-        for i in range(k, rows):
-            weight, row = stack[i, k], stack[i, k + 1 :]
-            for j in range(row.size):
-                row[j] += weight * projection[j]
-            stack[i, k] = 0.0
-        stack[k, k] = diagonal
+def _triangularise(wide: Array, factor: Array) -> None:
+    """The upper triangle U with Uᵀ U = wide wideᵀ, by Householder's reflections.
+
+    `wide` is overwritten. It is [A, L] with A square and L a lower triangle, so that row k's
+    reflection touches only size + 1 columns.
+    """
+    size = len(factor)
+    for k in range(size):
+        mirror = vector_at(wide[k], k, size + 1)
+        diagonal = -math.copysign(math.sqrt(dot(mirror, mirror)), mirror[0])
+        mirror[0] -= diagonal
+        scale = 1 / (diagonal * mirror[0]) if diagonal else 0.0
+        factor[k, k] = diagonal
+        for j in range(k + 1, size):
+            row = vector_at(wide[j], k, size + 1)
+            add_scaled(row, scale * dot(row, mirror), mirror)
+            factor[k, j] = row[0]
 
 
 @compiled
 def _project(mean: Array, factor: Array, row: Array, image: Array) -> tuple[float, float]:
     """The mean and variance of row @ state; image becomes U @ row."""
-    expected, variance = 0.0, 0.0
     for i in range(mean.size):
-        total = 0.0
-        for j in range(i, mean.size):
-            total += factor[i, j] * row[j]
-        image[i] = total
-        expected += row[i] * mean[i]
-        variance += total**2
-    return expected, variance
+        image[i] = dot(factor[i], row)
+    return dot(row, mean), dot(image, image)
 
 
 @compiled
@@ -146,24 +135,28 @@ def _cycle(
 ) -> None:
     (transition, parameters, work), size = moving, mean.size
     matrix, noise, moved = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
-    offset, stack = np.zeros(size), np.zeros((2 * size, size))
-    factor, earlier, gain = stack[:size], np.zeros(size), np.zeros(size)
-    copy_into(factor, root)
-    triangularise(stack, channels.cross)
+    offset, earlier, gain = np.zeros(size), np.zeros(size), np.zeros(size)
+    factor, wide, widening = (
+        np.zeros((size, size)),
+        np.zeros((size, 2 * size)),
+        math.sqrt(inflation),
+    )
+    for i in range(size):
+        copy_into(wide[i, :size], root[i])
+    _triangularise(wide, factor)
     for cycle in range(times.size):
         if times[cycle] > now:
             transition(parameters, now, times[cycle], matrix, offset, noise, work)
-            multiply(factor, matrix.T, moved)
+            multiply(matrix, factor.T, moved)
             copy_into(root, noise)
             cholesky(root)
             copy_into(earlier, mean)
             for i in range(size):
-                mean[i] = offset[i]
+                mean[i] = offset[i] + dot(matrix[i], earlier)
                 for j in range(size):
-                    mean[i] += matrix[i, j] * earlier[j]
-                    stack[i, j] = math.sqrt(inflation) * moved[i, j]
-                    stack[size + i, j] = math.sqrt(inflation) * root[j, i] if j >= i else 0.0
-            triangularise(stack, channels.cross)
+                    wide[i, j] = widening * moved[i, j]
+                    wide[i, size + j] = widening * root[i, j] if j <= i else 0.0
+            _triangularise(wide, factor)
             now = times[cycle]
         _record(mean, factor, cycle, series.forecast_mean, series.forecast_variance, forecasts)
 

@@ -11,6 +11,7 @@ from kalmanac.linear_algebra import add_scaled, copy_into, covariance_root, mult
 from kalmanac.models.base import check_whole_steps
 from kalmanac.models.moments import LinearDynamics
 from kalmanac.models.stepped import Stepped
+from kalmanac.normals import fill_normal
 from kalmanac.records import Array
 from kalmanac.settings import Covariance, Matrix, Positive, Vector, check_length
 from kalmanac.views import matrix_at
@@ -128,8 +129,7 @@ def _advance(
     draws, noise = matrix_at(work, 0, size, members), matrix_at(work, ensemble.size, size, members)
     for _ in range(round((end - start) / step)):
         _move(parameters, ensemble, members, work)
-        for i in range(draws.size):
-            draws.flat[i] = random.standard_normal()
+        fill_normal(draws, random)
         multiply(noise_root, draws, noise)
         add_scaled(ensemble, 1.0, noise)
 

@@ -6,7 +6,7 @@ from functools import cache
 from kalmanac.compiling import Routine, inlined, spliced
 from kalmanac.linear_algebra import copy_into
 from kalmanac.records import Array
-from kalmanac.views import constant_size, matrix_at, on_stack
+from kalmanac.views import constant_size, matrix_at, on_stack, vector_at
 
 # tendency(parameters, states, time, rates) fills rates (component, column) with d states / dt.
 Tendency = Callable[[Array, Array, float, Array], None]
@@ -31,7 +31,7 @@ def runge_kutta(
     if constant_size(rows) and together <= rows + 1:
         return Routine(_in_registers(tendency, substeps, rows, together), parameters)
     if not coupled and columns > 2 * _CHUNK:
-        return Routine(_in_chunks(_in_memory(tendency, substeps)), parameters, 4 * rows * _CHUNK)
+        return Routine(_in_chunks(tendency, substeps, rows), parameters, 4 * rows * _CHUNK)
     return Routine(_in_memory(tendency, substeps), parameters, 3 * rows * columns)
 
 
@@ -78,19 +78,23 @@ def _in_memory(tendency: Tendency, substeps: int) -> Callable[..., None]:
 
 
 @cache
-def _in_chunks(whole: Callable[..., None]) -> Callable[..., None]:
+def _in_chunks(tendency: Tendency, substeps: int, rows: int) -> Callable[..., None]:
     """A large ensemble a few members at a time, so that all four stages stay in the cache."""
+    stages, size = _stages(tendency, substeps), rows * _CHUNK
 
     @inlined
     def step(parameters: Array, states: Array, time: float, length: float, work: Array) -> None:
-        rows, columns = states.shape
-        for first in range(0, columns, _CHUNK):
-            chunk = matrix_at(work, 0, rows, min(_CHUNK, columns - first))
+        # Constant shapes unroll the model's loops. The last chunk's spare columns are ignored.
+        x, y = matrix_at(work, 0, rows, _CHUNK), matrix_at(work, size, rows, _CHUNK)
+        k = matrix_at(work, 2 * size, rows, _CHUNK)
+        weighted = matrix_at(work, 3 * size, rows, _CHUNK)
+        for first in range(0, states.shape[1], _CHUNK):
+            width = min(_CHUNK, states.shape[1] - first)
             for i in range(rows):
-                copy_into(chunk[i], states[i, first:])
-            whole(parameters, chunk, time, length, work[chunk.size :])
+                copy_into(vector_at(x[i], 0, width), vector_at(states[i], first, width))
+            stages(parameters, x, time, length, y, k, weighted)
             for i in range(rows):
-                copy_into(states[i, first : first + _CHUNK], chunk[i])
+                copy_into(vector_at(states[i], first, width), x[i])
 
     return step
 

@@ -7,10 +7,10 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from kalmanac.compiling import MATRIX, REAL, VECTOR, inlined, kernel
+from kalmanac.compiling import MATRIX, REAL, VECTOR, kernel, reordered
 from kalmanac.errors import InputError
 from kalmanac.filters.base import SERIES, Filter, Problem, Series
-from kalmanac.linear_algebra import dot
+from kalmanac.linear_algebra import dot, total
 from kalmanac.models.base import Model, check_whole_steps
 from kalmanac.models.double_well import DoubleWell
 from kalmanac.models.stepped import take_step
@@ -75,13 +75,28 @@ def _gaussians(grid: Array, means: Array, variance: float) -> Array:
     return np.asarray(density / density.sum(axis=1, keepdims=True))
 
 
-@inlined
+@reordered
 def _moments(probability: Array, states: Array) -> tuple[float, float]:
     mean, square = 0.0, 0.0
     for i in range(states.size):
         mean += probability[i] * states[i]
         square += probability[i] * states[i] ** 2
     return mean, square - mean**2
+
+
+@reordered
+def _move(transition: Array, earlier: Array, later: Array) -> None:
+    """later = transition @ earlier, four rows at a time."""
+    for i in range(0, later.size - 3, 4):
+        a = b = c = d = 0.0
+        for j in range(earlier.size):
+            a += transition[i, j] * earlier[j]
+            b += transition[i + 1, j] * earlier[j]
+            c += transition[i + 2, j] * earlier[j]
+            d += transition[i + 3, j] * earlier[j]
+        later[i], later[i + 1], later[i + 2], later[i + 3] = a, b, c, d
+    for i in range(later.size - later.size % 4, later.size):
+        later[i] = dot(transition[i], earlier)
 
 
 @kernel(MATRIX, VECTOR, VECTOR, types.int64[::1], MATRIX, REAL, SERIES)
@@ -98,8 +113,7 @@ def _cycle(
     for cycle in range(steps.size):
         for _ in range(steps[cycle]):
             probability, earlier = earlier, probability
-            for i in range(states.size):
-                probability[i] = dot(transition[i], earlier)
+            _move(transition, earlier, probability)
         mean, variance = _moments(probability, states)
         series.forecast_mean[cycle, 0], series.forecast_variance[cycle, 0] = mean, variance
         value = values[cycle, 0]
@@ -107,10 +121,11 @@ def _cycle(
         series.innovation_variance[cycle, 0] = variance + noise
         series.log_likelihood[cycle] = 0.0
         if not math.isnan(value):
-            evidence = 0.0
             for i in range(states.size):
-                probability[i] *= math.exp(-((value - states[i]) ** 2) / (2 * noise))
-                evidence += probability[i]
+                earlier[i] = -((value - states[i]) ** 2) / (2 * noise)
+            for i in range(states.size):
+                probability[i] *= math.exp(earlier[i])
+            evidence = total(probability)
             for i in range(states.size):
                 probability[i] *= 1 / evidence
             series.log_likelihood[cycle] = math.log(evidence / math.sqrt(2 * math.pi * noise))
