@@ -10,7 +10,7 @@ from kalmanac.records import Array, Record, Variable
 TimeUnit = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years"]
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 _MONTHS = {"months": 1, "years": 12}
-_DAY, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "s")
+_MONTH, _DAY, _SECOND = np.timedelta64(1, "M"), np.timedelta64(1, "D"), np.timedelta64(1, "s")
 
 
 class Clock(NamedTuple):
@@ -54,7 +54,8 @@ class Clock(NamedTuple):
     def _anniversary(self, months: NDArray[Any]) -> NDArray[Any]:
         """The origin, that many months on. From a month's last day, it stays on the last."""
         month, day = self.origin.astype("M8[M]"), self.origin.astype("M8[D]")
-        first, last = (month + months).astype("M8[D]"), (month + months + 1).astype("M8[D]") - _DAY
+        later = month + months * _MONTH
+        first, last = later.astype("M8[D]"), (later + _MONTH).astype("M8[D]") - _DAY
         at_end = (day + _DAY).astype("M8[M]") != month
         moved = last if at_end else np.minimum(first + (day - month.astype("M8[D]")), last)
         return np.asarray(moved + (self.origin - day))
