@@ -105,7 +105,9 @@ def test_the_enkfs_mean_is_the_kalman_mean_and_its_spread_is_right_on_average(me
 
 @given(
     seed=st.integers(0, 999),
-    shape=st.sampled_from([(1, 1, 2), (3, 2, 11), (5, 9, 4), (37, 41, 35), (33, 35, 67)]),
+    shape=st.sampled_from(
+        [(1, 1, 2), (3, 2, 11), (5, 9, 4), (13, 7, 8), (37, 41, 35), (33, 35, 67)]
+    ),
     precision=precisions,
 )
 def test_the_enkf_moves_each_member_by_the_gain_times_its_own_misfit(seed, shape, precision):

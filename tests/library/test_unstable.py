@@ -107,6 +107,22 @@ def test_the_default_filter_is_right_where_the_covariance_form_is_not():
     np.testing.assert_allclose(ours, eigenvalues[[0, -1]], rtol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("times", "chosen", "other"),
+    [([2, 4, 6], "covariance", "square_root"), ([2, 4, 5], "square_root", "covariance")],
+)
+def test_one_ill_conditioned_forecast_is_enough_to_change_the_form(times, chosen, other):
+    """The noise of two steps has full rank, and that of one has not."""
+    model = Linear(transition=np.diag([0.1, -0.1]), noise_covariance=np.ones((2, 2)))
+    observed = ka.observe(ka.simulate(model, times=times), variance=1e-5)
+    variances = {
+        form: ka.assimilate(model, Kalman(form=form), observed, prior=PRIOR)["analysis_variance"]
+        for form in ("auto", chosen, other)
+    }
+    assert variances["auto"].equals(variances[chosen])
+    assert not variances["auto"].equals(variances[other])
+
+
 def test_one_site_gives_a_steady_spectrum_that_does_not_depend_on_the_site():
     runs = [twin(Kalman(eigenvalues=True), 1500, sites=[site])[1] for site in (0.3, 4.0)]
     for end in ("smallest", "largest"):

@@ -44,5 +44,5 @@ def _analyse(
     fill_normal(misfits, random)
     split(misfits, np.empty(len(misfits)), 1 / math.sqrt(len(anomalies[0]) - 1))
     add_scaled(misfits, -1.0, predicted)
-    add_gain_times(anomalies, predicted, misfits, factor)
+    add_gain_times(anomalies, predicted, 1.0, misfits, factor)
     return log_likelihood

@@ -68,13 +68,25 @@ def correct_mean(
 
 
 @compiled
-def add_gain_times(anomalies: Array, predicted: Array, columns: Array, factor: Array) -> None:
-    """X ← X + gain @ columns, for columns (channel, member), which may be overwritten."""
-    solved = columns if by_channels(predicted) else product(predicted.T, columns)
-    solve_lower(factor, solved)
-    solve_upper(factor, solved)
-    left = product(anomalies, predicted.T) if by_channels(predicted) else anomalies
-    add_scaled(anomalies, 1.0, product(left, solved))
+def add_gain_times(
+    anomalies: Array, predicted: Array, scale: float, columns: Array, factor: Array
+) -> None:
+    """X ← X + scale gain @ columns, for columns (channel, member)."""
+    if not by_channels(predicted):
+        change = product(anomalies, _solved(factor, product(predicted.T, columns)))
+    elif len(anomalies) < anomalies.shape[1]:  # solve for the fewer right-hand sides
+        change = product(_solved(factor, product(predicted, anomalies.T)).T, columns)
+    else:
+        change = product(product(anomalies, predicted.T), _solved(factor, columns.copy()))
+    add_scaled(anomalies, scale, change)
+
+
+@compiled
+def _solved(factor: Array, columns: Array) -> Array:
+    """(L Lᵀ)⁻¹ @ columns, in their place."""
+    solve_lower(factor, columns)
+    solve_upper(factor, columns)
+    return columns
 
 
 @compiled
@@ -92,9 +104,7 @@ def update_symmetrically(
     # With S = I + Y Yᵀ, that root is I - Yᵀ (S + √S)⁻¹ Y.
     add_scaled(matrix, 1.0, matrix_power(matrix, 0.5))
     cholesky(matrix)
-    negated = predicted.copy()
-    add_scaled(negated, -2.0, predicted)
-    add_gain_times(anomalies, predicted, negated, matrix)
+    add_gain_times(anomalies, predicted, -1.0, predicted, matrix)
     return log_likelihood
 
 

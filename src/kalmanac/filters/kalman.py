@@ -16,7 +16,7 @@ from kalmanac.filters.smoothing import transition_slopes
 from kalmanac.filters.square_root import run_square_root
 from kalmanac.linear_algebra import cholesky, copy_into
 from kalmanac.models.base import Capability
-from kalmanac.models.moments import LinearDynamics, linear_moments
+from kalmanac.models.moments import LinearDynamics, linear_moments, noise_added
 from kalmanac.observations import Network
 from kalmanac.records import Array, Record, Variable
 from kalmanac.views import matrix_at
@@ -54,7 +54,7 @@ class Kalman(GaussianFilter[LinearDynamics]):
         moments, parameters, work_size = linear_moments(problem.model)
         if self.form == "covariance":
             return Routine(moments, parameters, work_size)
-        return Routine(_watched(moments), parameters, work_size + problem.model.dimension**2)
+        return Routine(_watched(moments), parameters, work_size + 3 * problem.model.dimension**2)
 
     def slopes(self, problem: Problem[LinearDynamics], estimate: Record, analyses: Array) -> Array:
         return transition_slopes(problem.model, problem.observations.time)
@@ -92,18 +92,39 @@ def _extreme_eigenvalues(factors: Array) -> Record:
 
 @cache
 def _watched(moments: Callable[..., None]) -> Callable[..., None]:
-    """The forecast, abandoned as NaN once the others all but determine some component."""
+    """The forecast, abandoned as NaN once the others all but determine some component.
+
+    No pivot of A P Aᵀ + Q is below that of Q, so the noise's factor, which is kept for as long as
+    the noise stays the same, usually settles the question.
+    """
 
     @inlined
     def forecast(
         parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
     ) -> None:
-        moments(parameters, mean, covariance, start, end, work[covariance.size :])
-        factor = matrix_at(work, 0, mean.size, mean.size)
-        copy_into(factor, covariance)
-        cholesky(factor)
-        for i in range(mean.size):
-            if not _ILL_CONDITIONED * factor[i, i] ** 2 >= covariance[i, i]:
+        n, rest = mean.size, work[3 * covariance.size :]
+        factor, kept_noise = matrix_at(work, 0, n, n), matrix_at(work, n**2, n, n)
+        noise_factor, noise = matrix_at(work, 2 * n**2, n, n), noise_added(rest, n)
+        moments(parameters, mean, covariance, start, end, rest)
+        changed = False
+        for i in range(noise.size):
+            changed |= noise.flat[i] != kept_noise.flat[i]
+        if changed:
+            copy_into(kept_noise, noise)
+            copy_into(noise_factor, noise)
+            cholesky(noise_factor)
+        if not _has_large_pivots(noise_factor, covariance):
+            copy_into(factor, covariance)
+            cholesky(factor)
+            if not _has_large_pivots(factor, covariance):
                 covariance.fill(math.nan)
 
     return forecast
+
+
+@inlined
+def _has_large_pivots(factor: Array, covariance: Array) -> bool:
+    large = True
+    for i in range(len(factor)):
+        large &= _ILL_CONDITIONED * factor[i, i] ** 2 >= covariance[i, i]
+    return large

@@ -88,6 +88,12 @@ def linear_moments(model: LinearDynamics) -> Routine:
     return Routine(_moments_from(transition), parameters, work_size + 3 * size**2 + 2 * size)
 
 
+@inlined
+def noise_added(work: Array, size: int) -> Array:
+    """The Q of the latest forecast by `linear_moments`."""
+    return matrix_at(work, size**2, size, size)
+
+
 def _check_window(model: Model, start: float, end: float) -> None:
     with under("end"):
         if end < start:
@@ -103,7 +109,7 @@ def _moments_from(transition: Callable[..., None]) -> Callable[..., None]:
     ) -> None:
         size = mean.size
         matrix = matrix_at(work, 0, size, size)
-        noise = matrix_at(work, size**2, size, size)
+        noise = noise_added(work, size)
         product = matrix_at(work, 2 * size**2, size, size)
         rest = work[3 * size**2 :]
         offset, previous_mean = vector_at(rest, 0, size), vector_at(rest, size, size)
