@@ -80,7 +80,8 @@ def _identity(function: Any) -> str | None:
     file = source_file(function)
     if file is None or function.__module__ == "__main__":
         return None
-    parts: list[str | None] = [fingerprint([file]), function.__qualname__]
+    # Loading cached code imports its module, and a copy of a user's file is another module.
+    parts: list[str | None] = [fingerprint([file]), function.__module__, function.__qualname__]
     if not file.is_relative_to(PACKAGE):
         # numba freezes globals, and a user's may come from elsewhere than the source.
         used = (function.__globals__.get(name) for name in function.__code__.co_names)

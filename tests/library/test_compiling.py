@@ -1,6 +1,9 @@
 import os
+import shutil
 import subprocess
 import sys
+
+from project import ROOT
 
 LOOP = """\
 from callee import factor
@@ -34,6 +37,26 @@ def test_the_cache_is_reused_but_never_stale(tmp_path):
     assert (printed, len(cached)) == ([b"101.0", b"103.0"], 3)
     assert run(CALLEE.format("1.0  # a comment")) == (printed, cached)
     assert run(CALLEE.format("2.0"))[0] == [b"202.0", b"206.0"]
+
+
+def test_a_copy_of_a_users_model_is_compiled_like_the_original(tmp_path):
+    program = (
+        "import kalmanac as ka; from kalmanac.plugins import load\n"
+        "print(ka.simulate(load('pendulum.py:Pendulum')(), interval=1, cycles=3)['state'].values)"
+    )
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    original, copy = (
+        subprocess.check_output(
+            [sys.executable, "-c", program],
+            cwd=shutil.copytree(ROOT / "examples/own_model", tmp_path / name),
+            env=environment,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+        for name in ("original", "copy")
+    )
+    assert "plain Python" not in original
+    assert copy == original
 
 
 BITS = """\
