@@ -14,6 +14,7 @@ from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
+from numba.core.targetconfig import ConfigStack
 
 # Other fast-math flags break isnan, or undo formulas that were arranged against round-off.
 OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
@@ -66,6 +67,25 @@ class Helper(CPUDispatcher):  # type: ignore[misc]
 
     def add_overload(self, result: Any) -> None:
         self.overloads[tuple(result.signature.args)] = result
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        return CPUDispatcher.get_call_template(self._for_caller(), arguments, keywords)
+
+    def get_overload(self, signature: Any) -> Any:
+        return CPUDispatcher.get_overload(self._for_caller(), signature)
+
+    def _for_caller(self) -> "Helper":
+        """An inlined caller gets an inlined copy.
+
+        numba would let the first caller decide for all, and inlining moves the last bit.
+        """
+        caller = ConfigStack.top_or_none()
+        inherits = caller and caller.forceinline and "forceinline" not in self.targetoptions
+        return self._inlined if inherits else self
+
+    @cached_property
+    def _inlined(self) -> "Helper":
+        return Helper(self.py_func, **self.targetoptions, forceinline=True)
 
     def __call__(self, *arguments: Any) -> Any:
         return self._program(*arguments)

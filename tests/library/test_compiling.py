@@ -92,3 +92,29 @@ def test_the_process_that_compiles_and_a_later_one_give_the_same_bits(tmp_path):
     )
     assert len(set(compiling)) == 7
     assert compiling == cached[::-1]
+
+
+TRIAD_BITS = """\
+import hashlib, sys
+import kalmanac as ka
+
+model, linear = ka.models.SlowFastTriad(), ka.models.SlowFastTriad(a0=0)
+seen = ka.observe(ka.simulate(model, interval=0.13, cycles=2000), variance=0.1)
+prior = ka.Prior(mean=0, variance=1, time=0)
+if sys.argv[1] == "second":
+    ka.assimilate(linear, ka.filters.Kalman(), seen, prior=prior)
+estimate = ka.assimilate(model, ka.filters.ExactMoment(), seen, prior=prior)
+print(hashlib.sha256(estimate["analysis_mean"].values.tobytes()).hexdigest())
+"""
+
+
+def test_the_bits_do_not_depend_on_what_the_process_compiled_before(tmp_path):
+    """The two filters share helpers, which only Kalman inlines. The truth comes from the cache."""
+
+    def run(turn, cache, program=TRIAD_BITS):
+        environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+        return subprocess.check_output([sys.executable, "-c", program, turn], env=environment)
+
+    run("", tmp_path / "one", TRIAD_BITS.partition("prior =")[0])
+    shutil.copytree(tmp_path / "one", tmp_path / "other")
+    assert run("first", tmp_path / "one") == run("second", tmp_path / "other")
