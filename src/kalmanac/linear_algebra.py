@@ -150,6 +150,14 @@ def solve_upper(lower: Array, columns: Array) -> None:
                 add_scaled(columns[k], -lower[i, k], columns[i])
 
 
+@compiled
+def cholesky_solve(lower: Array, columns: Array) -> Array:
+    """Overwrite a matrix with (lower lowerᵀ)⁻¹ @ columns, and return it."""
+    solve_lower(lower, columns)
+    solve_upper(lower, columns)
+    return columns
+
+
 @inlined
 def propagate(matrix: Array, covariance: Array, scratch: Array) -> None:
     """covariance ← matrix @ covariance @ matrixᵀ."""

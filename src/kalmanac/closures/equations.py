@@ -14,11 +14,10 @@ from kalmanac.compiling import compiled
 from kalmanac.linear_algebra import (
     add_scaled,
     cholesky,
+    cholesky_solve,
     copy_into,
     dot,
     product,
-    solve_lower,
-    solve_upper,
     transposed,
 )
 from kalmanac.records import Array
@@ -165,8 +164,7 @@ def _move_subspace(closure: Closure, jacobian: Array, state: State, rate: State)
     third = product(effects, moments)
     cholesky(factor)
     regressed = transposed(third)
-    solve_lower(factor, regressed)
-    solve_upper(factor, regressed)
+    cholesky_solve(factor, regressed)
     add_scaled(linear, 1.0, transposed(regressed))
     copy_into(rate.basis, linear)
     add_scaled(rate.basis, -1.0, product(basis, product(basis.T, linear)))

@@ -11,6 +11,7 @@ from kalmanac.filters.densities import log_density
 from kalmanac.linear_algebra import (
     add_scaled,
     cholesky,
+    cholesky_solve,
     copy_into,
     dot,
     gram,
@@ -73,20 +74,12 @@ def add_gain_times(
 ) -> None:
     """X ← X + scale gain @ columns, for columns (channel, member)."""
     if not by_channels(predicted):
-        change = product(anomalies, _solved(factor, product(predicted.T, columns)))
+        change = product(anomalies, cholesky_solve(factor, product(predicted.T, columns)))
     elif len(anomalies) < anomalies.shape[1]:  # solve for the fewer right-hand sides
-        change = product(_solved(factor, product(predicted, anomalies.T)).T, columns)
+        change = product(cholesky_solve(factor, product(predicted, anomalies.T)).T, columns)
     else:
-        change = product(product(anomalies, predicted.T), _solved(factor, columns.copy()))
+        change = product(product(anomalies, predicted.T), cholesky_solve(factor, columns.copy()))
     add_scaled(anomalies, scale, change)
-
-
-@compiled
-def _solved(factor: Array, columns: Array) -> Array:
-    """(L Lᵀ)⁻¹ @ columns, in their place."""
-    solve_lower(factor, columns)
-    solve_upper(factor, columns)
-    return columns
 
 
 @compiled

@@ -13,7 +13,7 @@ from kalmanac.compiling import compiled, inlined
 from kalmanac.filters.kalman_update import Channels
 from kalmanac.filters.sigma_points import moments_of, place_sigma_points
 from kalmanac.finite_differences import nudged_states, slope
-from kalmanac.linear_algebra import copy_into, dot, solve_lower, solve_upper
+from kalmanac.linear_algebra import cholesky_solve, copy_into, dot
 from kalmanac.records import Array
 from kalmanac.views import matrix_at
 
@@ -80,8 +80,7 @@ def by_sigma_points(function: Callable[..., None]) -> Linearise:
         function(parameters[count**2 :], points[:size], 0.0, points[size:])
         moments_of(points, centre, joint)
         slopes = joint[:size, size:].copy()
-        solve_lower(factor, slopes)
-        solve_upper(factor, slopes)
+        cholesky_solve(factor, slopes)
         copy_into(channels.covariance, parameters)
         for i in range(count):
             for j in range(size):

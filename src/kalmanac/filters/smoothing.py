@@ -8,12 +8,11 @@ from kalmanac.compiling import MATRIX, TENSOR, VECTOR, Bound, Routine, bound_typ
 from kalmanac.linear_algebra import (
     add_scaled,
     cholesky,
+    cholesky_solve,
     copy_into,
     dot,
     multiply,
     propagate,
-    solve_lower,
-    solve_upper,
     symmetrise,
 )
 from kalmanac.models.moments import MOMENTS, TRANSITION, LinearDynamics
@@ -94,8 +93,7 @@ def _backwards(
         copy_into(factor, forecasts[cycle + 1])
         cholesky(factor)
         multiply(slopes[cycle], covariances[cycle], solved)
-        solve_lower(factor, solved)
-        solve_upper(factor, solved)
+        cholesky_solve(factor, solved)
         for i in range(size):
             shift[i] = means[cycle + 1, i] - forecast_means[cycle + 1, i]
             for j in range(size):
