@@ -5,6 +5,14 @@ import sys
 
 from project import ROOT
 
+
+def printed_by(program, *arguments, cache, **options):
+    """A new process's output, with its compiled code kept in `cache`."""
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+    command = [sys.executable, "-c", program, *arguments]
+    return subprocess.check_output(command, env=environment, **options)
+
+
 LOOP = """\
 from callee import factor
 from kalmanac.compiling import REAL, compiled, function_type, kernel
@@ -22,14 +30,13 @@ def constant(value):
 CALLEE = "from kalmanac.compiling import compiled\n@compiled\ndef factor():\n    return {}\n"
 
 
-def test_the_cache_is_reused_but_never_stale(tmp_path):
+def test_the_cache_is_reused_but_never_stale(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+
     def run(callee):
         (tmp_path / "callee.py").write_text(callee)
         program = "from loop import *; print(call(constant(1.0)), call(constant(3.0)))"
-        environment = {**os.environ, "NUMBA_CACHE_DIR": "cache", "PYTHONDONTWRITEBYTECODE": "1"}
-        printed = subprocess.check_output(
-            [sys.executable, "-c", program], cwd=tmp_path, env=environment
-        )
+        printed = printed_by(program, cache="cache", cwd=tmp_path)
         return printed.split(), {f: f.stat().st_mtime_ns for f in tmp_path.rglob("*.nbc")}
 
     (tmp_path / "loop.py").write_text(LOOP)
@@ -44,12 +51,11 @@ def test_a_copy_of_a_users_model_is_compiled_like_the_original(tmp_path):
         "import kalmanac as ka; from kalmanac.plugins import load\n"
         "print(ka.simulate(load('pendulum.py:Pendulum')(), interval=1, cycles=3)['state'].values)"
     )
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     original, copy = (
-        subprocess.check_output(
-            [sys.executable, "-c", program],
+        printed_by(
+            program,
+            cache=tmp_path / "cache",
             cwd=shutil.copytree(ROOT / "examples/own_model", tmp_path / name),
-            env=environment,
             stderr=subprocess.STDOUT,
             text=True,
         )
@@ -85,21 +91,19 @@ for method in methods[:: int(sys.argv[1])]:
 
 def test_the_process_that_compiles_and_a_later_one_give_the_same_bits(tmp_path):
     """The second loads the filters in the other order, so no shared symbol can hide."""
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    compiling, cached = (
-        subprocess.check_output([sys.executable, "-c", BITS, order], env=environment).split()
-        for order in ("1", "-1")
-    )
+    compiling, cached = (printed_by(BITS, order, cache=tmp_path).split() for order in ("1", "-1"))
     assert len(set(compiling)) == 7
     assert compiling == cached[::-1]
 
 
-TRIAD_BITS = """\
+TRIAD_TRUTH = """\
 import hashlib, sys
 import kalmanac as ka
 
 model, linear = ka.models.SlowFastTriad(), ka.models.SlowFastTriad(a0=0)
 seen = ka.observe(ka.simulate(model, interval=0.13, cycles=2000), variance=0.1)
+"""
+TRIAD_BITS = f"""{TRIAD_TRUTH}
 prior = ka.Prior(mean=0, variance=1, time=0)
 if sys.argv[1] == "second":
     ka.assimilate(linear, ka.filters.Kalman(), seen, prior=prior)
@@ -110,11 +114,9 @@ print(hashlib.sha256(estimate["analysis_mean"].values.tobytes()).hexdigest())
 
 def test_the_bits_do_not_depend_on_what_the_process_compiled_before(tmp_path):
     """The two filters share helpers, which only Kalman inlines. The truth comes from the cache."""
-
-    def run(turn, cache, program=TRIAD_BITS):
-        environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
-        return subprocess.check_output([sys.executable, "-c", program, turn], env=environment)
-
-    run("", tmp_path / "one", TRIAD_BITS.partition("prior =")[0])
-    shutil.copytree(tmp_path / "one", tmp_path / "other")
-    assert run("first", tmp_path / "one") == run("second", tmp_path / "other")
+    printed_by(TRIAD_TRUTH, cache=tmp_path / "first")
+    shutil.copytree(tmp_path / "first", tmp_path / "second")
+    first, second = (
+        printed_by(TRIAD_BITS, turn, cache=tmp_path / turn) for turn in ("first", "second")
+    )
+    assert first == second
