@@ -1,0 +1,563 @@
+# Every experiment of every paper. Edit a value, and only what depends on it is recomputed.
+# The keys are described in docs/experiments.md, and each paper's conventions in docs/papers/.
+format_version: 1
+seed: 1
+
+experiments:
+  # ---- slow_fast: Gershgorin and Majda (2008) ----
+
+  # Tables 4.1-4.4 as published: noise-free observations, and the hybrid linear filter.
+  slow_fast_tables: &slow_fast
+    model: {name: slow_fast_triad}
+    observations: {type: 1, noise_free: true}
+    prior: {mean: 0, variance: 0.5, time: 0}
+    filters:
+      nonlinear: {name: exact_moment}
+      linear: {name: "kalmanac.papers.slow_fast.hybrid:HybridLinear", compare_with: nonlinear}
+    cycles: 10000
+    replicates: 100
+    keep: skill
+    sweep:
+      observations.interval: [0.13, 1.43]
+      observations.variance: [0.1, 2.0]
+
+  # The same tables under the standard conventions.
+  slow_fast_tables_standard:
+    <<: *slow_fast
+    observations: {type: 1}
+    filters:
+      nonlinear: {name: exact_moment}
+      linear: {name: kalman, model: {a0: 0}}
+
+  # Figures 4.1-4.4: the start of the tables' first replicate.
+  slow_fast_trajectories:
+    <<: *slow_fast
+    cycles: 200
+    replicates: 1
+    keep: series
+
+  # Figure 4.5: a linear truth, so that the filter has no model error.
+  slow_fast_observability:
+    <<: *slow_fast
+    model: {name: slow_fast_triad, a0: 0}
+    observations: {variance: 0.002, noise_free: true}
+    filters:
+      linear: {name: kalman}
+    replicates: 1
+    sweep:
+      observations.interval: {from: 0.02, to: 2, step: 0.02}
+      observations.type: [1, 2, 3]
+
+  # Figures 4.6, 4.7 and 4.11-4.14.
+  slow_fast_interval:
+    <<: *slow_fast
+    replicates: 1
+    sweep:
+      observations.interval: {from: 0.02, to: 2, step: 0.02}
+      observations.variance: [0.002, 0.256, 2.048]
+      observations.type: [1, 2, 3]
+
+  # Figures 4.8-4.10 and 4.15-4.18.
+  slow_fast_variance:
+    <<: *slow_fast
+    replicates: 1
+    sweep:
+      observations.interval: [0.13, 0.63, 1.43]
+      observations.variance: {from: 0.002, to: 2.048, count: 21, spacing: log}
+      observations.type: [1, 2, 3]
+
+  # ---- fast_forcing: Gershgorin and Majda (2010) ----
+
+  # Tables 3.2-3.4 as published: noise-free observations. Each replicate has its own bursts.
+  fast_forcing_tables: &fast_forcing
+    model: {name: slow_fast_triad, burst_amplitude: 15, burst_rate: 0.1, burst_length: 0.9}
+    observations: {type: 1, noise_free: true}
+    prior: {mean: 0, variance: 0.5, time: 0}
+    filters:
+      nonlinear: {name: exact_moment}
+      linear: {name: kalman, model: {a0: 0}}
+    duration: 100
+    truth_interval: 0.05
+    replicates: 400
+    keep: skill
+    sweep:
+      observations.interval: [0.1, 1.0]
+      observations.variance: [0.1, 1.0, 10.0]
+
+  fast_forcing_tables_standard:
+    <<: *fast_forcing
+    observations: {type: 1}
+
+  # Figures 3.1-3.4: the tables' first replicate.
+  fast_forcing_trajectories:
+    <<: *fast_forcing
+    replicates: 1
+    keep: series
+
+  # Figure 3.7.
+  fast_forcing_envelopes:
+    <<: *fast_forcing
+    replicates: 1
+    keep: series
+    sweep:
+      observations.interval: [1.6, 2.0]
+      observations.variance: [0.9, 2.1]
+      observations.type: [1, 3]
+
+  # Figure 3.5.
+  fast_forcing_interval: &fast_forcing_long
+    <<: *fast_forcing
+    observations: {variance: 0.3, noise_free: true}
+    duration: 5000
+    replicates: 1
+    sweep:
+      model.burst_amplitude: [15, 50]
+      observations.interval: {from: 0.05, to: 2, step: 0.05}
+      observations.type: [1, 2, 3]
+
+  # Figure 3.6, and ours on the Rice mean.
+  fast_forcing_amplitude:
+    <<: *fast_forcing_long
+    sweep:
+      observations.interval: {from: 0.1, to: 2, step: 0.1}
+      observations.variance: [0.3, 0.9, 2.1]
+      observations.type: [1, 2, 3]
+
+  # Figure 3.8.
+  fast_forcing_variance:
+    <<: *fast_forcing_long
+    observations: {interval: 0.2, noise_free: true}
+    sweep:
+      model.burst_amplitude: [15, 50]
+      observations.variance: {from: 0.01, to: 10, count: 16, spacing: log}
+      observations.type: [1, 2, 3]
+
+  # ---- regimes: Bürger and Cane (1994) ----
+  # mu is model.noise_variance, nu a filter's extra_noise, and psi observations.variance.
+  # As published, noise enters before each step and the filters linearise by Euler's formula.
+
+  # Tables 1-4. Their extended filter reads the true state: a reconstruction, not a real filter.
+  regimes_well: &well
+    model: {name: "kalmanac.papers.regimes.published:DoubleWell", noise_variance: 0.1}
+    observations: {interval: 0.9, variance: 1}
+    prior: {centred: on_truth}
+    filters:
+      EKF: &well_ekf {name: "kalmanac.papers.regimes.published:ExtendedAtTruth"}
+      IKF3: &ikf3 {name: "kalmanac.papers.regimes.published:EulerInteractive", regimes: 3}
+      IKF2: &ikf2 {<<: *ikf3, regimes: 2}
+      IKF1: &ikf1 {<<: *ikf3, regimes: 1}
+      Bayes: &bayes {name: "kalmanac.papers.regimes.grid_bayes:GridBayes"}
+    cycles: 100000
+    replicates: 20
+    keep: skill
+    sweep: &well_sweep
+      model.noise_variance: {from: 0.01, to: 0.1, step: 0.01}
+      filters.EKF.extra_noise: &well_nu {from: 0, to: 0.1, step: 0.01}
+      filters.IKF3.extra_noise: *well_nu
+      filters.IKF2.extra_noise: *well_nu
+      filters.IKF1.extra_noise: *well_nu
+
+  regimes_well_standard:
+    <<: *well
+    model: {name: double_well}
+    filters:
+      EKF: {name: extended_kalman}
+      IKF3: {name: interactive_kalman, regimes: 3}
+      IKF2: {name: interactive_kalman, regimes: 2}
+      IKF1: {name: interactive_kalman, regimes: 1}
+      UKF: {name: unscented_kalman}
+      Bayes: *bayes
+    replicates: 5
+    sweep: {<<: *well_sweep, filters.UKF.extra_noise: *well_nu}
+
+  # Figures 3a and 3b.
+  regimes_well_section:
+    <<: *well
+    filters:
+      EKF: {<<: *well_ekf, extra_noise: 0.05, gain: true}
+      IKF3: {<<: *ikf3, extra_noise: 0.05, gain: true}
+      IKF2: {<<: *ikf2, extra_noise: 0.05, gain: true}
+      IKF1: {<<: *ikf1, extra_noise: 0.05, gain: true}
+    cycles: 10000
+    replicates: 1
+    keep: series
+    sweep: {}
+
+  # Figures 2, 4a and 4b.
+  regimes_well_skipping:
+    <<: *well
+    filters:
+      EKF: {<<: *well_ekf, gain: true}
+      IKF3: {<<: *ikf3, gain: true}
+    cycles: null
+    duration: 9000
+    truth_interval: 0.9
+    replicates: 5
+    keep: series
+    sweep:
+      observations.interval: {from: 0.9, to: 4.5, step: 0.9}
+
+  # Tables 5-12.
+  regimes_lorenz: &lorenz
+    model: {name: "kalmanac.papers.regimes.published:Lorenz63", step: 0.025, substeps: 2, noise_variance: 1e-5}
+    observations: {interval: 0.025, variance: 100}
+    prior: {centred: on_truth}
+    filters:
+      EKF: &lorenz_ekf
+        name: kalmanac.papers.regimes.published:ExtendedAtForecast
+        extra_noise: 1e-5
+        extra_correlation: &C [[1, 0.2, 0], [0.2, 1, -0.3], [0, -0.3, 1]]
+      IKF3: &lorenz_ikf3 {<<: *ikf3, extra_noise: 1e-5, extra_correlation: *C}
+      IKF2: &lorenz_ikf2 {<<: *lorenz_ikf3, regimes: 2}
+      IKF1: &lorenz_ikf1 {<<: *lorenz_ikf3, regimes: &mean_state [[0.9, 0.9, 23.7]]}
+    cycles: 20000
+    replicates: 20
+    keep: skill
+    sweep: &lorenz_sweep
+      model.noise_variance: &decades {from: 1e-7, to: 10, count: 9, spacing: log}
+      observations.variance: [49, 0.01]
+      filters.EKF.extra_noise: *decades
+      filters.IKF3.extra_noise: *decades
+      filters.IKF2.extra_noise: *decades
+      filters.IKF1.extra_noise: *decades
+
+  regimes_lorenz_standard:
+    <<: *lorenz
+    model: {name: lorenz63, step: 0.025, substeps: 2}
+    filters:
+      EKF: {name: extended_kalman, extra_correlation: *C}
+      IKF3: {name: interactive_kalman, regimes: 3, extra_correlation: *C}
+      IKF2: {name: interactive_kalman, regimes: 2, extra_correlation: *C}
+      IKF1: {name: interactive_kalman, regimes: *mean_state, extra_correlation: *C}
+      UKF: {name: unscented_kalman, extra_correlation: *C}
+    replicates: 5
+    sweep: {<<: *lorenz_sweep, filters.UKF.extra_noise: *decades}
+
+  # Figures 5 and 6a-6d.
+  regimes_lorenz_section:
+    <<: *lorenz
+    filters:
+      EKF: {<<: *lorenz_ekf, gain: true}
+      IKF3: {<<: *lorenz_ikf3, gain: true}
+      IKF2: {<<: *lorenz_ikf2, gain: true}
+      IKF1: {<<: *lorenz_ikf1, gain: true}
+    cycles: 6000
+    replicates: 1
+    keep: series
+    sweep:
+      observations.variance: [49, 100]
+
+  # The errors that the text gives with Figures 6a-6d, and its Markov-fit filter.
+  regimes_lorenz_poor:
+    <<: *lorenz
+    filters:
+      EKF: *lorenz_ekf
+      IKF3: *lorenz_ikf3
+      IKF2: *lorenz_ikf2
+      IKF1: *lorenz_ikf1
+      Markov: {<<: *lorenz_ikf1, name: "kalmanac.papers.regimes.published:MarkovFit"}
+    sweep:
+      filters.Markov.extra_noise: *decades
+
+  # Figure 7.
+  regimes_lorenz_skipping:
+    <<: *lorenz
+    filters:
+      EKF: {<<: *lorenz_ekf, extra_noise: 0.1}
+      IKF3: {<<: *lorenz_ikf3, extra_noise: 0.1}
+    cycles: null
+    duration: 500
+    truth_interval: 0.025
+    replicates: 3
+    keep: series
+    sweep:
+      observations.interval: {from: 0.025, to: 0.1, step: 0.025}
+
+  # The text's runs under strong noise.
+  regimes_lorenz_strong:
+    <<: *lorenz
+    observations: {interval: 0.025, variance: 49}
+    filters:
+      EKF: {<<: *lorenz_ekf, extra_noise: 0}
+      IKF3: {<<: *lorenz_ikf3, extra_noise: 0}
+      IKF2: {<<: *lorenz_ikf2, extra_noise: 0}
+      IKF1: {<<: *lorenz_ikf1, extra_noise: 0}
+    replicates: 5
+    sweep:
+      model.noise_variance: {from: 1, to: 10, step: 1}
+
+  # ---- unstable_scheme: Grote and Majda (2006) ----
+  # The truth is exact, and the filters believe the unstable Euler scheme. A number of sites is
+  # drawn afresh for each replicate. Errors are scored after time 50.
+
+  # Table 1: its rows at interval 1, then its first, fourth and last rows.
+  unstable_scheme_sites: &unstable
+    model: {name: convection_diffusion, sigma0: 0.5}
+    observations: {sites: 10, interval: 1, variance: 0.0025}
+    prior: {mean: 0, variance: 1, time: 0}
+    filters:
+      Kalman: {name: kalman, model: &euler {scheme: euler}, eigenvalues: true}
+    duration: 100
+    burn_in: 50
+    replicates: 200
+    keep: skill
+    sweep:
+      observations.sites: [1, 2, 4, 6, 10, 40]
+
+  unstable_scheme_strong:
+    <<: *unstable
+    sweep: {model.sigma0: [5]}
+
+  unstable_scheme_frequent:
+    <<: *unstable
+    burn_in: 400
+    replicates: 100
+    sweep: {observations.sites: [1], observations.interval: [0.125]}
+
+  unstable_scheme_rare:
+    <<: *unstable
+    burn_in: 25
+    sweep: {observations.interval: [2]}
+
+  # Figures 2-5.
+  unstable_scheme_fields:
+    <<: *unstable
+    replicates: 1
+    keep: series
+    sweep:
+      model.sigma0: [0.5, 5]
+      observations.sites: [1, 10, 40]
+      observations.interval: [0.125, 1]
+
+  # The paper's two estimators. The second needs more sites than there are stable modes.
+  unstable_scheme_first_estimator:
+    <<: *unstable
+    filters:
+      Kalman: {name: kalman, model: *euler}
+      first: {name: unstable_kalman, model: *euler}
+    replicates: 20
+    sweep:
+      observations.sites: [4, 6, 10, 20, 34, 40, 60]
+
+  unstable_scheme_second_estimator:
+    <<: *unstable
+    filters:
+      second: {name: split_kalman, model: *euler}
+    replicates: 20
+    sweep:
+      observations.sites: [34, 40, 60]
+
+  # ---- community: DAPPER's standard cases ----
+  # DAPPER's ensemble inflation scales anomalies, so ours is its square. Its extended filter's is
+  # per unit of time, so ours is that to the power of the interval. half_width = 1.82 loc_rad.
+
+  community_lorenz63:
+    model: {name: lorenz63, step: 0.01}
+    observations: {interval: 0.25, variance: 2}
+    prior: {variance: 2}
+    filters:
+      climatology: {name: climatology}
+      optimal interpolation: {name: optimal_interpolation}
+      extended Kalman: {name: extended_kalman, inflation: 3.66}
+      ETKF, 10 members: {name: etkf, members: 10, inflation: 1.0404, rotate: true, ensemble: true}
+      800 particles: {name: particle, particles: 800, jitter: 0.9, resample_below: 0.2, ensemble: true}
+    cycles: 1000
+    burn_in: 64
+    replicates: 20
+    keep: skill
+
+  community_lorenz96:
+    model: {name: lorenz96, size: 40, forcing: 8, step: 0.05}
+    observations: {interval: 0.05, variance: 1}
+    prior: {variance: 0.001}
+    filters:
+      climatology: {name: climatology}
+      optimal interpolation: {name: optimal_interpolation}
+      extended Kalman: {name: extended_kalman, inflation: 1.122}
+      ETKF, 24 members: {name: etkf, members: 24, inflation: 1.0262, rotate: true, ensemble: true}
+      EnKF, 40 members: {name: enkf, members: 40, inflation: 1.1236, ensemble: true}
+      LETKF, 7 members: {name: letkf, members: 7, inflation: 1.0816, rotate: true, half_width: 7.28, ensemble: true}
+      EAKF, 7 members: {name: eakf, members: 7, inflation: 1.1449, rotate: true, half_width: 10.92, ensemble: true}
+    cycles: 1000
+    burn_in: 400
+    replicates: 20
+    keep: skill
+
+  # ---- blended: Majda, Qi and Sapsis (2014) ----
+  # The filters are tuned on another truth, by benchmarks/blended_tuning.yaml.
+
+  # Figure 1.
+  blended_f5: &blended
+    model: {name: lorenz96, forcing: 5, step: 0.05}
+    observations: {stride: 4, interval: 1, variance: 2}
+    prior: {variance: 0.09}
+    filters:
+      MQG: {name: mqg, extra_damping: 0.3, forecast_samples: 40}
+      QG-DO: {name: blended, closure: qg, inflation: 1.1, forecast_samples: 40}
+      QG-DO crude: {name: blended, closure: qg, inflation: 1.1, realizability: crude}
+      MQG-DO: {name: blended, extra_damping: 0.3, forecast_samples: 40}
+      EAKF: {name: eakf, members: 10000, forecast_samples: 40}
+      EAKF rotated: {name: eakf, members: 10000, rotate: true}
+      EAKF 50: {name: eakf, members: 50, half_width: 12, inflation: 1.02}
+    cycles: 500
+    burn_in: 100
+    replicates: 2
+
+  # Figure 2.
+  blended_f8: &blended_f8
+    <<: *blended
+    model: {name: lorenz96, forcing: 8, step: 0.025}
+    observations: {stride: 4, interval: 0.25, variance: 0.01}
+    filters: &sparse_filters
+      MQG: {name: mqg}
+      QG-DO: &qg_do {name: blended, closure: qg, inflation: 1.3}
+      QG-DO crude: {<<: *qg_do, realizability: crude}
+      MQG-DO: {name: blended}
+      EAKF: {name: eakf, members: 10000, inflation: 1.05}
+      EAKF rotated: {name: eakf, members: 10000, rotate: true}
+      EAKF 50: &eakf_50 {name: eakf, members: 50, inflation: 1.1}
+
+  blended_f16: &blended_f16
+    <<: *blended
+    model: {name: lorenz96, forcing: 16, step: 0.0125}
+    observations: {stride: 4, interval: 0.1, variance: 0.01}
+    filters:
+      <<: *sparse_filters
+      EAKF 50: {name: eakf, members: 50, inflation: 1.05}
+
+  # Long runs with our safeguards, and bare: without them, but with the paper's own correction.
+  blended_f8_safeguards:
+    <<: [&long_runs {cycles: 2500, replicates: 4, keep: skill}, *blended_f8]
+    filters: &with_and_without
+      MQG: {name: mqg}
+      MQG bare: {name: mqg, innovation_check: false}
+      QG-DO: &small_qg_do {<<: *qg_do, particles: 1000}
+      QG-DO bare:
+        <<: *small_qg_do
+        realizability: weighted
+        innovation_check: false
+        match_variance: false
+        clip_covariance: false
+        shrink_to_gaussian: false
+        jitter: 0
+        refresh_modes: false
+      MQG-DO: &small_mqg_do {name: blended, particles: 1000}
+      MQG-DO bare:
+        <<: *small_mqg_do
+        realizability: weighted
+        innovation_check: false
+        close_leak: false
+        match_variance: false
+        clip_covariance: false
+        shrink_to_gaussian: false
+        jitter: 0
+        refresh_modes: false
+
+  blended_f16_safeguards:
+    <<: [*long_runs, *blended_f16]
+    filters: *with_and_without
+
+  blended_networks:
+    <<: *blended_f8
+    filters: {MQG-DO: *small_mqg_do, QG-DO: *small_qg_do, MQG: {name: mqg}, EAKF 50: *eakf_50}
+    replicates: 1
+    keep: skill
+    sweep:
+      observations.interval: [0.1, 0.25]
+      observations.variance: [0.003, 0.01, 0.1]
+
+  # The paper's multi-scale sketch, on the slow-fast triad.
+  blended_triad:
+    model: {name: slow_fast_triad}
+    observations: {type: 1}
+    filters:
+      sketch: {name: "kalmanac.papers.blended.multiscale:Sketch"}
+      exact moments: {name: exact_moment}
+      full: {name: "kalmanac.papers.blended.multiscale:RaoBlackwell"}
+    cycles: 2000
+    replicates: 3
+    keep: skill
+    sweep:
+      observations.interval: [0.13, 0.63, 1.43]
+      observations.variance: [0.1, 2]
+
+  # ---- league: every filter on every model that it fits ----
+  # Each filter's swept setting is chosen on the first replicate, and scored on the others.
+
+  league_slow_fast_triad: &league
+    model: {name: slow_fast_triad}
+    observations: {type: 1, interval: 0.5, variance: 0.1}
+    filters:
+      <<: &for_any_model
+        enkf: {name: enkf, members: 20}
+        etkf: {name: etkf, members: 20, rotate: true}
+        eakf: {name: eakf, members: 20, rotate: true}
+        letkf: {name: letkf, members: 20, rotate: true}
+        particle: {name: particle, particles: 500}
+        optimal_interpolation: {name: optimal_interpolation}
+        climatology: {name: climatology}
+      exact_moment: {name: exact_moment}
+    cycles: 400
+    burn_in: 50
+    replicates: 6
+    keep: skill
+    sweep: &league_sweep
+      filters.enkf.inflation: &inflations [1, 1.05, 1.2]
+      filters.etkf.inflation: *inflations
+      filters.eakf.inflation: *inflations
+      filters.letkf.inflation: *inflations
+      filters.particle.jitter: [0, 0.5, 1]
+
+  league_convection_diffusion:
+    <<: *league
+    model: {name: convection_diffusion}
+    observations: {sites: 10, interval: 1, variance: 0.0025}
+    filters: &for_linear_models
+      <<: *for_any_model
+      kalman: {name: kalman}
+      exact_moment: {name: exact_moment}
+      unstable_kalman: {name: unstable_kalman}
+
+  league_double_well: &league_stepped
+    <<: *league
+    model: {name: double_well}
+    observations: {interval: 0.9, variance: 1}
+    filters: &for_stepped_models
+      <<: *for_any_model
+      extended_kalman: {name: extended_kalman}
+      unscented_kalman: {name: unscented_kalman}
+      interactive_kalman: {name: interactive_kalman}
+    sweep: &stepped_sweep
+      <<: *league_sweep
+      filters.extended_kalman.inflation: &wide_inflations [1, 1.1, 1.5, 3]
+      filters.unscented_kalman.inflation: *wide_inflations
+      filters.interactive_kalman.inflation: *wide_inflations
+
+  league_linear:
+    <<: *league_stepped
+    model:
+      name: linear
+      transition: [[0.9, 0.3, 0], [-0.3, 0.9, 0], [0.2, 0, 0.7]]
+      noise_covariance: [[0.1, 0, 0], [0, 0.1, 0], [0, 0, 0.1]]
+    observations: {components: [0, 2], interval: 1, variance: 0.5}
+    filters: {<<: [*for_stepped_models, *for_linear_models]}
+
+  league_lorenz63:
+    <<: *league_stepped
+    model: {name: lorenz63}
+    observations: {interval: 0.1, variance: 2}
+    filters:
+      <<: *for_stepped_models
+      mqg: {name: mqg}
+      blended: {name: blended, modes: 2, particles: 500}
+
+  league_lorenz96:
+    <<: *league_stepped
+    model: {name: lorenz96}
+    observations: {interval: 0.05, variance: 1}
+    filters:
+      <<: *for_stepped_models
+      eakf: {name: eakf, members: 20, rotate: true, half_width: 10}
+      letkf: {name: letkf, members: 20, rotate: true, half_width: 10}
+      mqg: {name: mqg}
+      blended: {name: blended, particles: 500}
