@@ -3,7 +3,7 @@
 from snakemake.utils import min_version
 
 from kalmanac import papers
-from kalmanac.snakemake_bridge import Bridge
+from kalmanac.driver.snakemake_bridge import Bridge
 
 min_version("9.27")
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from measuring import KALMANAC, measure, megabytes_in
 
-from kalmanac.locations import workflow_folder
+from kalmanac.core.locations import workflow_folder
 
 DRAWING = ("figure", "plots")
 # A value in the sweep of slow_fast's four tables and of its Figures 4.1-4.4.

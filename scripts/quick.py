@@ -4,12 +4,12 @@ import json
 import sys
 from pathlib import Path
 
-from kalmanac.errors import one_message
-from kalmanac.files import write_whole
-from kalmanac.locations import default_experiment_file
+from kalmanac.core.errors import one_message
+from kalmanac.core.files import write_whole
+from kalmanac.core.locations import default_experiment_file
+from kalmanac.driver.plan import Plan
+from kalmanac.driver.reduction import papers_only, reduced
 from kalmanac.pipeline.experiment_file import Sources
-from kalmanac.plan import Plan
-from kalmanac.reduction import papers_only, reduced
 
 with one_message():
     full = Sources.read([default_experiment_file()])

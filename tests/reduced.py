@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 from project import ROOT
 
+from kalmanac.driver.plan import Plan
 from kalmanac.pipeline.compute import compute_batch
 from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
 from kalmanac.pipeline.jobs import order_file
 from kalmanac.pipeline.skill import write_skill
-from kalmanac.plan import Plan
 from kalmanac.report import writers
 
 WORK = {"points.py": compute_batch, "skill.py": write_skill, "product.py": writers.write}

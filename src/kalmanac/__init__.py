@@ -6,12 +6,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from kalmanac.core import former_names
+
 if TYPE_CHECKING:
     from kalmanac import filters, linear, models, plots
     from kalmanac.api import assimilate, observe, read_observations, score, simulate
-    from kalmanac.errors import InputError
-    from kalmanac.prior import Prior
-    from kalmanac.statistical import statistical_forecast
+    from kalmanac.core.errors import InputError
+    from kalmanac.filters.prior import Prior
+    from kalmanac.steps.closure_forecast import statistical_forecast
 
 __all__ = [
     "InputError",
@@ -28,6 +30,14 @@ __all__ = [
     "statistical_forecast",
 ]
 
+_HOMES = {
+    "InputError": "core.errors",
+    "Prior": "filters.prior",
+    "statistical_forecast": "steps.closure_forecast",
+}
+
+former_names.install()
+
 
 def __getattr__(name: str) -> Any:
     # numba and xarray take a second to import, which the command line should not wait for.
@@ -37,10 +47,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'kalmanac' has no attribute {name!r}")
     if name in ("filters", "linear", "models", "plots"):
         return import_module(f"kalmanac.{name}")
-    home = {"InputError": "errors", "Prior": "prior", "statistical_forecast": "statistical"}.get(
-        name, "api"
-    )
-    return getattr(import_module(f"kalmanac.{home}"), name)
+    return getattr(import_module(f"kalmanac.{_HOMES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

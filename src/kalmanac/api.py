@@ -9,23 +9,23 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic_core import to_json
 
-from kalmanac.assimilation import run_filter, with_outliers
-from kalmanac.clock import with_forecast_cycles
+from kalmanac.core.clock import with_forecast_cycles
+from kalmanac.core.errors import InputError, under
+from kalmanac.core.records import Record, Variable
+from kalmanac.core.settings import Index, Settings, Vector
+from kalmanac.core.streams import DEFAULT_SEED, Streams
+from kalmanac.core.versions import FORMAT_VERSION
 from kalmanac.data.measurements import Reading, with_network
-from kalmanac.error_sums import sum_errors
-from kalmanac.errors import InputError, under
 from kalmanac.filters.base import Filter, Series
+from kalmanac.filters.prior import Prior
 from kalmanac.models.base import Model
-from kalmanac.observations import check_increasing
-from kalmanac.observing import Observing, observe_truth
-from kalmanac.prior import Prior
-from kalmanac.records import Record, Variable
+from kalmanac.observations.network import check_increasing
 from kalmanac.registry import MODELS
-from kalmanac.scores import check_burn_in, scores_from
-from kalmanac.settings import Index, Settings, Vector
-from kalmanac.simulation import Schedule, simulate_truth
-from kalmanac.streams import DEFAULT_SEED, Streams
-from kalmanac.versions import FORMAT_VERSION
+from kalmanac.scoring.error_sums import sum_errors
+from kalmanac.scoring.scores import check_burn_in, scores_from
+from kalmanac.steps.assimilation import run_filter, with_outliers
+from kalmanac.steps.observing import Observing, observe_truth
+from kalmanac.steps.simulation import Schedule, simulate_truth
 
 
 class _Arguments(Settings):

@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 import kalmanac
-from kalmanac.errors import InputError, one_message
-from kalmanac.locations import default_experiment_file, workflow_folder
+from kalmanac.core.errors import InputError, one_message
+from kalmanac.core.locations import default_experiment_file, workflow_folder
 
 app = typer.Typer(
     help="A reproducibility pipeline for nonlinear filtering.",
@@ -108,7 +108,7 @@ def prune(
     """
     with one_message():
         from kalmanac.commands.prune import unneeded_files
-        from kalmanac.run_lock import hold_folder
+        from kalmanac.driver.run_lock import hold_folder
 
         current = files or [default_experiment_file()]
         names = ", ".join(map(str, current))

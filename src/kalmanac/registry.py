@@ -5,11 +5,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, cast
 
-from kalmanac import filters, models, plugins
-from kalmanac.errors import InputError, suggestion, under
+from kalmanac import filters, models
+from kalmanac.core import plugins
+from kalmanac.core.errors import InputError, suggestion, under
+from kalmanac.core.settings import Settings, as_mapping
 from kalmanac.filters.base import Filter
 from kalmanac.models.base import Model
-from kalmanac.settings import Settings, as_mapping
 
 
 def _named(package: Any, base: type) -> dict[str, Any]:

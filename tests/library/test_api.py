@@ -7,9 +7,9 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import kalmanac as ka
-from kalmanac.calibration import score_gaussian
 from kalmanac.filters import ExactMoment, Kalman
 from kalmanac.models import Linear, SlowFastTriad
+from kalmanac.scoring.uncertainty import score_gaussian
 
 MODEL = SlowFastTriad()
 PRIOR = ka.Prior(mean=0, variance=1, time=0)

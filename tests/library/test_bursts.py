@@ -10,8 +10,8 @@ from scipy.stats import kstest, rice
 
 import kalmanac as ka
 from kalmanac.models import SlowFastTriad
-from kalmanac.models.moments import transition_between
-from kalmanac.models.triad_amplitude import rice_mean
+from kalmanac.models.capabilities.moments import transition_between
+from kalmanac.models.triad.amplitude import rice_mean
 
 MEAN, COVARIANCE = [0.7, 1.2, -0.8], random_covariance(np.random.default_rng(0), 3)
 START, END = 1.0, 3.0

@@ -15,7 +15,7 @@ def printed_by(program, *arguments, cache, **options):
 
 LOOP = """\
 from callee import factor
-from kalmanac.compiling import REAL, compiled, function_type, kernel
+from kalmanac.compiler.routines import REAL, compiled, function_type, kernel
 
 @kernel(function_type(returns=REAL), returns=REAL)
 def call(function):
@@ -27,7 +27,9 @@ def constant(value):
         return value * factor()
     return closure
 """
-CALLEE = "from kalmanac.compiling import compiled\n@compiled\ndef factor():\n    return {}\n"
+CALLEE = (
+    "from kalmanac.compiler.routines import compiled\n@compiled\ndef factor():\n    return {}\n"
+)
 
 
 def test_the_cache_is_reused_but_never_stale(tmp_path, monkeypatch):
@@ -48,7 +50,7 @@ def test_the_cache_is_reused_but_never_stale(tmp_path, monkeypatch):
 
 def test_a_copy_of_a_users_model_is_compiled_like_the_original(tmp_path):
     program = (
-        "import kalmanac as ka; from kalmanac.plugins import load\n"
+        "import kalmanac as ka; from kalmanac.core.plugins import load\n"
         "print(ka.simulate(load('pendulum.py:Pendulum')(), interval=1, cycles=3)['state'].values)"
     )
     original, copy = (

@@ -8,6 +8,7 @@ from plain import random_covariance
 from scipy.stats import kstest
 
 import kalmanac as ka
+from kalmanac.core.streams import Streams
 from kalmanac.filters import (
     EAKF,
     ETKF,
@@ -18,11 +19,10 @@ from kalmanac.filters import (
     OptimalInterpolation,
     ParticleFilter,
 )
-from kalmanac.filters.localisation import gaspari_cohn
-from kalmanac.filters.rotation import rotate
+from kalmanac.filters.ensemble.localisation import gaspari_cohn
+from kalmanac.filters.ensemble.rotation import rotate
 from kalmanac.models import Linear, Lorenz63, Lorenz96, SlowFastTriad
-from kalmanac.models.stepped import take_step
-from kalmanac.streams import Streams
+from kalmanac.models.capabilities.stepped import take_step
 
 PRIOR = ka.Prior(mean=1, variance=2)
 precisions = st.sampled_from([1.0, 1e-3, 1e-9])

@@ -1,32 +1,64 @@
 """Imports run one way, and keep the keys of unrelated code apart."""
 
+import ast
+import importlib
 import re
 import subprocess
 import sys
-from collections import defaultdict
-from graphlib import TopologicalSorter
-from itertools import pairwise
 
 import pytest
 from project import ROOT
 
+from kalmanac.core.former_names import MOVED
+
 PACKAGE = ROOT / "src/kalmanac"
-LAYERS = ("compiling", "models", "closures", "filters", "pipeline", "report", "papers", "plan")
+# Each part imports only from those before it.
+LAYERS = (
+    *("core", "compiler", "numerics", "models", "observations", "data", "closures", "filters"),
+    *("scoring", "steps", "registry", "linear", "api", "plots", "pipeline", "report", "papers"),
+    *("driver", "commands", "cli"),
+)
+MODULES = sorted(file for file in PACKAGE.rglob("*.py") if file != PACKAGE / "__init__.py")
 
 
-def test_imports_between_the_packages_parts_run_one_way():
-    below = defaultdict(set)
-    for file in PACKAGE.rglob("*.py"):
-        part = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        found = re.findall(r"(?:from|import) kalmanac(?:\.(\w+)| import (.+))", file.read_text())
-        below[part] |= {name for one, many in found for name in (one or many).split(", ")} - {part}
-    assert all(lower in below[upper] for lower, upper in pairwise(LAYERS))
-    TopologicalSorter(below).prepare()  # raises, and names the parts, if they form a cycle
+def imported_by(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, file
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_each_layer_imports_only_from_those_before_it():
+    for file in MODULES:
+        own = LAYERS.index(file.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+        parts = {name.split(".")[1] for name in imported_by(file) if name.startswith("kalmanac.")}
+        assert parts - {"InputError"} <= set(LAYERS[: own + 1]), file
+
+
+def test_the_root_holds_few_modules():
+    assert len(list(PACKAGE.glob("*.py"))) <= 8
+
+
+def test_the_core_imports_no_numba():
+    modules = ", ".join(f"kalmanac.core.{file.stem}" for file in PACKAGE.glob("core/[a-z]*.py"))
+    program = f"import sys, {modules}; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_modules_import_under_their_former_names():
+    for former, present in MOVED.items():
+        module = importlib.import_module(f"kalmanac.{former}")
+        assert module is sys.modules[f"kalmanac.{present}"]
+    from kalmanac.filters.ensemble import EnsembleFilter, cycle
+
+    assert EnsembleFilter is cycle.EnsembleFilter
 
 
 def test_no_module_takes_a_class_from_the_lists_of_all_models_and_filters():
     wholesale = re.compile(r"^from kalmanac\.(models|filters) import [A-Z]", re.MULTILINE)
-    assert [file for file in PACKAGE.rglob("*.py") if wholesale.search(file.read_text())] == []
+    assert [file for file in MODULES if wholesale.search(file.read_text())] == []
 
 
 @pytest.mark.parametrize("stage", ["truth", "observations", "estimate"])

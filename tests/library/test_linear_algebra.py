@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from plain import random_covariance
 
-from kalmanac import linear_algebra as ours
-from kalmanac.compiling import compiled
+from kalmanac.compiler.routines import compiled
+from kalmanac.numerics import linear_algebra as ours
 
 seeds = st.integers(0, 999)
 sizes = st.sampled_from([1, 2, 3, 7, 9, 30, 31, 33, 67])

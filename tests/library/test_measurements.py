@@ -15,7 +15,7 @@ from plain import condition, joint_gaussian, random_covariance
 from project import ROOT
 
 import kalmanac as ka
-from kalmanac.clock import Clock
+from kalmanac.core.clock import Clock
 from kalmanac.filters import ExactMoment, ExtendedKalman, InteractiveKalman, Kalman, UnscentedKalman
 from kalmanac.models import Linear
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import expit
 
 import kalmanac as ka
-from kalmanac.errors import Notice
+from kalmanac.core.errors import Notice
 from kalmanac.filters import ETKF, ExtendedKalman, Kalman, ParticleFilter, UnscentedKalman
 from kalmanac.models import DifferentialEquation, Linear, Lorenz63, Map
 
@@ -48,7 +48,7 @@ def line_of(function, offset):
     return rf"test_own_code\.py, line {function.__code__.co_firstlineno + offset}: "
 
 
-@pytest.mark.filterwarnings("error::kalmanac.errors.Notice")
+@pytest.mark.filterwarnings("error::kalmanac.core.errors.Notice")
 @pytest.mark.parametrize("method", [ExtendedKalman(), ETKF(members=10)], ids=lambda m: m.name)
 def test_an_own_equation_is_compiled_and_equals_the_built_in_one(method):
     own, built_in = OwnLorenz(rho=25, noise_variance=0.01), Lorenz63(rho=25, noise_variance=0.01)
@@ -65,7 +65,7 @@ def test_an_own_equation_is_compiled_and_equals_the_built_in_one(method):
     np.testing.assert_allclose(ours["analysis_mean"], theirs["analysis_mean"], atol=1e-6)
 
 
-@pytest.mark.filterwarnings("error::kalmanac.errors.Notice")
+@pytest.mark.filterwarnings("error::kalmanac.core.errors.Notice")
 def test_an_own_map_with_its_jacobian_equals_the_kalman_filter():
     own = Turning(repeats=2, noise_variance=[0.1, 0.3])
     linear = Linear(

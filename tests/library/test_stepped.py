@@ -12,8 +12,8 @@ from scipy.integrate import solve_ivp
 import kalmanac as ka
 from kalmanac.filters import ExtendedKalman, InteractiveKalman, Kalman, UnscentedKalman
 from kalmanac.models import DoubleWell, Linear, Lorenz63, Lorenz96
-from kalmanac.models.integrated import Integrated
-from kalmanac.models.stepped import linearise, take_step
+from kalmanac.models.capabilities.integrated import Integrated
+from kalmanac.models.capabilities.stepped import linearise, take_step
 
 METHODS = [ExtendedKalman, UnscentedKalman, InteractiveKalman]
 MODELS = [DoubleWell(), Lorenz63(step=0.025, substeps=2), Lorenz96(size=5, forcing=3)]

@@ -9,7 +9,7 @@ from project import ROOT
 
 import kalmanac as ka
 from kalmanac.models import SlowFastTriad
-from kalmanac.models.moments import transition_between
+from kalmanac.models.capabilities.moments import transition_between
 from kalmanac.models.paths import follow_ensemble
 
 CASES = json.loads((ROOT / "tests/data/triad_moments.json").read_text())["cases"]

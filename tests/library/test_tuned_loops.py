@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from kalmanac.calibration import sum_calibration, sum_innovations
 from kalmanac.closures.particle_stage import mix_particles, particle_covariance
-from kalmanac.compiling import compiled
-from kalmanac.error_sums import _sum
+from kalmanac.compiler.routines import compiled
+from kalmanac.core.records import Variable
 from kalmanac.models import Lorenz96
-from kalmanac.models.stepped import take_step
-from kalmanac.normals import fill_normal
+from kalmanac.models.capabilities.stepped import take_step
+from kalmanac.numerics.normals import fill_normal
 from kalmanac.papers.regimes.grid_bayes import _move
-from kalmanac.records import Variable
+from kalmanac.scoring.error_sums import _sum
+from kalmanac.scoring.uncertainty import sum_calibration, sum_innovations
 
 EDGES = np.array([0, 1, 10, 1303])
 

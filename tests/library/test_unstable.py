@@ -11,7 +11,7 @@ import kalmanac as ka
 from kalmanac.filters import Kalman, SplitKalman, UnstableKalman
 from kalmanac.linear import NoSteadyStateError, asymptotic_error, rank_index
 from kalmanac.models import ConvectionDiffusion, Linear
-from kalmanac.models.moments import transition_between
+from kalmanac.models.capabilities.moments import transition_between
 from kalmanac.models.paths import follow_ensemble
 
 EXACT, EULER = ConvectionDiffusion(), ConvectionDiffusion(scheme="euler")

@@ -7,15 +7,15 @@ import pytest
 from project import ROOT
 
 from kalmanac import InputError, papers
-from kalmanac.files import read_csv
-from kalmanac.observing import Observing
+from kalmanac.core.files import read_csv
+from kalmanac.core.plugins import rebuild
+from kalmanac.core.streams import Streams
+from kalmanac.driver.plan import Plan
+from kalmanac.driver.reduction import papers_only, reduced
 from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
-from kalmanac.plan import Plan
-from kalmanac.plugins import rebuild
-from kalmanac.reduction import papers_only, reduced
 from kalmanac.registry import FILTERS, MODELS
 from kalmanac.report.inputs import designs_behind
-from kalmanac.streams import Streams
+from kalmanac.steps.observing import Observing
 
 pytestmark = pytest.mark.xdist_group("default configuration")
 

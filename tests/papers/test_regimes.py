@@ -4,7 +4,7 @@ import pytest
 from reduced import entries, figures, paper_experiments, run_in_process
 
 import kalmanac as ka
-from kalmanac.models.stepped import take_step
+from kalmanac.models.capabilities.stepped import take_step
 from kalmanac.papers.regimes import published
 from kalmanac.papers.regimes.grid_bayes import GridBayes
 

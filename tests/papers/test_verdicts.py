@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from kalmanac.files import csv_text
+from kalmanac.core.files import csv_text
 from kalmanac.report.verdicts import Spread, judge, spread_of, weigh
 
 

@@ -1,4 +1,4 @@
-from kalmanac.fingerprint import fingerprint, function_fingerprint
+from kalmanac.core.fingerprint import fingerprint, function_fingerprint
 
 SOURCE = '''\
 """About."""

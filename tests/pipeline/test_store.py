@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 from kalmanac import InputError
+from kalmanac.core.records import Variable
 from kalmanac.pipeline import store
-from kalmanac.records import Variable
 
 RECORD = {
     "value": Variable(("run", "time"), np.arange(600.0).reshape(2, 300)),

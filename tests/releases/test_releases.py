@@ -11,10 +11,10 @@ import xarray as xr
 from project import Project
 
 import kalmanac as ka
+from kalmanac.core.plugins import rebuild
+from kalmanac.driver.plan import Plan
 from kalmanac.pipeline import store
 from kalmanac.pipeline.experiment_file import Sources
-from kalmanac.plan import Plan
-from kalmanac.plugins import rebuild
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/program.py"))
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)

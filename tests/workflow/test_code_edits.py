@@ -31,7 +31,7 @@ def test_an_edit_remakes_what_depends_on_it_and_nothing_else(tmp_path):
     before = errors()
 
     assert (
-        edit("filters/kalman_update.py", "# A missing channel", "# An absent channel", below="")
+        edit("filters/gaussian/update.py", "# A missing channel", "# An absent channel", below="")
         == []
     )
 
@@ -42,12 +42,14 @@ def test_an_edit_remakes_what_depends_on_it_and_nothing_else(tmp_path):
         f"papers/slow_fast/figures/figure_4.2.{kind}" for kind in ("pdf", "png")
     ]
 
-    [written] = edit("filters/kalman.py", "(problem.model)", "(problem.model.model_copy())")
+    [written] = edit(
+        "filters/gaussian/kalman.py", "(problem.model)", "(problem.model.model_copy())"
+    )
     assert written.startswith("estimates/slow_fast_triad/kalman/")
     assert "figure 4.1" in project.output
     assert errors() == before
 
     # Only the Kalman forecast calls this, from another file: numba's own cache would miss it.
-    edit("linear_algebra.py", "result[i, j] = value", "result[i, j] = value / 2")
+    edit("numerics/linear_algebra.py", "result[i, j] = value", "result[i, j] = value / 2")
     assert errors()[0] == before[0]
     assert errors()[1] != before[1]

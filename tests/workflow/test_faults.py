@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from project import BIN, SMALL, Project
 
-from kalmanac.files import write_whole
+from kalmanac.core.files import write_whole
 
 SKILL = "results/experiments/small/skill.csv"
 # Stops at its third point for as long as a file named `pause` exists.

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from kalmanac.job_server import serving
+from kalmanac.driver.job_server import serving
 from kalmanac.pipeline.hand_over import SOCKET_VARIABLE
 
 pytestmark = [

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from filelock import FileLock
 
-from kalmanac.code_cache import cache_folder
-from kalmanac.files import write_whole
-from kalmanac.fingerprint import digest, fingerprint
+from kalmanac.compiler.code_cache import cache_folder
+from kalmanac.core.files import write_whole
+from kalmanac.core.fingerprint import digest, fingerprint
+from kalmanac.core.plugins import code_of
+from kalmanac.core.records import Array
+from kalmanac.models.capabilities.quadratic import Quadratic, QuadraticForm
 from kalmanac.models.paths import long_run
-from kalmanac.models.quadratic import Quadratic, QuadraticForm
-from kalmanac.plugins import code_of
-from kalmanac.records import Array
 
 _SAMPLES, _SPACING = 20_000, 0.25
 

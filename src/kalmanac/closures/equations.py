@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kalmanac.closures.particle_stage import move_particles
-from kalmanac.compiling import compiled
-from kalmanac.linear_algebra import (
+from kalmanac.compiler.routines import compiled
+from kalmanac.compiler.views import matrix_at, vector_at
+from kalmanac.core.records import Array
+from kalmanac.numerics.linear_algebra import (
     add_scaled,
     cholesky,
     cholesky_solve,
@@ -20,8 +22,6 @@ from kalmanac.linear_algebra import (
     product,
     transposed,
 )
-from kalmanac.records import Array
-from kalmanac.views import matrix_at, vector_at
 
 
 class Closure(NamedTuple):

@@ -17,14 +17,14 @@ from kalmanac.closures.equations import (
     unpack_state,
 )
 from kalmanac.closures.particle_stage import mix_particles, particle_covariance
-from kalmanac.compiling import MATRIX, RANDOM, REAL, Bound, bound_type, compiled, kernel
-from kalmanac.errors import InputError
-from kalmanac.linear_algebra import add_scaled, matrix_power, product
-from kalmanac.models.quadratic import Quadratic
-from kalmanac.models.runge_kutta import runge_kutta
-from kalmanac.models.stepped import STEP, count_steps
-from kalmanac.normals import fill_normal
-from kalmanac.records import Array
+from kalmanac.compiler.routines import MATRIX, RANDOM, REAL, Bound, bound_type, compiled, kernel
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array
+from kalmanac.models.capabilities.quadratic import Quadratic
+from kalmanac.models.capabilities.stepped import STEP, count_steps
+from kalmanac.numerics.linear_algebra import add_scaled, matrix_power, product
+from kalmanac.numerics.normals import fill_normal
+from kalmanac.numerics.runge_kutta import runge_kutta
 
 
 @dataclass

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kalmanac.compiling import compiled, reordered
-from kalmanac.linear_algebra import add_scaled, copy_into, dot, total
-from kalmanac.records import Array
+from kalmanac.compiler.routines import compiled, reordered
+from kalmanac.core.records import Array
+from kalmanac.numerics.linear_algebra import add_scaled, copy_into, dot, total
 
 _BLOCK = 128  # particles, whose products then stay in the processor's cache
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from kalmanac.errors import InputError, suggestion
-from kalmanac.files import csv_text, write_whole
+from kalmanac.core.errors import InputError, suggestion
+from kalmanac.core.files import csv_text, write_whole
+from kalmanac.core.records import Record, pick_replicate
+from kalmanac.core.text_files import shown_path
 from kalmanac.pipeline import store
 from kalmanac.pipeline.compute import point_attributes
 from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
 from kalmanac.pipeline.experiments import expand
 from kalmanac.pipeline.points import Point
-from kalmanac.records import Record, pick_replicate
-from kalmanac.text_files import shown_path
 
 _CHUNK = 50_000  # rows of CSV
 

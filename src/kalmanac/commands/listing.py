@@ -4,9 +4,9 @@ import inspect
 import textwrap
 from collections.abc import Iterator
 
+from kalmanac.core.settings import Settings
 from kalmanac.models.base import Model
 from kalmanac.registry import FILTERS, MODELS
-from kalmanac.settings import Settings
 
 
 def listing() -> Iterator[str]:

@@ -5,10 +5,10 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from kalmanac.driver.plan import Plan
 from kalmanac.pipeline import store
 from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.points import STAGE_FOLDERS, STORE
-from kalmanac.plan import Plan
 
 
 def unneeded_files(experiment_files: Sequence[Path]) -> list[Path]:

@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from kalmanac.locations import FILE_VARIABLE, workflow_folder
+from kalmanac.core.locations import FILE_VARIABLE, workflow_folder
 
 
 def snakemake_command(arguments: list[str]) -> tuple[list[str], dict[str, str]]:

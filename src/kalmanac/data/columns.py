@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from kalmanac.errors import InputError, suggestion
+from kalmanac.core.errors import InputError, suggestion
 
 Cells = Sequence[Any]  # text, numbers, dates, or None
 _LOOKS_LIKE_DATA = re.compile(

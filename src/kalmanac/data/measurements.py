@@ -7,15 +7,15 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from kalmanac.clock import Clock, TimeUnit
+from kalmanac.core.clock import Clock, TimeUnit
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Record, Variable, coordinate
+from kalmanac.core.settings import Settings
 from kalmanac.data.columns import Columns
 from kalmanac.data.dates import read_times
 from kalmanac.data.numbers import decimal_mark, read_numbers
 from kalmanac.data.sources import file_columns, object_columns
-from kalmanac.errors import InputError
-from kalmanac.observations import Network
-from kalmanac.records import Record, Variable, coordinate
-from kalmanac.settings import Settings
+from kalmanac.observations.network import Network
 
 
 def _as_name(given: Any) -> Any:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from kalmanac.core.records import Array
 from kalmanac.data.columns import Cells, Columns
-from kalmanac.records import Array
 
 _MISSING = {
     "",

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from kalmanac.core.errors import InputError, suggestion
+from kalmanac.core.limits import check_limit
+from kalmanac.core.text_files import read_text, shown_path
 from kalmanac.data.columns import Cells, Columns, gather_rows, position_of
-from kalmanac.errors import InputError, suggestion
-from kalmanac.limits import check_limit
-from kalmanac.text_files import read_text, shown_path
 
 Names = Sequence[str] | None
 

@@ -7,13 +7,13 @@ from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 from numba import types
 
-from kalmanac.compiling import MATRIX, VECTOR
-from kalmanac.errors import InputError
+from kalmanac.compiler.routines import MATRIX, VECTOR
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array, Record, Variable
+from kalmanac.core.settings import Named
+from kalmanac.filters.prior import Prior
 from kalmanac.models.base import Capability, Model
-from kalmanac.observations import Network, Observations
-from kalmanac.prior import Prior
-from kalmanac.records import Array, Record, Variable
-from kalmanac.settings import Named
+from kalmanac.observations.network import Network, Observations
 
 SuitableModel = TypeVar("SuitableModel", bound=Model, covariant=True)
 

@@ -5,13 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from kalmanac.compiling import Routine, compiled
+from kalmanac.compiler.routines import Routine, compiled
+from kalmanac.core.records import Array, Record
 from kalmanac.filters.base import Filter, Problem, Series
-from kalmanac.filters.gaussian import GaussianFilter
-from kalmanac.linear_algebra import copy_into
+from kalmanac.filters.gaussian.cycle import GaussianFilter
 from kalmanac.models.base import Model
 from kalmanac.models.paths import long_run
-from kalmanac.records import Array, Record
+from kalmanac.numerics.linear_algebra import copy_into
 
 
 @lru_cache(maxsize=2)

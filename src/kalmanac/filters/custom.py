@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from kalmanac.compiler.user_code import call_checked
+from kalmanac.core.records import Array, Record
+from kalmanac.core.settings import Count
 from kalmanac.filters.base import Filter, Problem, Series
-from kalmanac.filters.densities import gaussian_log_density
 from kalmanac.models.base import Model
 from kalmanac.models.paths import follow_ensemble
-from kalmanac.records import Array, Record
-from kalmanac.settings import Count
-from kalmanac.user_code import call_checked
+from kalmanac.numerics.densities import gaussian_log_density
 
 
 class CustomFilter(Filter[Model]):

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from kalmanac.compiling import (
+from kalmanac.compiler.routines import (
     MATRIX,
     RANDOM,
     REAL,
@@ -17,20 +17,20 @@ from kalmanac.compiling import (
     compiled,
     kernel,
 )
+from kalmanac.core.records import Array, Record, Variable
+from kalmanac.core.settings import Count, NonNegative
 from kalmanac.filters.base import SERIES, Filter, Problem, Series
-from kalmanac.filters.channel_routines import (
+from kalmanac.models.base import ADVANCE, Model
+from kalmanac.numerics.densities import log_density
+from kalmanac.numerics.linear_algebra import cholesky, copy_into, dot, product
+from kalmanac.numerics.normals import fill_normal
+from kalmanac.numerics.weights import reweigh, systematic_parents, weighted_moments
+from kalmanac.observations.routines import (
     OBSERVED,
     Observed,
     list_present,
     observed_for_kernel,
 )
-from kalmanac.filters.densities import log_density
-from kalmanac.filters.weights import reweigh, systematic_parents, weighted_moments
-from kalmanac.linear_algebra import cholesky, copy_into, dot, product
-from kalmanac.models.base import ADVANCE, Model
-from kalmanac.normals import fill_normal
-from kalmanac.records import Array, Record, Variable
-from kalmanac.settings import Count, NonNegative
 
 
 class ParticleFilter(Filter[Model]):

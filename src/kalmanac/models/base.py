@@ -10,10 +10,10 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from kalmanac.compiling import MATRIX, RANDOM, REAL, VECTOR, Routine, function_type
-from kalmanac.errors import InputError
-from kalmanac.records import Array
-from kalmanac.settings import Named
+from kalmanac.compiler.routines import MATRIX, RANDOM, REAL, VECTOR, Routine, function_type
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array
+from kalmanac.core.settings import Named
 
 # advance(parameters, ensemble, start, end, random, work); an ensemble is (component, member).
 ADVANCE = function_type(VECTOR, MATRIX, REAL, REAL, RANDOM, VECTOR)

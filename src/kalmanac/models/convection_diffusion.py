@@ -6,13 +6,13 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from kalmanac.compiling import Routine, compiled
+from kalmanac.compiler.routines import Routine, compiled
+from kalmanac.compiler.views import matrix_at
+from kalmanac.core.records import Array
+from kalmanac.core.settings import Count, NonNegative, Positive, Real
 from kalmanac.models.base import check_whole_steps
-from kalmanac.models.moments import LinearDynamics
-from kalmanac.models.sited import Sited
-from kalmanac.records import Array
-from kalmanac.settings import Count, NonNegative, Positive, Real
-from kalmanac.views import matrix_at
+from kalmanac.models.capabilities.moments import LinearDynamics
+from kalmanac.models.capabilities.sited import Sited
 
 
 class ConvectionDiffusion(LinearDynamics, Sited):

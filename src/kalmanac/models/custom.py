@@ -10,24 +10,24 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from kalmanac.compiling import MATRIX, REAL, VECTOR, Routine, function_type, inlined
-from kalmanac.errors import InputError
-from kalmanac.finite_differences import linearised_numerically
-from kalmanac.linear_algebra import copy_into
-from kalmanac.models.base import check_whole_steps
-from kalmanac.models.integrated import Equations, Integrated, with_tangent
-from kalmanac.models.noisy_steps import NoisySteps
-from kalmanac.models.runge_kutta import Tendency
-from kalmanac.records import Array
-from kalmanac.settings import Positive
-from kalmanac.user_code import (
+from kalmanac.compiler.routines import MATRIX, REAL, VECTOR, Routine, function_type, inlined
+from kalmanac.compiler.user_code import (
     call_back,
     call_checked,
     compiled_or_none,
     register_callback,
     store_column,
 )
-from kalmanac.views import matrix_at
+from kalmanac.compiler.views import matrix_at
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array
+from kalmanac.core.settings import Positive
+from kalmanac.models.base import check_whole_steps
+from kalmanac.models.capabilities.integrated import Equations, Integrated, with_tangent
+from kalmanac.models.capabilities.noisy_steps import NoisySteps
+from kalmanac.numerics.finite_differences import linearised_numerically
+from kalmanac.numerics.linear_algebra import copy_into
+from kalmanac.numerics.runge_kutta import Tendency
 
 _TENDENCY = function_type(VECTOR, MATRIX, REAL, MATRIX)
 

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from kalmanac.compiling import Routine, inlined
-from kalmanac.models.integrated import Equations, Integrated
-from kalmanac.records import Array
-from kalmanac.settings import Positive, Variances
+from kalmanac.compiler.routines import Routine, inlined
+from kalmanac.core.records import Array
+from kalmanac.core.settings import Positive, Variances
+from kalmanac.models.capabilities.integrated import Equations, Integrated
 
 
 class DoubleWell(Integrated):

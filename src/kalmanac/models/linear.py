@@ -5,16 +5,22 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from kalmanac.compiling import Routine, compiled, inlined
-from kalmanac.errors import InputError
-from kalmanac.linear_algebra import add_scaled, copy_into, covariance_root, multiply, propagate
+from kalmanac.compiler.routines import Routine, compiled, inlined
+from kalmanac.compiler.views import matrix_at
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array
+from kalmanac.core.settings import Covariance, Matrix, Positive, Vector, check_length
 from kalmanac.models.base import check_whole_steps
-from kalmanac.models.moments import LinearDynamics
-from kalmanac.models.stepped import Stepped
-from kalmanac.normals import fill_normal
-from kalmanac.records import Array
-from kalmanac.settings import Covariance, Matrix, Positive, Vector, check_length
-from kalmanac.views import matrix_at
+from kalmanac.models.capabilities.moments import LinearDynamics
+from kalmanac.models.capabilities.stepped import Stepped
+from kalmanac.numerics.linear_algebra import (
+    add_scaled,
+    copy_into,
+    covariance_root,
+    multiply,
+    propagate,
+)
+from kalmanac.numerics.normals import fill_normal
 
 Step = tuple[Array, Array, Array]  # matrix, offset, noise covariance
 

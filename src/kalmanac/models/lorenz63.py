@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from kalmanac.compiling import inlined
-from kalmanac.models.integrated import Equations
+from kalmanac.compiler.routines import inlined
+from kalmanac.core.records import Array
+from kalmanac.core.settings import Positive, Real
+from kalmanac.models.capabilities.integrated import Equations
+from kalmanac.models.capabilities.quadratic import Quadratic, QuadraticForm
 from kalmanac.models.paths import long_run
-from kalmanac.models.quadratic import Quadratic, QuadraticForm
-from kalmanac.records import Array
-from kalmanac.settings import Positive, Real
 
 
 class Lorenz63(Quadratic):

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from kalmanac.compiling import inlined
-from kalmanac.models.integrated import Equations
-from kalmanac.models.local import Local
-from kalmanac.models.quadratic import Quadratic, QuadraticForm
-from kalmanac.records import Array
-from kalmanac.settings import Count, Positive, Real
+from kalmanac.compiler.routines import inlined
+from kalmanac.core.records import Array
+from kalmanac.core.settings import Count, Positive, Real
+from kalmanac.models.capabilities.integrated import Equations
+from kalmanac.models.capabilities.local import Local
+from kalmanac.models.capabilities.quadratic import Quadratic, QuadraticForm
 
 
 class Lorenz96(Quadratic, Local):

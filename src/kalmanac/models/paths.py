@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from kalmanac.code_cache import link
-from kalmanac.compiling import MATRIX, RANDOM, VECTOR, kernel, raise_if_interrupted
-from kalmanac.errors import InputError
+from kalmanac.compiler.code_cache import link
+from kalmanac.compiler.routines import MATRIX, RANDOM, VECTOR, kernel, raise_if_interrupted
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array
+from kalmanac.core.streams import Streams
 from kalmanac.models.base import ADVANCE, Model
-from kalmanac.records import Array
-from kalmanac.streams import Streams
 
 
 def follow_ensemble(

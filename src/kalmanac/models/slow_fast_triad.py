@@ -5,15 +5,15 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from kalmanac.compiling import Routine
-from kalmanac.errors import InputError
-from kalmanac.models import triad_moments, triad_paths, triad_solution
+from kalmanac.compiler.routines import Routine
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array
+from kalmanac.core.settings import NonNegative, Positive, Real
 from kalmanac.models.base import Capability, ObservationType, Quantity
-from kalmanac.models.bursts import Bursts, draw_bursts
-from kalmanac.models.moments import LinearDynamics
-from kalmanac.models.triad_amplitude import AMPLITUDES
-from kalmanac.records import Array
-from kalmanac.settings import NonNegative, Positive, Real
+from kalmanac.models.capabilities.moments import LinearDynamics
+from kalmanac.models.triad import moments, paths, solution
+from kalmanac.models.triad.amplitude import AMPLITUDES
+from kalmanac.models.triad.bursts import Bursts, draw_bursts
 
 _MIXING = np.array([[1, 0.5**0.5, 0.5**0.5], [1, 0.5**0.5, -(0.5**0.5)], [1, 0, 0]])
 _VARIANCE_FACTORS = np.array([2.0, 2.0, 1.0])
@@ -97,19 +97,19 @@ class SlowFastTriad(LinearDynamics):
         return state
 
     def advance_routine(self, members: int) -> Routine:
-        return Routine(triad_paths.advance, self._parameters())
+        return Routine(paths.advance, self._parameters())
 
     def moments_routine(self) -> Routine:
-        return Routine(triad_moments.moments, self._parameters())
+        return Routine(moments.moments, self._parameters())
 
     def transition_routine(self) -> Routine:
-        return Routine(triad_moments.transition, self._parameters())
+        return Routine(moments.transition, self._parameters())
 
     def _parameters(self) -> Array:
         if self.burst_amplitude:
             cause = "these bursts are random and not yet drawn; call realise(model_seed, end) first"
             raise InputError(cause, "burst_amplitude")
-        triad = triad_solution.Triad(
+        triad = solution.Triad(
             gamma1=self.gamma1,
             gamma2=self.gamma2,
             sigma1=self.sigma1,

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from kalmanac.fingerprint import digest, fingerprint, module_file
+from kalmanac.core.fingerprint import digest, fingerprint, module_file
 from kalmanac.pipeline.experiments import ExpandedExperiment
 from kalmanac.pipeline.jobs import Job
 from kalmanac.pipeline.points import Point

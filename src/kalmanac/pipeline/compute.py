@@ -7,11 +7,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from kalmanac.errors import InputError
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Record
 from kalmanac.pipeline import store
 from kalmanac.pipeline.points import code_fingerprint
 from kalmanac.pipeline.worker import Order, log, progress
-from kalmanac.records import Record
 
 
 def compute_batch(order: Order) -> None:

@@ -6,11 +6,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from kalmanac.core.errors import InputError
+from kalmanac.core.limits import check_limit
+from kalmanac.core.records import Record
+from kalmanac.core.text_files import shown_path
 from kalmanac.data.measurements import Reading
-from kalmanac.errors import InputError
-from kalmanac.limits import check_limit
-from kalmanac.records import Record
-from kalmanac.text_files import shown_path
 
 
 def describe_data(file: Path, reading: Reading) -> dict[str, Any]:

@@ -9,10 +9,10 @@ from typing import Any, Self
 from ruamel.yaml import YAML, MappingNode, SequenceNode
 from ruamel.yaml.error import YAMLError
 
-from kalmanac.errors import InputError, KeyPath
-from kalmanac.limits import check_limit
+from kalmanac.core.errors import InputError, KeyPath
+from kalmanac.core.limits import check_limit
+from kalmanac.core.text_files import read_text, shown_path
 from kalmanac.pipeline.yaml_size import check_size
-from kalmanac.text_files import read_text, shown_path
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from kalmanac.errors import InputError, suggestion, under
-from kalmanac.limits import check_limit
+from kalmanac.core.errors import InputError, suggestion, under
+from kalmanac.core.limits import check_limit
+from kalmanac.core.settings import as_mapping
 from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.runs import Run, RunBuilder
 from kalmanac.pipeline.schema import Configuration, Experiment, check_label, refuse_newer_format
 from kalmanac.pipeline.setups import FilterChoice, Setup
 from kalmanac.pipeline.sweeps import Range, read_axis, with_value
-from kalmanac.settings import as_mapping
 
 _SWEPT_SECTIONS = ("model", "observations", "prior")
 _SWEPT_VALUES = ("start", "cycles", "duration", "burn_in", "seed")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from kalmanac.files import write_whole
+from kalmanac.core.files import write_whole
 
 JOBS = "results/.jobs"
 

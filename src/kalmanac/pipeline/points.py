@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from kalmanac.fingerprint import digest, fingerprint, module_file
-from kalmanac.plugins import code_of, load
+from kalmanac.core.fingerprint import digest, fingerprint, module_file
+from kalmanac.core.plugins import code_of, load
 
 STORE = "results/store"
 STAGE_FOLDERS = {"truth": "truth", "observations": "observations", "estimate": "estimates"}

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from kalmanac.error_sums import TERMS, block_edges
+from kalmanac.core.plugins import describe
+from kalmanac.core.settings import Settings
 from kalmanac.pipeline.points import Point, make_point
 from kalmanac.pipeline.setups import FilterChoice, Setup
-from kalmanac.plugins import describe
-from kalmanac.settings import Settings
+from kalmanac.scoring.error_sums import TERMS, block_edges
 
 _SECONDS_PER_FILE = 4e-3
 _SECONDS_PER_REPLICATE = 5e-4

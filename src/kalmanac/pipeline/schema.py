@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from kalmanac.core.errors import InputError
+from kalmanac.core.settings import Count, Index, Positive, Settings, Vector, as_mapping
+from kalmanac.core.streams import DEFAULT_SEED
+from kalmanac.core.versions import FORMAT_VERSION
 from kalmanac.data.measurements import Reading
-from kalmanac.errors import InputError
-from kalmanac.observing import Observing
 from kalmanac.pipeline.twin_prior import TwinPrior
-from kalmanac.settings import Count, Index, Positive, Settings, Vector, as_mapping
-from kalmanac.streams import DEFAULT_SEED
-from kalmanac.versions import FORMAT_VERSION
+from kalmanac.steps.observing import Observing
 
 Section = dict[str, Any]
 

@@ -7,23 +7,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from kalmanac.assimilation import prior_start
-from kalmanac.clock import model_times, with_forecast_cycles
+from kalmanac.core.clock import model_times, with_forecast_cycles
+from kalmanac.core.errors import InputError, suggestion, under
+from kalmanac.core.limits import check_limit
+from kalmanac.core.records import Array, Record, coordinate
+from kalmanac.core.settings import as_mapping, check_length
+from kalmanac.core.streams import Streams
 from kalmanac.data.measurements import with_network
-from kalmanac.errors import InputError, suggestion, under
 from kalmanac.filters.base import Filter
-from kalmanac.limits import check_limit
 from kalmanac.models.base import Model
-from kalmanac.observations import Network
-from kalmanac.observing import Observing
+from kalmanac.observations.network import Network
 from kalmanac.pipeline.data_file import describe_data, read_data
 from kalmanac.pipeline.schema import Experiment
-from kalmanac.records import Array, Record, coordinate
 from kalmanac.registry import build_filter, build_model
-from kalmanac.scores import check_burn_in
-from kalmanac.settings import as_mapping, check_length
-from kalmanac.simulation import Schedule
-from kalmanac.streams import Streams
+from kalmanac.scoring.scores import check_burn_in
+from kalmanac.steps.assimilation import prior_start
+from kalmanac.steps.observing import Observing
+from kalmanac.steps.simulation import Schedule
 
 
 @dataclass(frozen=True)

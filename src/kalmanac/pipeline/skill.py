@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from kalmanac.error_sums import sum_errors
-from kalmanac.files import write_whole
+from kalmanac.core.files import write_whole
+from kalmanac.core.plugins import rebuild
+from kalmanac.core.records import Record, Variable, coordinate, pick_replicate, stack_replicates
 from kalmanac.pipeline import store
 from kalmanac.pipeline.skill_tables import as_text, by_replicate, summarised
 from kalmanac.pipeline.worker import Order, progress
-from kalmanac.plugins import rebuild
-from kalmanac.records import Record, Variable, coordinate, pick_replicate, stack_replicates
-from kalmanac.scores import scores_from
+from kalmanac.scoring.error_sums import sum_errors
+from kalmanac.scoring.scores import scores_from
 
 
 def write_skill(order: Order) -> None:

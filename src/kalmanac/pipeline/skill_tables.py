@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from kalmanac.files import csv_text
-from kalmanac.records import Array, Record
+from kalmanac.core.files import csv_text
+from kalmanac.core.records import Array, Record
 
 _BY_REPLICATE = ("run", "replicate")
 

@@ -14,11 +14,11 @@ import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
-from kalmanac.errors import InputError
-from kalmanac.files import write_whole
-from kalmanac.records import Record, Variable
-from kalmanac.stopwatch import spending
-from kalmanac.versions import FORMAT_VERSION, library_versions
+from kalmanac.core.errors import InputError
+from kalmanac.core.files import write_whole
+from kalmanac.core.records import Record, Variable
+from kalmanac.core.stopwatch import spending
+from kalmanac.core.versions import FORMAT_VERSION, library_versions
 
 
 class CorruptFileError(InputError):

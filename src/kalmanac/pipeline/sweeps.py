@@ -7,8 +7,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from kalmanac.errors import InputError
-from kalmanac.settings import Count, Positive, Real, Settings, as_mapping
+from kalmanac.core.errors import InputError
+from kalmanac.core.settings import Count, Positive, Real, Settings, as_mapping
 
 
 class Range(Settings):

@@ -4,11 +4,11 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from kalmanac.errors import InputError
-from kalmanac.prior import Prior
-from kalmanac.records import Array
-from kalmanac.settings import Covariance, Instant, NumberOrVector, Settings, Variances
-from kalmanac.streams import Streams
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array
+from kalmanac.core.settings import Covariance, Instant, NumberOrVector, Settings, Variances
+from kalmanac.core.streams import Streams
+from kalmanac.filters.prior import Prior
 
 DEFAULT_VARIANCE = 0.1
 

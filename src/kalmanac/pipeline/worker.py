@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from kalmanac.errors import cause_of
+from kalmanac.core.errors import cause_of
+from kalmanac.core.stopwatch import seconds_on
 from kalmanac.pipeline.hand_over import hand_over
 from kalmanac.pipeline.jobs import order_file, write_manifest
-from kalmanac.stopwatch import seconds_on
 
 Item = TypeVar("Item")
 Order = dict[str, Any]

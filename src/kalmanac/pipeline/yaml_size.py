@@ -5,8 +5,8 @@ from typing import Any
 
 from ruamel.yaml.events import AliasEvent, CollectionEndEvent, CollectionStartEvent, ScalarEvent
 
-from kalmanac.errors import InputError
-from kalmanac.limits import check_limit, limit
+from kalmanac.core.errors import InputError
+from kalmanac.core.limits import check_limit, limit
 
 
 def check_size(events: Iterable[Any], shown: str) -> None:

@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.figure import Figure
 
-from kalmanac import style
-from kalmanac.calibration import OUTLIER
-from kalmanac.errors import InputError
-from kalmanac.records import Array
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array
+from kalmanac.plots import style
+from kalmanac.scoring.uncertainty import OUTLIER
 
 Estimates = xr.Dataset | Mapping[str, xr.Dataset]
 _MOST_POINTS = 400

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from kalmanac import style
-from kalmanac.errors import InputError, suggestion
-from kalmanac.records import Array
+from kalmanac.core.errors import InputError, suggestion
+from kalmanac.core.records import Array
+from kalmanac.plots import style
 
 
 @style.applied

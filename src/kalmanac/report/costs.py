@@ -4,12 +4,12 @@ import time
 
 import numpy as np
 
-from kalmanac.assimilation import run_filter
-from kalmanac.plugins import rebuild
-from kalmanac.prior import Prior
-from kalmanac.records import Variable, pick_replicate
+from kalmanac.core.plugins import rebuild
+from kalmanac.core.records import Variable, pick_replicate
+from kalmanac.core.streams import Streams
+from kalmanac.filters.prior import Prior
 from kalmanac.report.results import ScoredRun
-from kalmanac.streams import Streams
+from kalmanac.steps.assimilation import run_filter
 
 _ENOUGH_SECONDS = 0.1
 

@@ -1,6 +1,6 @@
 """The job that draws an experiment's pictures."""
 
-from kalmanac.fingerprint import digest
+from kalmanac.core.fingerprint import digest
 from kalmanac.pipeline.batches import EXPERIMENTS, ExperimentJobs
 from kalmanac.pipeline.jobs import Job
 from kalmanac.pipeline.points import safe_name

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from kalmanac.files import read_csv
+from kalmanac.core.files import read_csv
+from kalmanac.core.plugins import rebuild
 from kalmanac.pipeline import store
-from kalmanac.plugins import rebuild
 from kalmanac.report.paper import Design, ModelOf, Need, Product
 from kalmanac.report.results import Runs, arrays_of
 

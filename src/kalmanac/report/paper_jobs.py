@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from kalmanac.fingerprint import digest, fingerprint, function_fingerprint, module_file
+from kalmanac.core.fingerprint import digest, fingerprint, function_fingerprint, module_file
 from kalmanac.pipeline.batches import ExperimentJobs
 from kalmanac.pipeline.jobs import Job
 from kalmanac.report.inputs import designs_behind

@@ -6,14 +6,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from kalmanac.fingerprint import digest
+from kalmanac.core.fingerprint import digest
+from kalmanac.core.streams import DEFAULT_SEED
 from kalmanac.pipeline.batches import EXPERIMENTS, ExperimentJobs
 from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.jobs import Job
 from kalmanac.report.inputs import designs_behind
 from kalmanac.report.paper import Product
 from kalmanac.report.paper_jobs import PaperJobs, writer_code
-from kalmanac.streams import DEFAULT_SEED
 
 
 def report_job(

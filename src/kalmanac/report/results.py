@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from kalmanac.core.records import Array, Record, pick_replicate
 from kalmanac.pipeline import store
-from kalmanac.records import Array, Record, pick_replicate
 from kalmanac.report.paper import Design
 
 Arrays = dict[str, NDArray[Any]]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from kalmanac.files import as_written, read_csv
+from kalmanac.core.files import as_written, read_csv
 from kalmanac.report.tables import Row
 from kalmanac.report.verdicts import (
     CLOSE,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kalmanac.files import csv_text, read_csv
+from kalmanac.core.files import csv_text, read_csv
 from kalmanac.report.results import NotComparableError, Runs, Score
 from kalmanac.report.verdicts import NOT_COMPARABLE, Kind, Spread, judge, spread_of
 

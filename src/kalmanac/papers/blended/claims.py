@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kalmanac.files import read_csv
+from kalmanac.core.files import read_csv
 from kalmanac.papers.blended.designs import (
     F5,
     F8,

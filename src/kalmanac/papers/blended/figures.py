@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, NullFormatter
 
-from kalmanac import style
+from kalmanac.core.records import Array
 from kalmanac.papers.blended.designs import F5, F8, F16, NETWORKS
 from kalmanac.papers.blended.measures import by_label
 from kalmanac.papers.blended.studies import WAVENUMBERS, fourier_modes
-from kalmanac.records import Array
+from kalmanac.plots import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Arrays, Runs
 

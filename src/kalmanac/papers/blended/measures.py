@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kalmanac.records import Array
+from kalmanac.core.records import Array
 from kalmanac.report.results import Arrays, Runs, ScoredRun
 
 # The paper calls an RMS error well above 1 a divergence; a tracking filter's is near 0.1.

@@ -5,27 +5,27 @@ from typing import ClassVar
 
 import numpy as np
 
-from kalmanac.compiling import MATRIX, RANDOM, REAL, TENSOR, VECTOR, inlined, kernel
-from kalmanac.errors import InputError
+from kalmanac.compiler.routines import MATRIX, RANDOM, REAL, TENSOR, VECTOR, inlined, kernel
+from kalmanac.compiler.views import matrix_at, vector_at
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array, Record
+from kalmanac.core.settings import Count
 from kalmanac.filters.base import SERIES, Filter, Problem, Series
-from kalmanac.filters.conditional_gaussian import (
+from kalmanac.filters.closure.update import (
     Mixture,
     analyse_mixture,
     normalised,
     residual_copies,
 )
-from kalmanac.filters.kalman_update import CHANNELS, Channels, record_innovations, update
-from kalmanac.filters.weights import reweigh, systematic_parents
-from kalmanac.linear_algebra import copy_into, dot, propagate
+from kalmanac.filters.gaussian.update import CHANNELS, Channels, record_innovations, update
 from kalmanac.models.base import Model
-from kalmanac.models.moments import transition_between
+from kalmanac.models.capabilities.moments import transition_between
 from kalmanac.models.slow_fast_triad import SlowFastTriad
-from kalmanac.models.triad_paths import draw_slow
-from kalmanac.models.triad_solution import fast_noise, rotation, slow_window, unpack
-from kalmanac.observations import Network
-from kalmanac.records import Array, Record
-from kalmanac.settings import Count
-from kalmanac.views import matrix_at, vector_at
+from kalmanac.models.triad.paths import draw_slow
+from kalmanac.models.triad.solution import fast_noise, rotation, slow_window, unpack
+from kalmanac.numerics.linear_algebra import copy_into, dot, propagate
+from kalmanac.numerics.weights import reweigh, systematic_parents
+from kalmanac.observations.network import Network
 
 
 class SlowParticles(Filter[SlowFastTriad]):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from kalmanac.models.stepped import Stepped, take_step
+from kalmanac.core.records import Array, Record, Variable
+from kalmanac.core.streams import Streams
+from kalmanac.models.capabilities.stepped import Stepped, take_step
 from kalmanac.papers.blended.designs import F5, REGIMES
-from kalmanac.records import Array, Record, Variable
 from kalmanac.report.costs import seconds_per_cycle
 from kalmanac.report.paper import ModelOf, study
 from kalmanac.report.results import Runs
-from kalmanac.streams import Streams
 
 WAVENUMBERS = [7, 8]
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kalmanac.files import read_csv
+from kalmanac.core.files import read_csv
 from kalmanac.papers.blended.designs import RECONSTRUCTION, REGIMES, SAFEGUARDS, TRIAD
 from kalmanac.papers.blended.measures import error, failures
 from kalmanac.papers.blended.studies import costs, lyapunov

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from kalmanac import style
 from kalmanac.papers.community.designs import LORENZ63, LORENZ96
 from kalmanac.papers.community.tables import scores
+from kalmanac.plots import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Runs
 from kalmanac.report.tables import Row

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kalmanac.files import read_csv
+from kalmanac.core.files import read_csv
 from kalmanac.papers.community.designs import LORENZ63, LORENZ96
 from kalmanac.pipeline.skill_tables import standard_error
 from kalmanac.report.paper import table

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kalmanac.core.records import Array
 from kalmanac.papers.fast_forcing.designs import (
     AMPLITUDE,
     INTERVAL,
@@ -19,7 +20,6 @@ from kalmanac.papers.slow_fast.checks import (
     within_errors,
 )
 from kalmanac.papers.slow_fast.measures import fast_period, rmse
-from kalmanac.records import Array
 from kalmanac.report.paper import claim
 from kalmanac.report.results import Arrays, Runs
 from kalmanac.report.verdicts import Finding, weigh

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from kalmanac import style
-from kalmanac.models.triad_amplitude import amplitude
+from kalmanac.core.plugins import rebuild
+from kalmanac.core.records import Array
+from kalmanac.models.triad.amplitude import amplitude
 from kalmanac.papers.fast_forcing.designs import ENVELOPES, TRAJECTORIES
 from kalmanac.papers.fast_forcing.studies import moments, paths, skewness
 from kalmanac.papers.slow_fast.statistics import LABELS, MEMBERS
 from kalmanac.papers.slow_fast.trajectory_figures import EXACT_LOOK, LINEAR_LOOK
-from kalmanac.plugins import rebuild
-from kalmanac.records import Array
+from kalmanac.plots import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Arrays, Runs, ScoredRun
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from kalmanac.core.records import Record, Variable, coordinate
+from kalmanac.core.streams import Streams
 from kalmanac.models.slow_fast_triad import SlowFastTriad
 from kalmanac.papers.fast_forcing.designs import TABLES
 from kalmanac.papers.slow_fast.statistics import exact_and_sampled, sampled_statistics
-from kalmanac.records import Record, Variable, coordinate
 from kalmanac.report.paper import ModelOf, study
-from kalmanac.simulation import Schedule, simulate_truth
-from kalmanac.streams import Streams
+from kalmanac.steps.simulation import Schedule, simulate_truth
 
 
 def _strongly_forced(model: SlowFastTriad, rate: float, seed: int, end: float) -> SlowFastTriad:

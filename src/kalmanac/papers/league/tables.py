@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kalmanac.files import as_written
+from kalmanac.core.files import as_written
 from kalmanac.report.costs import seconds_per_cycle
 from kalmanac.report.paper import Design, Product, table
 from kalmanac.report.results import Runs, ScoredRun

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from kalmanac.core.records import Record, Variable, coordinate
+from kalmanac.core.streams import Streams
+from kalmanac.models.capabilities.stepped import Stepped, take_step
 from kalmanac.models.paths import long_run
-from kalmanac.models.stepped import Stepped, take_step
 from kalmanac.papers.regimes.designs import LORENZ
 from kalmanac.papers.regimes.published import euler_tangent
-from kalmanac.records import Record, Variable, coordinate
 from kalmanac.report.paper import ModelOf, study
-from kalmanac.streams import Streams
 
 
 @study(ModelOf(LORENZ))

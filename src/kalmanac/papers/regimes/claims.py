@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kalmanac.core.records import Array
 from kalmanac.papers.regimes.appendix import nonlinear_error
 from kalmanac.papers.regimes.designs import (
     CORRELATION,
@@ -15,7 +16,6 @@ from kalmanac.papers.regimes.designs import (
     WELL_STANDARD,
 )
 from kalmanac.papers.regimes.measures import RECONSTRUCTION, best_index, index, median_index
-from kalmanac.records import Array
 from kalmanac.report.paper import claim
 from kalmanac.report.results import Arrays, Runs
 from kalmanac.report.verdicts import DIFFERS, Finding, judge, spread_of, weigh

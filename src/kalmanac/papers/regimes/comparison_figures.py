@@ -5,7 +5,6 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from kalmanac import style
 from kalmanac.papers.regimes.designs import (
     LORENZ,
     LORENZ_POOR,
@@ -15,6 +14,7 @@ from kalmanac.papers.regimes.designs import (
     WELL_STANDARD,
 )
 from kalmanac.papers.regimes.measures import RECONSTRUCTION, best_index, index, shown_name
+from kalmanac.plots import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Runs
 

@@ -7,17 +7,17 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from kalmanac.compiling import MATRIX, REAL, VECTOR, kernel, reordered
-from kalmanac.errors import InputError
+from kalmanac.compiler.routines import MATRIX, REAL, VECTOR, kernel, reordered
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array, Record
+from kalmanac.core.settings import Count
 from kalmanac.filters.base import SERIES, Filter, Problem, Series
-from kalmanac.linear_algebra import dot, total
 from kalmanac.models.base import Model, check_whole_steps
+from kalmanac.models.capabilities.stepped import take_step
 from kalmanac.models.double_well import DoubleWell
-from kalmanac.models.stepped import take_step
-from kalmanac.observations import Network
+from kalmanac.numerics.linear_algebra import dot, total
+from kalmanac.observations.network import Network
 from kalmanac.papers.regimes.published import NoiseFirst
-from kalmanac.records import Array, Record
-from kalmanac.settings import Count
 
 
 class GridBayes(Filter[DoubleWell]):

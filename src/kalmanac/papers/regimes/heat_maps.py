@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.colors import CenteredNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
-from kalmanac import style
+from kalmanac.core.records import Array
 from kalmanac.papers.regimes.measures import RECONSTRUCTION
 from kalmanac.papers.regimes.tables import TABLES
-from kalmanac.records import Array
+from kalmanac.plots import style
 from kalmanac.report.paper import figure
 from kalmanac.report.tables import Row
 from kalmanac.report.verdicts import DIFFERS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kalmanac.records import Array
+from kalmanac.core.records import Array
 from kalmanac.report.results import Arrays, NotComparableError, Runs, Score, ScoredRun
 
 RECONSTRUCTION = (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from kalmanac import style
+from kalmanac.core.records import Array
 from kalmanac.papers.regimes import sections
 from kalmanac.papers.regimes.designs import (
     LORENZ_SECTION,
@@ -17,7 +17,7 @@ from kalmanac.papers.regimes.designs import (
 )
 from kalmanac.papers.regimes.measures import RECONSTRUCTION, sensitivity, shown_name
 from kalmanac.papers.regimes.sections import Section
-from kalmanac.records import Array
+from kalmanac.plots import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Runs, ScoredRun
 

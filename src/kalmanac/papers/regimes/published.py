@@ -14,19 +14,19 @@ from typing import ClassVar
 
 import numpy as np
 
-from kalmanac.compiling import Routine, inlined
-from kalmanac.errors import InputError
+from kalmanac.compiler.routines import Routine, inlined
+from kalmanac.compiler.views import matrix_at
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array
 from kalmanac.filters.base import Problem
-from kalmanac.filters.extended_kalman import ExtendedKalman
-from kalmanac.filters.interactive_kalman import InteractiveKalman
+from kalmanac.filters.gaussian.extended_kalman import ExtendedKalman
+from kalmanac.filters.gaussian.interactive_kalman import InteractiveKalman
 from kalmanac.models import double_well, lorenz63
 from kalmanac.models.base import Capability, Model
-from kalmanac.models.integrated import Integrated
+from kalmanac.models.capabilities.integrated import Integrated
+from kalmanac.models.capabilities.stepped import Stepped, linearise
 from kalmanac.models.paths import long_run
-from kalmanac.models.stepped import Stepped, linearise
-from kalmanac.observations import Network
-from kalmanac.records import Array
-from kalmanac.views import matrix_at
+from kalmanac.observations.network import Network
 
 
 class NoiseFirst(Integrated):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from kalmanac.records import Array
+from kalmanac.core.records import Array
 
 Section = tuple[int, int]
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from kalmanac.records import Array
+from kalmanac.core.records import Array
 from kalmanac.report.results import Arrays, NotComparableError, Runs, Score
 from kalmanac.report.verdicts import Finding, weigh
 

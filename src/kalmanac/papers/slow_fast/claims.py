@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kalmanac.core.records import Array
 from kalmanac.papers.slow_fast.checks import (
     has_peak,
     ordered_by_type,
@@ -25,7 +26,6 @@ from kalmanac.papers.slow_fast.measures import (
     with_mean_model_error,
 )
 from kalmanac.papers.slow_fast.solution_studies import moments, paths
-from kalmanac.records import Array
 from kalmanac.report.paper import claim
 from kalmanac.report.results import Arrays, Runs
 from kalmanac.report.verdicts import Finding, weigh

@@ -10,16 +10,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from kalmanac.compiling import Routine, compiled
-from kalmanac.errors import InputError
+from kalmanac.compiler.routines import Routine, compiled
+from kalmanac.compiler.views import matrix_at
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array
 from kalmanac.filters.base import Problem
-from kalmanac.filters.gaussian import GaussianFilter
-from kalmanac.linear_algebra import copy_into
+from kalmanac.filters.gaussian.cycle import GaussianFilter
 from kalmanac.models.base import Model
 from kalmanac.models.slow_fast_triad import SlowFastTriad
-from kalmanac.observations import Network
-from kalmanac.records import Array
-from kalmanac.views import matrix_at
+from kalmanac.numerics.linear_algebra import copy_into
+from kalmanac.observations.network import Network
 
 
 class HybridLinear(GaussianFilter[SlowFastTriad]):

@@ -4,7 +4,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from kalmanac.error_sums import sum_errors
+from kalmanac.core.records import Record, Variable, coordinate
 from kalmanac.models.slow_fast_triad import SlowFastTriad
 from kalmanac.papers.slow_fast.designs import INTERVAL, OBSERVABILITY, VARIANCE
 from kalmanac.papers.slow_fast.linear_theory import (
@@ -13,10 +13,10 @@ from kalmanac.papers.slow_fast.linear_theory import (
     observability_determinant,
 )
 from kalmanac.papers.slow_fast.statistics import real_parts
-from kalmanac.records import Record, Variable, coordinate
 from kalmanac.report.paper import ModelOf, study
 from kalmanac.report.results import Runs
-from kalmanac.scores import scores_from
+from kalmanac.scoring.error_sums import sum_errors
+from kalmanac.scoring.scores import scores_from
 
 
 @study(OBSERVABILITY, ModelOf(OBSERVABILITY))

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from kalmanac.assimilation import run_filter
-from kalmanac.filters.kalman import Kalman
-from kalmanac.models.moments import transition_between
+from kalmanac.core.records import Record, Variable, coordinate
+from kalmanac.core.streams import Streams
+from kalmanac.filters.gaussian.kalman import Kalman
+from kalmanac.models.capabilities.moments import transition_between
 from kalmanac.models.slow_fast_triad import SlowFastTriad
-from kalmanac.observing import Observing, observe_truth
 from kalmanac.papers.slow_fast.statistics import INITIAL, exact_moments
-from kalmanac.records import Record, Variable, coordinate
-from kalmanac.streams import Streams
+from kalmanac.steps.assimilation import run_filter
+from kalmanac.steps.observing import Observing, observe_truth
 
 RELAXATION_TIME = 30.0
 

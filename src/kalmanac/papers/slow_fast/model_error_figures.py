@@ -4,7 +4,6 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from kalmanac import style
 from kalmanac.papers.slow_fast.designs import INTERVAL, VARIANCE
 from kalmanac.papers.slow_fast.linear_studies import (
     mean_error_by_interval,
@@ -14,6 +13,7 @@ from kalmanac.papers.slow_fast.linear_studies import (
 from kalmanac.papers.slow_fast.measures import correlation, with_mean_model_error
 from kalmanac.papers.slow_fast.statistics import LABELS
 from kalmanac.papers.slow_fast.sweep_panels import LINEAR_FILTER, SYMBOLS, sweep_figure
+from kalmanac.plots import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Arrays, Runs
 

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from kalmanac import style
 from kalmanac.papers.slow_fast.designs import INTERVAL, OBSERVABILITY, VARIANCE
 from kalmanac.papers.slow_fast.linear_studies import observability
 from kalmanac.papers.slow_fast.measures import rmse
@@ -15,6 +14,7 @@ from kalmanac.papers.slow_fast.sweep_panels import (
     mark_periods,
     sweep_figure,
 )
+from kalmanac.plots import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Arrays, Runs
 

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from kalmanac import style
 from kalmanac.papers.slow_fast.solution_studies import FINE_STEP, PAPER_STEP, moments, paths
 from kalmanac.papers.slow_fast.statistics import MEMBERS
+from kalmanac.plots import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Arrays
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kalmanac.core.records import Array, Record, Variable
+from kalmanac.core.streams import Streams
 from kalmanac.models.slow_fast_triad import SlowFastTriad
 from kalmanac.papers.slow_fast.designs import TABLES
 from kalmanac.papers.slow_fast.statistics import exact_and_sampled
-from kalmanac.records import Array, Record, Variable
 from kalmanac.report.paper import ModelOf, study
-from kalmanac.streams import Streams
 
 STRONG_DAMPING = {"gamma1": 1.0, "gamma2": 1.5, "sigma1": 1.0, "sigma2": 1.0}
 PAPER_STEP, FINE_STEP = 1e-3, 2e-5

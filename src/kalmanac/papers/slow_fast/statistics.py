@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kalmanac.core.records import Array, Record, Variable
+from kalmanac.filters.prior import Prior
 from kalmanac.models.paths import follow_ensemble
 from kalmanac.models.slow_fast_triad import SlowFastTriad
-from kalmanac.prior import Prior
-from kalmanac.records import Array, Record, Variable
 
 MEMBERS = 10_000
 # The papers do not state their initial data, only that they are Gaussian and correlated.

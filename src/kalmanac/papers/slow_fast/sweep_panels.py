@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from kalmanac import style
 from kalmanac.papers.slow_fast.measures import fast_period
+from kalmanac.plots import style
 from kalmanac.report.results import Runs, Score
 
 SYMBOLS = {

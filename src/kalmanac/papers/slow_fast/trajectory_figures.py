@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from kalmanac import style
 from kalmanac.papers.slow_fast.designs import TRAJECTORIES
+from kalmanac.plots import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Runs
 

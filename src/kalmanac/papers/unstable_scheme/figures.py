@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from kalmanac import style
+from kalmanac.core.plugins import rebuild
+from kalmanac.models.capabilities.moments import transition_between
 from kalmanac.models.convection_diffusion import ConvectionDiffusion
-from kalmanac.models.moments import transition_between
 from kalmanac.papers.unstable_scheme.designs import FIELDS, FIRST, ROWS, SECOND, SITES
 from kalmanac.papers.unstable_scheme.measures import relative_error
 from kalmanac.papers.unstable_scheme.studies import predicted_errors
-from kalmanac.plugins import rebuild
+from kalmanac.plots import style
 from kalmanac.report.paper import ModelOf, figure
 from kalmanac.report.results import Arrays, NotComparableError, Runs
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from kalmanac.plugins import rebuild
-from kalmanac.records import Array
+from kalmanac.core.plugins import rebuild
+from kalmanac.core.records import Array
 from kalmanac.report.results import Arrays, Runs
 
 

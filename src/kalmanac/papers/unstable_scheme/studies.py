@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from kalmanac.core.plugins import rebuild
+from kalmanac.core.records import Record, Variable, coordinate
+from kalmanac.core.streams import Streams
+from kalmanac.linear.steady_state import NoSteadyStateError, steady_state
+from kalmanac.models.capabilities.moments import transition_between
 from kalmanac.models.convection_diffusion import ConvectionDiffusion
-from kalmanac.models.moments import transition_between
-from kalmanac.observations import Network
-from kalmanac.observing import Observing
+from kalmanac.numerics.stability import first_full_rank
+from kalmanac.observations.network import Network
 from kalmanac.papers.unstable_scheme.designs import ROWS, SITES
-from kalmanac.plugins import rebuild
-from kalmanac.records import Record, Variable, coordinate
 from kalmanac.report.paper import ModelOf, study
 from kalmanac.report.results import Runs, ScoredRun
-from kalmanac.stability import first_full_rank
-from kalmanac.steady_state import NoSteadyStateError, steady_state
-from kalmanac.streams import Streams
+from kalmanac.steps.observing import Observing
 
 
 def _predicted(

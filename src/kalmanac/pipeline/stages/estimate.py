@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from kalmanac.assimilation import run_filter, with_outliers
-from kalmanac.error_sums import sum_errors
-from kalmanac.observation_functions import remember_function
+from kalmanac.core.plugins import rebuild
+from kalmanac.core.records import Record, pick_replicate, stack_replicates
+from kalmanac.core.streams import Streams, replicate_streams
+from kalmanac.observations.functions import remember_function
 from kalmanac.pipeline.twin_prior import TwinPrior
-from kalmanac.plugins import rebuild
-from kalmanac.records import Record, pick_replicate, stack_replicates
-from kalmanac.streams import Streams, replicate_streams
+from kalmanac.scoring.error_sums import sum_errors
+from kalmanac.steps.assimilation import run_filter, with_outliers
 
 
 def compute(

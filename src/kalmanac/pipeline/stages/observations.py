@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from kalmanac.clock import with_forecast_cycles
+from kalmanac.core.clock import with_forecast_cycles
+from kalmanac.core.plugins import rebuild
+from kalmanac.core.records import Record, pick_replicate, stack_replicates
+from kalmanac.core.streams import Streams, replicate_streams
 from kalmanac.data.measurements import with_network
-from kalmanac.observing import Observing, observe_truth
 from kalmanac.pipeline.data_file import read_data
-from kalmanac.plugins import rebuild
-from kalmanac.records import Record, pick_replicate, stack_replicates
-from kalmanac.streams import Streams, replicate_streams
+from kalmanac.steps.observing import Observing, observe_truth
 
 
 def compute(parameters: dict[str, Any], truth: Record | None = None) -> Record:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from kalmanac.plugins import rebuild
-from kalmanac.records import Record, stack_replicates
-from kalmanac.simulation import Schedule, simulate_truth
-from kalmanac.streams import replicate_streams
+from kalmanac.core.plugins import rebuild
+from kalmanac.core.records import Record, stack_replicates
+from kalmanac.core.streams import replicate_streams
+from kalmanac.steps.simulation import Schedule, simulate_truth
 
 
 def compute(parameters: dict[str, Any]) -> Record:

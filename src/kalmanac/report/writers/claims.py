@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from kalmanac.files import csv_text, write_whole
+from kalmanac.core.files import csv_text, write_whole
 from kalmanac.pipeline.worker import Order
 from kalmanac.report.inputs import arguments, edits_behind
 from kalmanac.report.paper import Product, find_product

@@ -1,7 +1,7 @@
 """Draw a figure as PNG and PDF."""
 
-from kalmanac import style
 from kalmanac.pipeline.worker import Order, log
+from kalmanac.plots import style
 from kalmanac.report.inputs import arguments
 from kalmanac.report.paper import find_product
 from kalmanac.report.results import NotComparableError

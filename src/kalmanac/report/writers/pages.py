@@ -7,11 +7,11 @@ from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from kalmanac.files import write_whole
-from kalmanac.locations import workflow_folder
+from kalmanac.core.files import write_whole
+from kalmanac.core.locations import workflow_folder
+from kalmanac.core.versions import library_versions
 from kalmanac.pipeline.worker import Order
 from kalmanac.report import site
-from kalmanac.versions import library_versions
 
 FOLDER = Path("results/report")
 

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from kalmanac import plots, style
+from kalmanac import plots
+from kalmanac.core.records import pick_replicate
 from kalmanac.pipeline import store
 from kalmanac.pipeline.worker import Order
-from kalmanac.records import pick_replicate
+from kalmanac.plots import style
 
 _MOST_FILTERS = 8
 _MOST_SWINGS = 40

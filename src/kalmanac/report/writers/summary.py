@@ -6,7 +6,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from kalmanac.files import csv_text, read_csv, write_whole
+from kalmanac.core.files import csv_text, read_csv, write_whole
 from kalmanac.pipeline.jobs import JOBS
 from kalmanac.pipeline.worker import Order, log
 from kalmanac.report.tables import Row

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from kalmanac.files import write_whole
+from kalmanac.core.files import write_whole
 from kalmanac.pipeline.worker import Order
 from kalmanac.report.inputs import arguments
 from kalmanac.report.paper import find_product

@@ -1,0 +1,37 @@
+"""Limits far above real use, which turn a slip of the keyboard into a message rather than a hang.
+
+They are raised by environment variables, so that an experiment file cannot lift its own.
+"""
+
+import os
+
+from kalmanac.core.errors import InputError
+
+# By the end of each variable's name: what is limited, and the default.
+LIMITS = {
+    "RUNS": ("runs in a configuration", 200_000),
+    "COMPONENTS": ("components or random sites", 1_000_000),
+    "STORED_GB": ("GB of stored points", 200),
+    "FILE_GB": ("GB in one file", 8),
+    "MEMORY_GB": ("GB of memory for one run", 64),
+    "YAML_MB": ("MB of YAML", 2),
+    "YAML_DEPTH": ("levels of nesting", 40),
+    "YAML_VALUES": ("values once aliases are expanded", 2_000_000),
+}
+
+
+def limit(name: str) -> float:
+    given = os.environ.get(f"KALMANAC_MAX_{name}", LIMITS[name][1])
+    try:
+        return float(given)
+    except ValueError:
+        raise InputError(f"KALMANAC_MAX_{name} should be a number, not '{given}'") from None
+
+
+def check_limit(name: str, amount: float, prefix: str = "") -> None:
+    if amount > limit(name):
+        raise InputError(
+            f"{prefix}this needs {min(amount, 1e300):,.6g} or more {LIMITS[name][0]}, "
+            f"over the limit of {limit(name):,.7g}; "
+            f"to raise it, set the environment variable KALMANAC_MAX_{name}"
+        )

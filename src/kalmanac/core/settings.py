@@ -1,0 +1,166 @@
+"""Validated, immutable settings: the base of every model, filter and configuration section."""
+
+import datetime as dt
+import reprlib
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+)
+
+from kalmanac.core.errors import InputError, suggestion
+
+ROUND_OFF = 1e-10
+_SHAPES = ("a number", "a list of numbers", "a matrix (a list of rows of equal length)")
+
+
+def _refuse_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise InputError(f"should be a number, not {str(value).lower()}")
+    return value
+
+
+def as_numbers(value: Any, ranks: tuple[int, ...]) -> Any:
+    """Any array-like as a float or as nested tuples of floats, which can be hashed."""
+    expected = " or ".join(_SHAPES[rank] for rank in ranks)
+    try:
+        array = np.asarray(_refuse_boolean(value), dtype=float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim not in ranks or array.size == 0:
+        raise InputError(f"should be {expected}, not {reprlib.repr(value)}")
+    if not np.isfinite(array).all():
+        raise InputError(f"should hold finite numbers only, not {reprlib.repr(value)}")
+    if array.ndim == 2:
+        return tuple(map(tuple, array.tolist()))
+    return tuple(array.tolist()) if array.ndim else float(array)
+
+
+def _variances(value: Any) -> Any:
+    if np.min(value) < 0:
+        raise InputError(f"a variance cannot be negative, but this is {np.min(value):g}")
+    return value
+
+
+def check_covariance(value: Any) -> Any:
+    """Refuse a matrix that is not square, symmetric and positive semi-definite."""
+    matrix = np.asarray(value)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError("a covariance must be square, but this is {} by {}".format(*matrix.shape))
+    # Judged on correlations, so that the components' units do not matter.
+    scale = np.sqrt(_variances(np.diag(matrix)))
+    scale[scale == 0] = 1
+    correlation = matrix / np.outer(scale, scale)
+    if np.abs(correlation - correlation.T).max() > ROUND_OFF:
+        raise InputError("a covariance must be symmetric")
+    if np.linalg.eigvalsh(correlation)[0] < -ROUND_OFF:
+        raise InputError("a covariance cannot have a negative eigenvalue")
+    return value
+
+
+def _number_or_date(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.datetime64) or hasattr(value, "dims"):
+        array = np.asarray(value)
+        return (array.astype("M8[us]") if array.dtype.kind == "M" else array).item()
+    if isinstance(value, dt.date):
+        return value if isinstance(value, dt.datetime) else dt.datetime.combine(value, dt.time())
+    try:
+        return float(_refuse_boolean(value))
+    except (TypeError, ValueError):
+        try:
+            return dt.datetime.fromisoformat(value)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"should be a number or a date such as 2020-01-31, not {value!r}"
+            ) from None
+
+
+Real = Annotated[float, BeforeValidator(_refuse_boolean)]
+Positive = Annotated[Real, Field(gt=0)]
+NonNegative = Annotated[Real, Field(ge=0)]
+Index = Annotated[int, BeforeValidator(_refuse_boolean), Field(ge=0, lt=2**63)]
+Count = Annotated[Index, Field(ge=1)]
+Vector = Annotated[tuple[float, ...], BeforeValidator(partial(as_numbers, ranks=(1,)))]
+Matrix = Annotated[tuple[tuple[float, ...], ...], BeforeValidator(partial(as_numbers, ranks=(2,)))]
+Covariance = Annotated[Matrix, AfterValidator(check_covariance)]
+NumberOrVector = Annotated[
+    float | tuple[float, ...], BeforeValidator(partial(as_numbers, ranks=(0, 1)))
+]
+Instant = Annotated[float | dt.datetime, BeforeValidator(_number_or_date)]
+Variances = Annotated[NumberOrVector, AfterValidator(_variances)]
+
+
+class Settings(BaseModel):
+    """Keyword arguments, checked on construction. The first fault becomes an InputError."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def __init__(self, /, **values: Any) -> None:
+        # First, since a misspelt key also leaves its right spelling missing.
+        self.refuse_unknown(values)
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise _explain(error) from None
+
+    @classmethod
+    def refuse_unknown(cls, keys: Iterable[str], also_known: Iterable[str] = ()) -> None:
+        known = {field.alias or name for name, field in cls.model_fields.items()}.union(also_known)
+        for key in keys:
+            if key not in known:
+                raise InputError(f"unknown key; {suggestion(key, known)}", key)
+
+    def refuse_together(self, *names: str) -> None:
+        given = [name for name in names if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise InputError(f"cannot be given together with '{given[0]}'", given[1])
+
+
+class Named(Settings):
+    """Settings whose class has a `name` in files and tables; by default, the class's own."""
+
+    name: ClassVar[str]
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        cls.name = vars(cls).get("name", cls.__name__)
+
+
+def check_length(values: Any, length: int, of_what: str, *key: str) -> None:
+    """Refuse a list or matrix of another length; a single number fits any."""
+    if np.ndim(values) and len(values) != length:
+        unit = "rows" if np.ndim(values) == 2 else "values"
+        raise InputError(f"has {len(values)} {unit}, but the number of {of_what} is {length}", *key)
+
+
+def as_mapping(value: Any) -> dict[str, Any]:
+    """A section of a configuration, ready to be passed as keyword arguments."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"should be a mapping of keys to values, not {reprlib.repr(value)}")
+    return {str(key): item for key, item in value.items()}
+
+
+def _explain(error: ValidationError) -> InputError:
+    fault = error.errors()[0]
+    key, kind = fault["loc"], fault["type"]
+    inner = fault.get("ctx", {}).get("error")
+    if isinstance(inner, InputError):
+        return InputError(inner.cause, *key, *inner.key)
+    if kind == "missing":
+        return InputError("is required", *key)
+    if kind == "too_short":
+        return InputError("cannot be empty", *key)
+    expected = {
+        "model_type": "should be a mapping of keys to values",
+        "dict_type": "should be a mapping of keys to values",
+        "tuple_type": "should be a list",
+    }.get(kind, fault["msg"].removeprefix("Input ").split(", unable")[0])
+    return InputError(f"{expected}, not {reprlib.repr(fault['input'])}", *key)

@@ -1,0 +1,1 @@
+"""The plan of all jobs, and what it takes to have Snakemake run them."""

@@ -1,0 +1,1 @@
+"""The filters that forecast by a statistical closure."""

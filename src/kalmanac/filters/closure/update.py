@@ -1,0 +1,67 @@
+"""The analysis of a mixture of Gaussians (Majda et al. 2014, Proposition 1).
+
+Given particle j, the state is Gaussian with mean centre + loadings @ Y_j and a covariance that
+all particles share. After linear observations it is so again, with one gain for all, and each
+particle's weight is multiplied by its likelihood. A plain Gaussian is the case of no loadings.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kalmanac.core.records import Array
+
+
+class Mixture(NamedTuple):
+    centre: Array  # (component,)
+    loadings: Array  # (component, mode)
+    covariance: Array  # may be singular
+
+
+class Analysis(NamedTuple):
+    mixture: Mixture
+    log_likelihoods: Array  # one for each particle
+    # As a function of Y, the log-likelihood is a constant + pullᵀ Y - Yᵀ precision Y / 2.
+    pull: Array
+    precision: Array
+
+
+def analyse_mixture(
+    prior: Mixture, particles: Array, operator: Array, noise: Array, values: Array
+) -> Analysis:
+    """Eqs. 19 and 20, in a form that never inverts the prior covariance."""
+    seen = operator @ prior.covariance
+    factor = np.linalg.cholesky(seen @ operator.T + noise)
+    whitening = np.linalg.inv(factor)
+    innovation = whitening @ (values - operator @ prior.centre)
+    reach = whitening @ operator @ prior.loadings
+    half_gain = (whitening @ seen).T
+
+    gain = half_gain @ whitening
+    kept = np.eye(len(gain)) - gain @ operator
+    covariance = kept @ prior.covariance @ kept.T + gain @ noise @ gain.T
+    posterior = Mixture(
+        prior.centre + half_gain @ innovation,
+        prior.loadings - half_gain @ reach,
+        (covariance + covariance.T) / 2,
+    )
+    pull, precision = reach.T @ innovation, reach.T @ reach
+    constant = -np.log(np.sqrt(2 * np.pi) * np.diag(factor)).sum() - innovation @ innovation / 2
+    quadratic = np.einsum("mk,mk->k", particles, precision @ particles)
+    return Analysis(posterior, constant + pull @ particles - quadratic / 2, pull, precision)
+
+
+def normalised(log_likelihoods: Array) -> tuple[Array, float]:
+    """The weights of particles that had equal ones, and the log-likelihood of the whole mixture."""
+    largest = log_likelihoods.max()
+    weights = np.exp(np.maximum(log_likelihoods - largest, -200))
+    return weights / weights.sum(), float(largest + np.log(weights.mean()))
+
+
+def residual_copies(weights: Array, random: np.random.Generator) -> Array:
+    """How often each particle is copied: its whole share for sure, and the remainder by lot."""
+    copies, remainder = np.divmod(weights * weights.size, 1)
+    left = weights.size - int(copies.sum())
+    if left:
+        copies += random.multinomial(left, remainder / remainder.sum())
+    return np.asarray(copies)

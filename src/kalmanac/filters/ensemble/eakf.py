@@ -1,0 +1,97 @@
+"""The serial ensemble adjustment Kalman filter."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+
+from kalmanac.compiler.routines import Routine, compiled, inlined
+from kalmanac.compiler.views import matrix_at
+from kalmanac.core.records import Array
+from kalmanac.filters.base import Problem
+from kalmanac.filters.ensemble.localisation import (
+    LocalFilter,
+    channel_places,
+    pack,
+    row_of,
+    rows_of_channels,
+    strongest,
+    transpose,
+)
+from kalmanac.models.base import Model
+from kalmanac.numerics.densities import log_density
+from kalmanac.numerics.linear_algebra import add_scaled, dot
+from kalmanac.observations.routines import Indices
+
+# Up to this many, loops over members are unrolled: setting one up would cost more than it does.
+_FEW_MEMBERS = 12
+
+
+class EAKF(LocalFilter):
+    """Channels are taken one at a time, and all else follows each by regression (Anderson 2003)."""
+
+    name: ClassVar[str] = "eakf"
+
+    def analysis_routine(self, problem: Problem[Model]) -> Routine:
+        network, size = problem.observations.network, problem.model.dimension
+        components = self.reach_of_channels(problem.model, network)
+        if self.half_width is None:
+            others = [(np.arange(network.channels), np.ones(network.channels))] * network.channels
+        else:
+            reaching = transpose(components, size)
+            others = [
+                strongest([reaching[at] for at in places]) for places in channel_places(network)
+            ]
+        later = [
+            (at[at > channel], taper[at > channel]) for channel, (at, taper) in enumerate(others)
+        ]
+        analyse = _analysis(self.members if self.members <= _FEW_MEMBERS else 0)
+        return Routine(analyse, np.append(network.channels, pack([*components, *later])))
+
+
+@cache
+def _analysis(constant: int) -> Callable[..., float]:
+    @compiled
+    def analyse(
+        parameters: Array,
+        mean: Array,
+        anomalies: Array,
+        predicted: Array,
+        innovation: Array,
+        present: Indices,
+        random: np.random.Generator,
+    ) -> float:
+        members = constant or anomalies.shape[1]
+        anomalies = matrix_at(anomalies, 0, len(anomalies), members)
+        predicted = matrix_at(predicted, 0, len(predicted), members)
+        channels, tapers = int(parameters[0]), parameters[1:]
+        rows, log_likelihood = rows_of_channels(present, channels), 0.0
+        for row in range(present.size):
+            own, surprise = predicted[row], innovation[row, 0]
+            variance = dot(own, own) + 1
+            log_likelihood += log_density(surprise, variance)
+            # Per unit of covariance with this channel: the shift of a mean, and of the anomalies.
+            shift, squeeze = surprise / variance, -1 / (variance + math.sqrt(variance))
+            near = row_of(tapers, present[row])
+            for k in range(len(near)):
+                component = int(near[k, 0])
+                mean[component] += shift * _regress(anomalies[component], own, near[k, 1], squeeze)
+            near = row_of(tapers, channels + present[row])
+            for k in range(len(near)):
+                other = rows[int(near[k, 0])]
+                if other >= 0:
+                    innovation[other, 0] -= shift * _regress(
+                        predicted[other], own, near[k, 1], squeeze
+                    )
+        return log_likelihood
+
+    return analyse
+
+
+@inlined
+def _regress(anomalies: Array, channel: Array, taper: float, squeeze: float) -> float:
+    covariance = taper * dot(anomalies, channel)
+    add_scaled(anomalies, squeeze * covariance, channel)
+    return covariance

@@ -1,0 +1,80 @@
+"""The local ensemble transform Kalman filter."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from kalmanac.compiler.routines import Routine, compiled
+from kalmanac.core.records import Array
+from kalmanac.filters.base import Problem
+from kalmanac.filters.ensemble.etkf import symmetric_transform
+from kalmanac.filters.ensemble.letkf_batched import transform_together
+from kalmanac.filters.ensemble.localisation import (
+    LocalFilter,
+    pack,
+    row_of,
+    rows_of_channels,
+    transpose,
+)
+from kalmanac.filters.ensemble.update import update_symmetrically
+from kalmanac.models.base import Model
+from kalmanac.numerics.densities import log_density
+from kalmanac.numerics.linear_algebra import dot
+from kalmanac.observations.routines import Indices
+
+
+class LETKF(LocalFilter):
+    """An ETKF for each component, with precisions tapered by distance (Hunt et al. 2007).
+
+    With localisation, its log-likelihood takes the channels as independent.
+    """
+
+    name: ClassVar[str] = "letkf"
+
+    def analysis_routine(self, problem: Problem[Model]) -> Routine:
+        if self.half_width is None:
+            return Routine(symmetric_transform, np.empty(0))
+        network = problem.observations.network
+        tapers = transpose(self.reach_of_channels(problem.model, network), problem.model.dimension)
+        return Routine(_analyse, np.append(network.channels, pack(tapers)))
+
+
+@compiled
+def _analyse(
+    parameters: Array,
+    mean: Array,
+    anomalies: Array,
+    predicted: Array,
+    innovation: Array,
+    present: Indices,
+    random: np.random.Generator,
+) -> float:
+    tapers, rows = parameters[1:], rows_of_channels(present, int(parameters[0]))
+    done = transform_together(tapers, rows, mean, anomalies, predicted, innovation)
+    for component in range(mean.size):
+        if not done[component]:
+            one = slice(component, component + 1)
+            _transform(
+                row_of(tapers, component), rows, mean[one], anomalies[one], predicted, innovation
+            )
+    log_likelihood = 0.0
+    for row in range(present.size):
+        log_likelihood += log_density(innovation[row, 0], 1 + dot(predicted[row], predicted[row]))
+    return log_likelihood
+
+
+@compiled
+def _transform(
+    near: Array, rows: Indices, mean: Array, anomalies: Array, predicted: Array, innovation: Array
+) -> None:
+    local, surprise, count = np.empty((len(near), predicted.shape[1])), np.empty((len(near), 1)), 0
+    for k in range(len(near)):
+        row, weight = rows[int(near[k, 0])], math.sqrt(near[k, 1])
+        if row >= 0:
+            for member in range(predicted.shape[1]):
+                local[count, member] = weight * predicted[row, member]
+            surprise[count, 0] = weight * innovation[row, 0]
+            count += 1
+    if count:
+        update_symmetrically(mean, anomalies, local[:count], surprise[:count])

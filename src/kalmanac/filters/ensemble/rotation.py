@@ -1,0 +1,89 @@
+"""Random rotations of an ensemble that keep its mean and covariance.
+
+Deterministic square-root filters let a few members carry most of the variance; mixing the
+members after each analysis cures that (Sakov and Oke 2008).
+"""
+
+import math
+
+import numpy as np
+
+from kalmanac.compiler.routines import compiled
+from kalmanac.core.records import Array
+from kalmanac.numerics.linear_algebra import (
+    cholesky,
+    copy_into,
+    dot,
+    multiply,
+    product,
+    solve_lower,
+    total,
+)
+from kalmanac.numerics.normals import fill_normal
+
+
+@compiled
+def reflect(rows: Array) -> None:
+    """Swap the members' common direction with the first's. Centred rows then begin with 0."""
+    root = math.sqrt(rows.shape[1])
+    for row in rows:
+        along = (total(row) / root + row[0]) / (1 + 1 / root)
+        for member in range(row.size):
+            row[member] -= along / root
+        row[0] -= along
+
+
+@compiled
+def rotate(anomalies: Array, random: np.random.Generator) -> None:
+    """Multiply by a uniformly random orthogonal matrix that leaves the rows centred."""
+    size, members = anomalies.shape
+    if members > 2 * size + 3:
+        _redraw(anomalies, random)
+    else:
+        turn = _random_orthogonal(members, random)
+        reflect(anomalies)
+        copy_into(anomalies, product(anomalies, turn))
+        reflect(anomalies)
+
+
+@compiled
+def _redraw(anomalies: Array, random: np.random.Generator) -> None:
+    """The same distribution, at a cost linear in members: fresh noise with this covariance."""
+    size, members = anomalies.shape
+    draws = np.empty((size, members))
+    for row in draws:
+        fill_normal(row, random)
+        mean = total(row) / members
+        for member in range(members):
+            row[member] -= mean
+    wanted, drawn = product(anomalies, anomalies.T), product(draws, draws.T)
+    cholesky(wanted)
+    cholesky(drawn)
+    inverse = np.zeros((size, size))
+    for i in range(size):
+        inverse[i, i] = 1.0
+        wanted[i, i + 1 :].fill(0.0)
+    solve_lower(drawn, inverse)
+    multiply(product(wanted, inverse), draws, anomalies)
+
+
+@compiled
+def _random_orthogonal(size: int, random: np.random.Generator) -> Array:
+    """1 in the first corner, and a product of random reflections in the rest (Stewart 1980)."""
+    turn, direction, projection = np.zeros((size, size)), np.empty(size), np.empty(size)
+    turn[0, 0] = 1.0
+    for first in range(size - 1, 0, -1):
+        drawn = direction[first:]
+        fill_normal(drawn, random)
+        length = math.copysign(math.sqrt(dot(drawn, drawn)), drawn[0])
+        direction[first] += length
+        turn[first, first] = -math.copysign(1.0, length)
+        projection.fill(0.0)
+        for i in range(first, size):
+            weight = direction[i] / (length * direction[first])
+            for j in range(size):
+                projection[j] += weight * turn[i, j]
+        for i in range(first, size):
+            for j in range(size):
+                turn[i, j] -= direction[i] * projection[j]
+    return turn

@@ -1,0 +1,224 @@
+"""The cycle loop of the Kalman family, whose members differ only in their forecast."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from kalmanac.compiler.routines import (
+    MATRIX,
+    REAL,
+    TENSOR,
+    VECTOR,
+    Bound,
+    Routine,
+    bound_type,
+    compiled,
+    inlined,
+    kernel,
+)
+from kalmanac.compiler.views import constant_size, matrix_at, vector_at
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array, Record, Variable
+from kalmanac.core.settings import Positive
+from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel
+from kalmanac.filters.gaussian.linearised_channels import Linearise, already_linear, by_tangent
+from kalmanac.filters.gaussian.smoothing import forecast_slopes, smooth
+from kalmanac.filters.gaussian.update import CHANNELS, Channels, gains, record_innovations, update
+from kalmanac.models.base import Model
+from kalmanac.models.capabilities.moments import MOMENTS
+from kalmanac.numerics.linear_algebra import symmetrise
+from kalmanac.observations.functions import function_routine
+from kalmanac.observations.network import Network
+
+
+class GaussianFilter(Filter[SuitableModel]):
+    """A filter that carries a mean and a covariance, and corrects them by the Kalman update.
+
+    `inflation` multiplies the forecast covariance once per cycle. With `covariances`, the
+    estimate holds the whole forecast and analysis covariances beside their diagonals, and with
+    `gain` the Kalman gain (time, component, channel), which is zero in a gap. With `smooth` it
+    holds `smoothed_mean` and `smoothed_variance`, which use the later observations too.
+    """
+
+    inflation: Positive = 1.0
+    covariances: bool = False
+    gain: bool = False
+    smooth: bool = False
+
+    @abstractmethod
+    def forecast_routine(self, problem: Problem[SuitableModel]) -> Routine:
+        """A MOMENTS function that moves the analysis to the next observation's time."""
+
+    def recorded(self, problem: Problem[SuitableModel]) -> tuple[str, str, int]:
+        """The name, dimension and count of the numbers to keep from the front of its `work`."""
+        return "", "", 0
+
+    def linearisation(self, function: Callable[..., None]) -> Linearise:
+        """For those that take observation functions."""
+        return by_tangent(function)
+
+    def slopes(self, problem: Problem[SuitableModel], estimate: Record, analyses: Array) -> Array:
+        """For the smoother: the derivative of each forecast mean by the analysis before it."""
+        times, means = problem.observations.time, estimate["analysis_mean"].data
+        return forecast_slopes(self.forecast_routine(problem), times, means, analyses)
+
+    def check(self, model: Model, network: Network) -> None:
+        super().check(model, network)
+        if self.gain and network.function:
+            raise InputError("is stored only for linear observations, not for a function", "gain")
+
+    def more_per_cycle(self, dimension: int) -> int:
+        return self.keeps_matrices * (2 + 2 * self.smooth) * dimension**2
+
+    @property
+    def keeps_matrices(self) -> bool:
+        return self.covariances or self.gain or self.smooth
+
+    def run(self, problem: Problem[SuitableModel]) -> Record:
+        observations, size = problem.observations, problem.model.dimension
+        network, cycles = observations.network, observations.time.size
+        forecast, series = self.forecast_routine(problem), Series.blank(problem)
+        forecasts, analyses = np.full((2, cycles * self.keeps_matrices, size, size), np.nan)
+        name, dimension, count = self.recorded(problem)
+        notes = np.full((cycles, count), np.nan)
+        linearise: Linearise = already_linear
+        about_channels, values = np.empty(0), observations.value
+        if network.function:
+            function, parameters, _ = function_routine(network.function)
+            linearise, values = self.linearisation(function), values.copy()
+            about_channels = np.append(network.covariance(), parameters)
+        _loop(constant_size(size), linearise)(
+            forecast._replace(function=_sized(forecast.function, constant_size(size))).bound(),
+            self.inflation,
+            problem.start,
+            problem.prior.mean_vector(size),
+            problem.prior.covariance_matrix(size),
+            observations.time,
+            values,
+            Channels.of(network, size),
+            about_channels,
+            series,
+            forecasts,
+            analyses,
+            notes,
+        )
+        record = series.to_record() | (
+            {name: Variable(("time", dimension), notes)} if count else {}
+        )
+        return self.completed(problem, record, forecasts, analyses)
+
+    def completed(
+        self, problem: Problem[SuitableModel], record: Record, forecasts: Array, analyses: Array
+    ) -> Record:
+        """With the covariances, gains and smoothed moments that were asked for."""
+        if self.covariances:
+            dims = ("time", "component", "other_component")
+            record["forecast_covariance"] = Variable(dims, forecasts)
+            record["analysis_covariance"] = Variable(dims, analyses)
+        if self.gain:
+            record["gain"] = Variable(
+                ("time", "component", "channel"), gains(forecasts, problem.observations)
+            )
+        if self.smooth:
+            slopes = self.slopes(problem, record, analyses)
+            record |= smooth(record, forecasts, analyses, slopes, self.covariances)
+        return record
+
+
+@inlined
+def _record(
+    mean: Array, covariance: Array, cycle: int, means: Array, variances: Array, covariances: Array
+) -> bool:
+    """Store the moments, and say whether they are finite."""
+    finite = True
+    for i in range(mean.size):
+        means[cycle, i], variances[cycle, i] = mean[i], covariance[i, i]
+        finite &= math.isfinite(mean[i] + covariance[i, i])
+    if covariances.size:
+        for i in range(mean.size):
+            for j in range(mean.size):
+                covariances[cycle, i, j] = covariance[i, j]
+    return finite
+
+
+@cache
+def _sized(forecast: Callable[..., None], size: int) -> Callable[..., None]:
+    @compiled
+    def call(
+        parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
+    ) -> None:
+        n = size or mean.size
+        forecast(
+            parameters, vector_at(mean, 0, n), matrix_at(covariance, 0, n, n), start, end, work
+        )
+
+    return call
+
+
+@cache
+def _loop(size: int, linearise: Linearise) -> Callable[..., None]:
+    @kernel(
+        bound_type(MOMENTS),
+        REAL,
+        REAL,
+        VECTOR,
+        MATRIX,
+        VECTOR,
+        MATRIX,
+        CHANNELS,
+        VECTOR,
+        SERIES,
+        TENSOR,
+        TENSOR,
+        MATRIX,
+    )
+    def cycles(
+        forecasting: Bound,
+        inflation: float,
+        now: float,
+        prior_mean: Array,
+        prior_covariance: Array,
+        times: Array,
+        values: Array,
+        channels: Channels,
+        about_channels: Array,
+        series: Series,
+        forecasts: Array,
+        analyses: Array,
+        notes: Array,
+    ) -> None:
+        (forecast, parameters, work), n = forecasting, size or prior_mean.size
+        mean, covariance = vector_at(prior_mean, 0, n), matrix_at(prior_covariance, 0, n, n)
+        for cycle in range(times.size):
+            forecast(parameters, mean, covariance, now, times[cycle], work)
+            for i in range(notes.shape[1]):
+                notes[cycle, i] = work[i]
+            if times[cycle] > now:
+                symmetrise(covariance)
+                for i in range(covariance.size):
+                    covariance.flat[i] *= inflation
+                now = times[cycle]
+            _record(
+                mean, covariance, cycle, series.forecast_mean, series.forecast_variance, forecasts
+            )
+
+            linearise(about_channels, mean, covariance, values[cycle], channels)
+            record_innovations(
+                mean,
+                covariance,
+                values[cycle],
+                channels,
+                series.innovation[cycle],
+                series.innovation_variance[cycle],
+            )
+            series.log_likelihood[cycle] = update(mean, covariance, values[cycle], channels)
+
+            if not _record(
+                mean, covariance, cycle, series.analysis_mean, series.analysis_variance, analyses
+            ):
+                return
+
+    return cycles

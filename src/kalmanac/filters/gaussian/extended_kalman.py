@@ -1,0 +1,61 @@
+"""The extended Kalman filter."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import ClassVar
+
+from kalmanac.compiler.routines import Routine, inlined
+from kalmanac.compiler.views import matrix_at
+from kalmanac.core.records import Array
+from kalmanac.filters.base import Problem
+from kalmanac.filters.gaussian.stepwise import StepwiseFilter, unpack
+from kalmanac.models.capabilities.stepped import Stepped, count_steps
+from kalmanac.numerics.linear_algebra import add_scaled, propagate
+
+
+class ExtendedKalman(StepwiseFilter):
+    """The mean follows the model, and the covariance its exact tangent along that path."""
+
+    name: ClassVar[str] = "extended_kalman"
+    takes_functions: ClassVar[bool] = True
+
+    def tangent_routine(self, problem: Problem[Stepped]) -> Routine:
+        return problem.model.tangent_routine(problem.model.dimension + 1)
+
+    def forecast_routine(self, problem: Problem[Stepped]) -> Routine:
+        tangent, size = self.tangent_routine(problem), problem.model.dimension
+        work_size = 3 * size**2 + size + tangent.work_size
+        return Routine(
+            _forecast_with(tangent.function), self.pack(problem.model, tangent), work_size
+        )
+
+
+@cache
+def _forecast_with(tangent: Callable[..., None]) -> Callable[..., None]:
+    @inlined
+    def forecast(
+        parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
+    ) -> None:
+        size = mean.size
+        whole, noisy, noise, _, inner = unpack(parameters, size)
+        jacobian, product = matrix_at(work, 0, size, size), matrix_at(work, size**2, size, size)
+        columns = matrix_at(work, 2 * size**2, size, size + 1)  # the mean, then the Jacobian
+        count, last = count_steps(start, end, whole)
+        for index in range(count):
+            # Without noise between them, the steps' Jacobians are multiplied up and used once.
+            if noisy or index == 0:
+                for i in range(size):
+                    columns[i, 0] = mean[i]
+                    for j in range(size):
+                        columns[i, j + 1] = i == j
+            length = whole if index < count - 1 else last
+            tangent(inner, columns, start + index * whole, length, work[3 * size**2 + size :])
+            if noisy or index == count - 1:
+                for i in range(size):
+                    mean[i] = columns[i, 0]
+                    for j in range(size):
+                        jacobian[i, j] = columns[i, j + 1]
+                propagate(jacobian, covariance, product)
+                add_scaled(covariance, length / whole, noise)
+
+    return forecast

@@ -1,0 +1,130 @@
+"""The Kalman filter."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from kalmanac.compiler.routines import Routine, inlined
+from kalmanac.compiler.views import matrix_at
+from kalmanac.core.errors import InputError
+from kalmanac.core.records import Array, Record, Variable
+from kalmanac.filters.base import Problem
+from kalmanac.filters.gaussian.cycle import GaussianFilter
+from kalmanac.filters.gaussian.smoothing import transition_slopes
+from kalmanac.filters.gaussian.square_root import run_square_root
+from kalmanac.models.base import Capability
+from kalmanac.models.capabilities.moments import LinearDynamics, linear_moments, noise_added
+from kalmanac.numerics.linear_algebra import cholesky, copy_into
+from kalmanac.observations.network import Network
+
+# The covariance form loses about as many digits as this has, of sixteen.
+_ILL_CONDITIONED = 1e6
+
+
+class Kalman(GaussianFilter[LinearDynamics]):
+    """The exact posterior of a linear model with Gaussian noise (Kalman 1960).
+
+    The `covariance` form is the faster, and the `square_root` form is right even at a condition
+    number of 1e14. By default the first is tried, and the run is repeated in the second if a
+    forecast is ill-conditioned or an observation shrinks a variance a millionfold.
+
+    With `eigenvalues`, the estimate holds the analysis covariance's `smallest_eigenvalue` and
+    `largest_eigenvalue`, taken from the square root.
+    """
+
+    name: ClassVar[str] = "kalman"
+    needs: ClassVar[tuple[type[Capability], ...]] = (LinearDynamics,)
+
+    form: Literal["auto", "covariance", "square_root"] = "auto"
+    eigenvalues: bool = False
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        if self.eigenvalues and self.form == "covariance":
+            raise InputError(
+                "are taken from the square root, not the covariance form", "eigenvalues"
+            )
+        return self
+
+    def forecast_routine(self, problem: Problem[LinearDynamics]) -> Routine:
+        moments, parameters, work_size = linear_moments(problem.model)
+        if self.form == "covariance":
+            return Routine(moments, parameters, work_size)
+        return Routine(_watched(moments), parameters, work_size + 3 * problem.model.dimension**2)
+
+    def slopes(self, problem: Problem[LinearDynamics], estimate: Record, analyses: Array) -> Array:
+        return transition_slopes(problem.model, problem.observations.time)
+
+    def run(self, problem: Problem[LinearDynamics]) -> Record:
+        if self.form != "square_root" and not self.eigenvalues:
+            estimate = super().run(problem)
+            if self.form == "covariance" or _is_accurate(estimate, problem.observations.network):
+                return estimate
+        keep = self.keeps_matrices or self.eigenvalues
+        series, forecasts, analyses = run_square_root(problem, self.inflation, keep)
+        estimate = series.to_record()
+        if self.keeps_matrices:
+            with np.errstate(all="ignore"):
+                whole = forecasts.mT @ forecasts, analyses.mT @ analyses
+            estimate = self.completed(problem, estimate, *whole)
+        return estimate | (_extreme_eigenvalues(analyses) if self.eigenvalues else {})
+
+
+def _is_accurate(estimate: Record, network: Network) -> bool:
+    # A comparison with the NaN of an abandoned run is false.
+    noise = np.linalg.eigvalsh(network.noise)[0] if network.correlated else network.noise
+    return bool((estimate["innovation_variance"].data < _ILL_CONDITIONED * noise).all())
+
+
+def _extreme_eigenvalues(factors: Array) -> Record:
+    finite = np.isfinite(factors).all(axis=(1, 2))
+    eigenvalues = np.full(factors.shape[:2], np.nan)
+    eigenvalues[finite] = np.linalg.svd(factors[finite], compute_uv=False) ** 2
+    return {
+        "smallest_eigenvalue": Variable(("time",), eigenvalues[:, -1]),
+        "largest_eigenvalue": Variable(("time",), eigenvalues[:, 0]),
+    }
+
+
+@cache
+def _watched(moments: Callable[..., None]) -> Callable[..., None]:
+    """The forecast, abandoned as NaN once the others all but determine some component.
+
+    No pivot of A P Aᵀ + Q is below that of Q, so the noise's factor, which is kept for as long as
+    the noise stays the same, usually settles the question.
+    """
+
+    @inlined
+    def forecast(
+        parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
+    ) -> None:
+        n, rest = mean.size, work[3 * covariance.size :]
+        factor, kept_noise = matrix_at(work, 0, n, n), matrix_at(work, n**2, n, n)
+        noise_factor, noise = matrix_at(work, 2 * n**2, n, n), noise_added(rest, n)
+        moments(parameters, mean, covariance, start, end, rest)
+        changed = False
+        for i in range(noise.size):
+            changed |= noise.flat[i] != kept_noise.flat[i]
+        if changed:
+            copy_into(kept_noise, noise)
+            copy_into(noise_factor, noise)
+            cholesky(noise_factor)
+        if not _has_large_pivots(noise_factor, covariance):
+            copy_into(factor, covariance)
+            cholesky(factor)
+            if not _has_large_pivots(factor, covariance):
+                covariance.fill(math.nan)
+
+    return forecast
+
+
+@inlined
+def _has_large_pivots(factor: Array, covariance: Array) -> bool:
+    large = True
+    for i in range(len(factor)):
+        large &= _ILL_CONDITIONED * factor[i, i] ** 2 >= covariance[i, i]
+    return large

@@ -1,0 +1,53 @@
+"""The unscented Kalman filter."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import ClassVar
+
+from kalmanac.compiler.routines import Routine, inlined
+from kalmanac.compiler.views import matrix_at
+from kalmanac.core.records import Array
+from kalmanac.filters.base import Problem
+from kalmanac.filters.gaussian.linearised_channels import Linearise, by_sigma_points
+from kalmanac.filters.gaussian.stepwise import StepwiseFilter, unpack
+from kalmanac.models.capabilities.stepped import Stepped, count_steps
+from kalmanac.numerics.linear_algebra import add_scaled
+from kalmanac.numerics.sigma_points import moments_of, place_sigma_points
+
+
+class UnscentedKalman(StepwiseFilter):
+    """The forecast moments of 2n + 1 points that follow the model (Julier and Uhlmann 1997)."""
+
+    name: ClassVar[str] = "unscented_kalman"
+    takes_functions: ClassVar[bool] = True
+
+    def linearisation(self, function: Callable[..., None]) -> Linearise:
+        return by_sigma_points(function)
+
+    def forecast_routine(self, problem: Problem[Stepped]) -> Routine:
+        size = problem.model.dimension
+        step = problem.model.step_routine(2 * size + 1)
+        work_size = size * (2 * size + 1) + step.work_size
+        return Routine(_forecast_with(step.function), self.pack(problem.model, step), work_size)
+
+
+@cache
+def _forecast_with(step: Callable[..., None]) -> Callable[..., None]:
+    @inlined
+    def forecast(
+        parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
+    ) -> None:
+        whole, noisy, noise, _, inner = unpack(parameters, mean.size)
+        points = matrix_at(work, 0, mean.size, 2 * mean.size + 1)
+        count, last = count_steps(start, end, whole)
+        for index in range(count):
+            # Without noise between the steps, the same points go all the way.
+            if noisy or index == 0:
+                place_sigma_points(mean, covariance, points)
+            length = whole if index < count - 1 else last
+            step(inner, points, start + index * whole, length, work[points.size :])
+            if noisy or index == count - 1:
+                moments_of(points, mean, covariance)
+                add_scaled(covariance, length / whole, noise)
+
+    return forecast

@@ -1,0 +1,1 @@
+"""What some models can do, and some filters need."""

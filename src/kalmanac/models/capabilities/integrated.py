@@ -1,0 +1,53 @@
+"""Models given by a differential equation."""
+
+import math
+from abc import abstractmethod
+from functools import cache
+from typing import NamedTuple
+
+from kalmanac.compiler.routines import Routine, inlined
+from kalmanac.core.records import Array
+from kalmanac.core.settings import Count
+from kalmanac.models.capabilities.noisy_steps import NoisySteps
+from kalmanac.numerics.runge_kutta import Tendency, runge_kutta
+
+
+class Equations(NamedTuple):
+    tendency: Tendency
+    # Like the tendency, but for the columns after the first: the Jacobian at column 0 times them.
+    linearised: Tendency
+    parameters: Array
+
+
+class Integrated(NoisySteps):
+    """An equation integrated in steps of length `step`, each of `substeps` Runge-Kutta steps."""
+
+    substeps: Count = 1
+
+    @abstractmethod
+    def equations(self) -> Equations:
+        """The compiled right-hand side, its linearisation, and their parameters."""
+
+    def step_routine(self, columns: int) -> Routine:
+        tendency, _, parameters = self.equations()
+        return runge_kutta(tendency, parameters, self.substeps, (self.dimension, columns))
+
+    def tangent_routine(self, columns: int) -> Routine:
+        tendency, linearised, parameters = self.equations()
+        both = with_tangent(tendency, linearised)
+        return runge_kutta(both, parameters, self.substeps, (self.dimension, columns), coupled=True)
+
+    def seconds_to_advance(self, interval: float) -> float:
+        return 4e-9 * self.dimension * self.substeps * math.ceil(interval / self.step)
+
+
+@cache
+def with_tangent(tendency: Tendency, linearised: Tendency) -> Tendency:
+    """The tendency of column 0, and the linearised one of the other columns."""
+
+    @inlined
+    def both(parameters: Array, states: Array, time: float, rates: Array) -> None:
+        linearised(parameters, states, time, rates)
+        tendency(parameters, states[:, :1], time, rates[:, :1])
+
+    return both

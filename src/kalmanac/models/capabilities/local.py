@@ -1,0 +1,18 @@
+"""Models whose components lie at distances from each other, as localisation needs."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kalmanac.core.records import Array
+from kalmanac.models.base import Capability, Model
+
+
+class Local(Model, Capability):
+    ability: ClassVar[str] = "gives the distances between its components"
+
+    @abstractmethod
+    def neighbours(self, component: int, radius: float) -> tuple[NDArray[np.int64], Array]:
+        """The components within a radius of one, itself included, and their distances from it."""

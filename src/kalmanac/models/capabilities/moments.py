@@ -1,0 +1,124 @@
+"""Models that can forecast the mean and covariance of a Gaussian exactly."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kalmanac.compiler.code_cache import link
+from kalmanac.compiler.routines import MATRIX, REAL, VECTOR, Routine, function_type, inlined
+from kalmanac.compiler.views import matrix_at, vector_at
+from kalmanac.core.errors import InputError, under
+from kalmanac.core.records import Array
+from kalmanac.core.settings import Covariance, Real, Settings, Vector, check_length
+from kalmanac.models.base import Capability, Model
+from kalmanac.numerics.linear_algebra import add_scaled, copy_into, dot, propagate
+
+# moments(parameters, mean, covariance, start, end, work)
+MOMENTS = function_type(VECTOR, VECTOR, MATRIX, REAL, REAL, VECTOR)
+# transition(parameters, start, end, matrix, offset, noise_covariance, work). The caller passes
+# the same three outputs each time and does not change them, so they need not be rewritten.
+TRANSITION = function_type(VECTOR, REAL, REAL, MATRIX, VECTOR, MATRIX, VECTOR)
+
+
+class _Forecast(Settings):
+    mean: Vector
+    covariance: Covariance
+    start: Real
+    end: Real
+
+
+class ExactMoments(Model, Capability):
+    ability: ClassVar[str] = "forecasts its mean and covariance exactly"
+
+    @abstractmethod
+    def moments_routine(self) -> Routine:
+        """A MOMENTS function: it moves a Gaussian's mean and covariance from start to end."""
+
+    def forecast_moments(
+        self, mean: ArrayLike, covariance: ArrayLike, start: float, end: float
+    ) -> tuple[Array, Array]:
+        """The exact mean and covariance at `end` of a state that is Gaussian at `start`."""
+        given = _Forecast(mean=mean, covariance=covariance, start=start, end=end)  # type: ignore[arg-type]
+        check_length(given.mean, self.dimension, "components", "mean")
+        check_length(given.covariance, self.dimension, "components", "covariance")
+        _check_window(self, given.start, given.end)
+        moved = np.array(given.mean), np.array(given.covariance)
+        routine = self.moments_routine()
+        forecast = link(routine.function, MOMENTS.signature)
+        forecast(routine.parameters, *moved, given.start, given.end, routine.work())
+        return moved
+
+
+class LinearDynamics(ExactMoments):
+    """x(end) = matrix @ x(start) + offset + Gaussian noise."""
+
+    ability: ClassVar[str] = "is linear"
+
+    @abstractmethod
+    def transition_routine(self) -> Routine:
+        """A TRANSITION function: it fills in the matrix, offset and noise from start to end."""
+
+    def moments_routine(self) -> Routine:
+        return linear_moments(self)
+
+
+def transition_between(
+    model: LinearDynamics, start: float, end: float
+) -> tuple[Array, Array, Array]:
+    """A linear model's matrix, offset and noise covariance from start to end."""
+    if reason := model.lacks(LinearDynamics):
+        raise InputError(f"this needs a model that is linear, and {model.name} {reason}")
+    _check_window(model, start, end)
+    size = model.dimension
+    outputs = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
+    routine = model.transition_routine()
+    fill = link(routine.function, TRANSITION.signature)
+    fill(routine.parameters, float(start), float(end), *outputs, routine.work())
+    return outputs
+
+
+def linear_moments(model: LinearDynamics) -> Routine:
+    """The Kalman forecast, m ← A m + b and P ← A P Aᵀ + Q, as a MOMENTS function."""
+    transition, parameters, work_size = model.transition_routine()
+    size = model.dimension
+    return Routine(_moments_from(transition), parameters, work_size + 3 * size**2 + 2 * size)
+
+
+@inlined
+def noise_added(work: Array, size: int) -> Array:
+    """The Q of the latest forecast by `linear_moments`."""
+    return matrix_at(work, size**2, size, size)
+
+
+def _check_window(model: Model, start: float, end: float) -> None:
+    with under("end"):
+        if end < start:
+            raise InputError(f"{end:g} lies before the start, {start:g}")
+        model.check_times(np.array([start, end], dtype=float))
+
+
+@cache
+def _moments_from(transition: Callable[..., None]) -> Callable[..., None]:
+    @inlined
+    def moments(
+        parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
+    ) -> None:
+        size = mean.size
+        matrix = matrix_at(work, 0, size, size)
+        noise = noise_added(work, size)
+        product = matrix_at(work, 2 * size**2, size, size)
+        rest = work[3 * size**2 :]
+        offset, previous_mean = vector_at(rest, 0, size), vector_at(rest, size, size)
+        transition(parameters, start, end, matrix, offset, noise, rest[2 * size :])
+
+        propagate(matrix, covariance, product)
+        add_scaled(covariance, 1.0, noise)
+        copy_into(previous_mean, mean)
+        for i in range(size):
+            mean[i] = offset[i] + dot(matrix[i], previous_mean)
+
+    return moments

@@ -1,0 +1,25 @@
+"""Models of the form du/dt = L u + B(u, u) + F, whose B conserves energy: u · B(u, u) = 0."""
+
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple
+
+from kalmanac.core.records import Array
+from kalmanac.models.capabilities.integrated import Integrated
+
+
+class QuadraticForm(NamedTuple):
+    linear: Array
+    forcing: Array
+    terms: Array  # rows (i, j, k, c), each of which adds c a_j b_k to B(a, b)_i
+
+
+class Quadratic(Integrated):
+    ability: ClassVar[str] = "has a quadratic, energy-conserving form"
+
+    @abstractmethod
+    def quadratic_form(self) -> QuadraticForm:
+        """The same equation as the tendency, as data."""
+
+    def symmetrised(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
+        """A sampled climate averaged over the model's symmetries, which the true one has."""
+        return mean, covariance

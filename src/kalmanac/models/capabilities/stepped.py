@@ -1,0 +1,68 @@
+"""Models that move by a deterministic step, after which Gaussian noise is added."""
+
+import math
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from kalmanac.compiler.code_cache import link
+from kalmanac.compiler.routines import (
+    MATRIX,
+    REAL,
+    VECTOR,
+    Routine,
+    compiled,
+    function_type,
+    raise_if_interrupted,
+)
+from kalmanac.core.records import Array
+from kalmanac.core.settings import Positive
+from kalmanac.models.base import Capability, Model
+
+# step(parameters, states, time, length, work); states are (component, column).
+STEP = function_type(VECTOR, MATRIX, REAL, REAL, VECTOR)
+
+
+class Stepped(Model, Capability):
+    ability: ClassVar[str] = "moves by a deterministic step plus noise"
+
+    step: Positive
+
+    @abstractmethod
+    def step_routine(self, columns: int) -> Routine:
+        """A STEP function that moves every column by one step, without noise."""
+
+    @abstractmethod
+    def tangent_routine(self, columns: int) -> Routine:
+        """A STEP function that moves column 0, and multiplies the others by its Jacobian."""
+
+    @abstractmethod
+    def step_covariance(self) -> Array:
+        """The covariance of the noise of one whole step."""
+
+    def regime_states(self) -> dict[int, Array]:
+        """The sets of regimes (regime, component) that the model names, by their number."""
+        return {}
+
+
+@compiled
+def count_steps(start: float, end: float, step: float) -> tuple[int, float]:
+    """How many steps cross a gap, and the length of the last, which may be short."""
+    steps = (end - start) / step
+    count = math.ceil(steps - 1e-6)
+    return count, step if steps > count - 1e-6 else (steps - count + 1) * step
+
+
+def take_step(routine: Routine, states: Array, length: float, time: float = 0.0) -> Array:
+    """Apply a STEP function from Python, to a copy of the states."""
+    moved = np.array(states, dtype=float, order="C")
+    link(routine.function, STEP.signature)(routine.parameters, moved, time, length, routine.work())
+    raise_if_interrupted()
+    return moved
+
+
+def linearise(tangent: Routine, state: Array, length: float) -> tuple[Array, Array]:
+    """A state's image under one step, and the step's Jacobian there."""
+    moved = take_step(tangent, np.column_stack([state, np.eye(state.size)]), length)
+    return moved[:, 0], moved[:, 1:]

@@ -1,0 +1,1 @@
+"""The slow-fast triad's exact solution, its paths and its moments."""

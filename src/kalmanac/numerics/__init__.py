@@ -1,0 +1,1 @@
+"""Linear algebra, integration and probability, for compiled code and for NumPy."""

@@ -1,0 +1,54 @@
+"""Weighted particles: normalising in logs, moments, and resampling."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kalmanac.compiler.routines import compiled
+from kalmanac.core.records import Array
+from kalmanac.numerics.linear_algebra import dot, total
+
+
+@compiled
+def reweigh(log_weights: Array, weights: Array) -> float:
+    """Normalise the logs, fill in the weights, and return the log of their sum before.
+
+    The largest is taken out first, so that even an absurd observation leaves some weight.
+    """
+    largest = -math.inf
+    for k in range(weights.size):
+        largest = max(largest, log_weights[k])
+    for k in range(weights.size):
+        relative = log_weights[k] - largest
+        weights[k] = 0.0 if relative < -200 else math.exp(relative)  # subnormals are slow
+    mass = total(weights)
+    log_mass = largest + math.log(mass)
+    for k in range(weights.size):
+        weights[k] /= mass
+        log_weights[k] -= log_mass
+    return log_mass
+
+
+@compiled
+def weighted_moments(rows: Array, weights: Array, means: Array, variances: Array) -> None:
+    squares = np.empty(weights.size)
+    for i in range(len(rows)):
+        mean = means[i] = dot(rows[i], weights)
+        for k in range(weights.size):
+            squares[k] = (rows[i, k] - mean) ** 2
+        variances[i] = dot(squares, weights)
+
+
+@compiled
+def systematic_parents(weights: Array, random: np.random.Generator) -> NDArray[np.int64]:
+    """For each new particle, in order, the old one that it copies: one draw combs the weights."""
+    count = weights.size
+    parents, offset = np.empty(count, np.int64), random.random()
+    parent, reached = 0, weights[0] * count
+    for k in range(count):
+        while reached < k + offset and parent < count - 1:
+            parent += 1
+            reached += weights[parent] * count
+        parents[k] = parent
+    return parents

@@ -1,0 +1,1 @@
+"""How good an estimate is, and how honest its uncertainty."""

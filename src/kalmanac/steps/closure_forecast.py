@@ -1,0 +1,79 @@
+"""Forecast a quadratic model's mean and covariance by a closure, without observations."""
+
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from kalmanac.closures.forecast import Statistics, check_subspace, forecaster
+from kalmanac.core.errors import InputError, under
+from kalmanac.core.records import coordinate
+from kalmanac.core.settings import Count, Index, NonNegative, Settings, Vector
+from kalmanac.core.streams import DEFAULT_SEED, Streams
+from kalmanac.filters.prior import Prior
+from kalmanac.models.capabilities.quadratic import Quadratic
+from kalmanac.observations.network import check_increasing
+from kalmanac.steps.assimilation import prior_start
+
+
+class _Arguments(Settings):
+    times: Vector
+    closure: Literal["qg", "mqg"]
+    modes: Index
+    particles: Count
+    extra_damping: NonNegative
+    seed: Index
+
+
+def statistical_forecast(
+    model: Quadratic,
+    prior: Prior,
+    *,
+    times: ArrayLike,
+    closure: str = "mqg",
+    modes: int = 0,
+    particles: int = 10_000,
+    extra_damping: float = 0.1,
+    seed: int = DEFAULT_SEED,
+) -> xr.Dataset:
+    """`mean` and `covariance` at the given times, by QG or MQG; with `modes`, QG-DO or MQG-DO.
+
+    The prior holds at its time, or else at the first. After an overflow the values are NaN.
+    """
+    arguments: dict[str, Any] = {
+        "times": times,
+        "closure": closure,
+        "modes": modes,
+        "particles": particles,
+    }
+    given, size = _Arguments(**arguments, extra_damping=extra_damping, seed=seed), model.dimension
+    if reason := model.lacks(Quadratic):
+        raise InputError(
+            f"a closure needs a model that {Quadratic.ability}, and {model.name} {reason}"
+        )
+    check_subspace(given.modes, given.particles, size)
+    with under("times"):
+        check_increasing(instants := np.array(given.times))
+    with under("prior"):
+        prior.check_dimension(size)
+        now = prior_start(prior, coordinate("time", instants))
+    random, sizes = Streams(given.seed).named("closure"), (given.modes, given.particles)
+    state = Statistics.of_gaussian(
+        prior.mean_vector(size), prior.covariance_matrix(size), *sizes, random
+    )
+    forecast = forecaster(model, given.extra_damping if closure == "mqg" else None, *sizes)
+    states = []
+    for time in given.times:
+        states.append(state := forecast(state, now, time, random))
+        now = time
+    return xr.Dataset(
+        {
+            "mean": (("time", "component"), [state.mean for state in states]),
+            "covariance": (
+                ("time", "component", "other_component"),
+                [s.covariance for s in states],
+            ),
+        },
+        coords={"time": instants},
+    )

@@ -1,0 +1,137 @@
+"""Synthetic observations of a truth."""
+
+from collections.abc import Sized
+from numbers import Integral
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, model_validator
+
+from kalmanac.core.errors import InputError, under
+from kalmanac.core.records import Array, Record, Variable, coordinate
+from kalmanac.core.settings import (
+    Count,
+    Covariance,
+    Index,
+    Matrix,
+    Settings,
+    Variances,
+    as_numbers,
+    check_length,
+)
+from kalmanac.core.streams import Streams
+from kalmanac.models.base import Model, ObservationType
+from kalmanac.models.capabilities.sited import Sited
+from kalmanac.numerics.linear_algebra import covariance_root
+from kalmanac.observations.functions import count_channels, remember_function
+from kalmanac.observations.network import Network
+
+
+def _count_or_places(given: Any) -> Any:
+    if given is None:
+        return None
+    if isinstance(given, Integral) and given is not True and int(given) > 0:
+        return int(given)
+    if isinstance(given, Integral) or (isinstance(given, Sized) and len(given) == 0):
+        raise InputError("the network is empty; give a number of random sites, or list them")
+    return as_numbers(given, ranks=(1,))
+
+
+class Observing(Settings):
+    """What is observed (by default every component), and with what noise."""
+
+    stride: Count | None = None
+    components: Annotated[tuple[Index, ...], Field(min_length=1)] | None = None
+    operator: Matrix | None = None
+    type: Count | None = None
+    sites: Annotated[Any, PlainValidator(_count_or_places)] = None
+    function: Any = None  # a callable, or 'file.py:name'
+    variance: Variances | None = None
+    covariance: Covariance | None = None
+    # The values get no noise, yet filters assume the stated variance, as in some papers.
+    noise_free: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.refuse_together("stride", "components", "operator", "type", "sites", "function")
+        self.refuse_together("variance", "covariance")
+        if self.variance is None and self.covariance is None:
+            raise InputError("is required, unless 'covariance' is given", "variance")
+        return self
+
+    def network(self, model: Model | None, dimension: int, streams: Streams) -> Network:
+        """The checked network of one replicate. Only `type` and `sites` need the model itself."""
+        factors, function = np.ones(1), None
+        if self.function is not None:
+            with under("function"):
+                function = remember_function(self.function)
+                operator = np.empty((count_channels(function, dimension), 0))
+        elif self.type is not None:
+            operator, factors = self._observation_type(model)
+        elif self.sites is not None:
+            operator = _sited(model).site_operator(self.site_places(model, streams))
+        elif self.operator is not None:
+            operator = np.array(self.operator)
+        else:
+            operator = np.array(self.components or range(0, dimension, self.stride or 1))
+        channels = len(operator)
+        check_length(self.variance, channels, "channels", "variance")
+        check_length(self.covariance, channels, "channels", "covariance")
+        if self.covariance is None:
+            noise = factors * np.full(channels, self.variance, dtype=float)
+        else:
+            noise = np.array(self.covariance)
+        network = Network(operator, noise, function)
+        network.check(dimension)
+        return network
+
+    def site_places(self, model: Model | None, streams: Streams) -> Array:
+        """The listed sites, or that many drawn afresh for each replicate."""
+        if isinstance(self.sites, int):
+            return _sited(model).random_sites(self.sites, streams.named("sites"))
+        return np.array(self.sites)
+
+    def _observation_type(self, model: Model | None) -> ObservationType:
+        known = model.observation_types if model else {}
+        if self.type not in known:
+            listed = ", ".join(map(str, known)) or "none; give 'components' or 'operator'"
+            raise InputError(f"the model's observation types are {listed}", "type")
+        return known[self.type]
+
+
+def _sited(model: Model | None) -> Sited:
+    if not isinstance(model, Sited):
+        raise InputError(
+            f"need a model that {Sited.ability}; give 'components' or 'operator'", "sites"
+        )
+    return model
+
+
+def observe_truth(
+    truth: Record, observing: Observing, model: Model | None, streams: Streams
+) -> Record:
+    """Observe every state of the truth after its start."""
+    after_start = truth["time"].data > 0
+    states = truth["state"].data[after_start]
+    network = observing.network(model, states.shape[1], streams)
+    values = network.measure(states)
+    if not np.isfinite(values).all():
+        first = truth["time"].data[after_start][~np.isfinite(values).all(axis=1)][0]
+        raise InputError(f"what is observed of the truth is not finite at time {first:g}")
+    if not observing.noise_free:
+        draws = streams.named("observations").standard_normal(values.shape)
+        if network.correlated:
+            values = values + draws @ covariance_root(network.noise).T
+        else:
+            values = values + draws * np.sqrt(network.noise)
+    record = {
+        **coordinate("time", truth["time"].data[after_start]),
+        **coordinate("channel", network.channels),
+        "value": Variable(("time", "channel"), values),
+        **network.to_record(),
+    }
+    if observing.sites is not None:
+        record["site"] = Variable(("channel",), observing.site_places(model, streams))
+    if "model_seed" in truth:
+        record["model_seed"] = truth["model_seed"]
+    return record
