@@ -146,7 +146,8 @@ def assimilate(
     _expect(prior, Prior, "prior", "a kalmanac.Prior")
     given = _checked(_Arguments, seed=seed, forecast=forecast)
     observed = _record(observations, "observations", "time", "value")
-    observed, streams = with_forecast_cycles(observed, given.forecast, model), Streams(given.seed)
+    observed = with_forecast_cycles(observed, given.forecast, model.duration_of(steps=1))
+    streams = Streams(given.seed)
     estimate = with_outliers(run_filter(model, filter, observed, prior, streams))
     return _dataset(estimate, model=_as_text(model), filter=_as_text(filter), seed=streams.seed)
 

@@ -12,10 +12,11 @@ from kalmanac.closures import calibration
 from kalmanac.closures.forecast import Statistics, centred, forecaster
 from kalmanac.closures.particle_stage import move_particles
 from kalmanac.filters import MQG, Blended
-from kalmanac.filters.closure.update import Mixture, analyse_mixture, residual_copies
+from kalmanac.filters.closure.update import Mixture, analyse_mixture
 from kalmanac.models import Lorenz63, Lorenz96, SlowFastTriad
 from kalmanac.models.capabilities.stepped import take_step
 from kalmanac.models.paths import follow_ensemble
+from kalmanac.numerics.weights import residual_copies
 
 RING = Lorenz96(step=0.025)
 

@@ -66,15 +66,14 @@ def model_times(record: Record) -> Array:
     return clock.model_time(record["time"].data) if clock else record["time"].data
 
 
-def with_forecast_cycles(observed: Record, count: int, model: object) -> Record:
-    """Add cycles without observations after the last, at the most usual spacing."""
+def with_forecast_cycles(observed: Record, count: int, step: float) -> Record:
+    """Add cycles without observations, at the most usual spacing; after a single one, at `step`."""
     if count == 0:
         return observed
     times, clock = model_times(observed), Clock.of(observed)
     gaps = np.sort(np.diff(times))
-    later = times[-1] + (
-        gaps[(gaps.size - 1) // 2] if gaps.size else getattr(model, "step", 1.0)
-    ) * np.arange(1.0, count + 1)
+    spacing = gaps[(gaps.size - 1) // 2] if gaps.size else step
+    later = times[-1] + spacing * np.arange(1.0, count + 1)
     time, value = observed["time"], observed["value"]
     return observed | {
         "time": time._replace(data=np.append(time.data, clock.dates(later) if clock else later)),

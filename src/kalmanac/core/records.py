@@ -43,8 +43,8 @@ def stack_replicates(records: Iterable[Record], count: int) -> Record:
                 stacked[name] = Variable(("replicate", *dims), data[None])
                 continue
             if name not in stacked:
-                room = np.empty((count, *data.shape), data.dtype)
-                stacked[name] = Variable(("replicate", *dims), room)
+                blank = np.empty((count, *data.shape), data.dtype)
+                stacked[name] = Variable(("replicate", *dims), blank)
             stacked[name].data[replicate] = data
     return stacked
 

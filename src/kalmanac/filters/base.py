@@ -1,5 +1,6 @@
 """What a filter is given, and what it returns."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
@@ -7,7 +8,7 @@ from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 from numba import types
 
-from kalmanac.compiler.routines import MATRIX, VECTOR
+from kalmanac.compiler.routines import MATRIX, VECTOR, inlined
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Named
@@ -55,6 +56,15 @@ class Series(NamedTuple):
 
 
 SERIES = types.NamedTuple([MATRIX] * 6 + [VECTOR], Series)
+
+
+@inlined
+def are_finite(means: Array, variances: Array) -> bool:
+    """Whether a cycle's recorded moments are all numbers. If not, the filter has diverged."""
+    finite = True
+    for i in range(means.size):
+        finite &= math.isfinite(means[i] + variances[i])
+    return finite
 
 
 class Filter(Named, ABC, Generic[SuitableModel]):

@@ -18,7 +18,7 @@ from kalmanac.numerics.linear_algebra import copy_into
 def _climate(model: Model) -> Array:
     """States ten steps (or one unit of time) apart; fewer of them for a large model."""
     count = int(np.clip(2e7 / model.dimension, 1000, 20_000))
-    return long_run(model, 10 * getattr(model, "step", 0.1), count)
+    return long_run(model, model.duration_of(steps=10), count)
 
 
 class Climatology(Filter[Model]):

@@ -8,10 +8,10 @@ import numpy as np
 from kalmanac.compiler.user_code import call_checked
 from kalmanac.core.records import Array, Record
 from kalmanac.core.settings import Count
-from kalmanac.filters.base import Filter, Problem, Series
+from kalmanac.filters.base import Filter, Problem
+from kalmanac.filters.numpy_cycle import Belief, Present, run_cycles
 from kalmanac.models.base import Model
 from kalmanac.models.paths import follow_ensemble
-from kalmanac.numerics.densities import gaussian_log_density
 
 
 class CustomFilter(Filter[Model]):
@@ -44,46 +44,42 @@ class CustomFilter(Filter[Model]):
         return 3e-4 + self.members * model.seconds_to_advance(interval)
 
     def run(self, problem: Problem[Model]) -> Record:
-        observations, random, series = problem.observations, problem.random, Series.blank(problem)
-        noise, degrees = observations.network.covariance(), max(self.members - 1, 1)
-        first = problem.prior.sample(problem.model.dimension, self.members, random)
-        if self.members == 1:
-            first = problem.prior.mean_vector(problem.model.dimension)[:, None]
-        ensembles = follow_ensemble(
-            problem.model, first, np.append(problem.start, observations.time), random
+        return run_cycles(problem, _Members(self, problem)).to_record()
+
+
+class _Members(Belief):
+    def __init__(self, method: CustomFilter, problem: Problem[Model]) -> None:
+        self.method, self.network, self.random = (
+            method,
+            problem.observations.network,
+            problem.random,
         )
-        next(ensembles)
+        self.degrees = max(method.members - 1, 1)
+        first = problem.prior.sample(problem.model.dimension, method.members, self.random)
+        if method.members == 1:
+            first = problem.prior.mean_vector(problem.model.dimension)[:, None]
+        times = np.append(problem.start, problem.observations.time)
+        self.path = follow_ensemble(problem.model, first, times, self.random)
+        self.ensemble = next(self.path)
 
-        def record(ensemble: Array, means: Array, variances: Array) -> bool:
-            means[:] = ensemble.mean(axis=1)
-            variances[:] = ensemble.var(axis=1) * self.members / degrees
-            return bool(np.isfinite(variances).all())
+    def forecast(self, cycle: int, start: float, end: float) -> None:
+        next(self.path)  # moves the ensemble in place
 
-        with np.errstate(all="ignore"):
-            for cycle, (ensemble, values) in enumerate(
-                zip(ensembles, observations.value, strict=True)
-            ):
-                if not record(
-                    ensemble, series.forecast_mean[cycle], series.forecast_variance[cycle]
-                ):
-                    break
-                predicted, seen = observations.network.measure(ensemble.T).T, ~np.isnan(values)
-                anomalies = predicted - predicted.mean(axis=1, keepdims=True)
-                present = np.ix_(seen, seen)
-                spread = anomalies @ anomalies.T / degrees + noise
-                series.innovation[cycle] = innovation = values - predicted.mean(axis=1)
-                series.innovation_variance[cycle] = np.diag(spread)
-                try:
-                    series.log_likelihood[cycle] = gaussian_log_density(
-                        innovation[seen], spread[present]
-                    )
-                except np.linalg.LinAlgError:
-                    break  # the spread has overflowed
-                if seen.any():
-                    given = ensemble.copy(), predicted[seen], values[seen], noise[present], random
-                    ensemble[:] = call_checked(self.analyse, ensemble.shape, *given)
-                if not record(
-                    ensemble, series.analysis_mean[cycle], series.analysis_variance[cycle]
-                ):
-                    break
-        return series.to_record()
+    def moments(self) -> tuple[Array, Array]:
+        variances = self.ensemble.var(axis=1) * self.method.members / self.degrees
+        return self.ensemble.mean(axis=1), variances
+
+    def predict(self) -> tuple[Array, Array]:
+        self.predicted = self.network.measure(self.ensemble.T).T
+        expected = self.predicted.mean(axis=1)
+        anomalies = self.predicted - expected[:, None]
+        return expected, anomalies @ anomalies.T / self.degrees
+
+    def analyse(self, cycle: int, present: Present) -> float:
+        log_likelihood = present.gaussian_log_likelihood()
+        if present.values.size:
+            given = self.predicted[present.seen], present.values, present.noise, self.random
+            self.ensemble[:] = call_checked(
+                self.method.analyse, self.ensemble.shape, self.ensemble.copy(), *given
+            )
+        return log_likelihood

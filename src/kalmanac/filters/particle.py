@@ -19,7 +19,7 @@ from kalmanac.compiler.routines import (
 )
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Count, NonNegative
-from kalmanac.filters.base import SERIES, Filter, Problem, Series
+from kalmanac.filters.base import SERIES, Filter, Problem, Series, are_finite
 from kalmanac.models.base import ADVANCE, Model
 from kalmanac.numerics.densities import log_density
 from kalmanac.numerics.linear_algebra import cholesky, copy_into, dot, product
@@ -139,7 +139,7 @@ def _cycle(
     times, values, noise_variance, (measure, network, _), (whiten, noise, noise_work) = observed
     (size, count), channels = particles.shape, values.shape[1]
     weights, log_weights = np.full(count, 1 / count), np.full(count, -math.log(count))
-    misfits, room = np.empty((channels, count)), np.empty(channels, np.int64)
+    misfits, indices = np.empty((channels, count)), np.empty(channels, np.int64)
     for cycle in range(times.size):
         advance(model, particles, now, times[cycle], random, model_work)
         now = times[cycle]
@@ -159,7 +159,7 @@ def _cycle(
             series.innovation[cycle, channel] += 0 * values[cycle, channel]  # NaN in a gap
             series.innovation_variance[cycle, channel] += noise_variance[channel]
 
-        present, log_likelihood = list_present(values[cycle], room), 0.0
+        present, log_likelihood = list_present(values[cycle], indices), 0.0
         if present.size:
             log_likelihood = whiten(noise, misfits, present, noise_work)
             for row in range(present.size):
@@ -173,7 +173,7 @@ def _cycle(
         if kept.size:
             copy_into(kept[cycle, :size], particles)
             copy_into(kept[cycle, size], weights)
-        if not math.isfinite(dot(mean, series.analysis_variance[cycle])):
+        if not are_finite(mean, series.analysis_variance[cycle]):
             return
         if present.size and effective[cycle] <= fewest:
             _resample(particles, weights, mean, bandwidth, random)

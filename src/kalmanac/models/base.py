@@ -58,6 +58,11 @@ class Model(Named, ABC):
     def advance_routine(self, members: int) -> Routine:
         """An ADVANCE function: it moves every member from start to end, each with its own noise."""
 
+    def duration_of(self, steps: int) -> float:
+        """How long that many steps take; one unit of time for a model that has no steps."""
+        step: float | None = getattr(self, "step", None)
+        return 1.0 if step is None else steps * step
+
     def prepare(self) -> None:
         """Try out any code of the user's, so that its faults and notices come before the jobs."""
 

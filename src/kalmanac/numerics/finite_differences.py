@@ -27,7 +27,7 @@ def nudged_states(state: Array, scale: Array) -> Array:
 
 
 @inlined
-def slope(nudged: Array, results: Array, i: int, j: int) -> float:
+def central_difference(nudged: Array, results: Array, i: int, j: int) -> float:
     """The derivative of result i by component j."""
     return float(
         (results[i, 2 * j] - results[i, 2 * j + 1]) / (nudged[j, 2 * j] - nudged[j, 2 * j + 1])
@@ -46,7 +46,7 @@ def linearised_numerically(function: ByColumn) -> ByColumn:
         rates.fill(0.0)
         for i in range(size):
             for j in range(size):
-                entry = slope(nudged, results, i, j)
+                entry = central_difference(nudged, results, i, j)
                 for column in range(columns):
                     rates[i, column] += entry * states[j, column]
 

@@ -5,9 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from kalmanac.compiler.routines import compiled
+from kalmanac.compiler.routines import REAL, VECTOR, compiled, kernel
 from kalmanac.core.records import Array
 from kalmanac.numerics.linear_algebra import dot, total
+
+_NEGLIGIBLE = -200  # a log-weight; far smaller weights would be subnormal, and slow
 
 
 @compiled
@@ -21,13 +23,26 @@ def reweigh(log_weights: Array, weights: Array) -> float:
         largest = max(largest, log_weights[k])
     for k in range(weights.size):
         relative = log_weights[k] - largest
-        weights[k] = 0.0 if relative < -200 else math.exp(relative)  # subnormals are slow
+        weights[k] = 0.0 if relative < _NEGLIGIBLE else math.exp(relative)
     mass = total(weights)
     log_mass = largest + math.log(mass)
     for k in range(weights.size):
         weights[k] /= mass
         log_weights[k] -= log_mass
     return log_mass
+
+
+@kernel(VECTOR, VECTOR, returns=REAL)
+def _reweigh(log_weights: Array, weights: Array) -> float:
+    return reweigh(log_weights, weights)
+
+
+def normalised(log_likelihoods: Array) -> tuple[Array, float]:
+    """The weights of particles that had equal ones, and the log-likelihood of the whole mixture."""
+    # No weight is 0, for which `residual_copies` would skip a draw and so shift all later ones.
+    logs = np.maximum(log_likelihoods, log_likelihoods.max() + _NEGLIGIBLE + 1)
+    weights = np.empty(logs.size)
+    return weights, _reweigh(logs, weights) - math.log(logs.size)
 
 
 @compiled
@@ -52,3 +67,12 @@ def systematic_parents(weights: Array, random: np.random.Generator) -> NDArray[n
             reached += weights[parent] * count
         parents[k] = parent
     return parents
+
+
+def residual_copies(weights: Array, random: np.random.Generator) -> Array:
+    """How often each particle is copied: its whole share for sure, and the remainder by lot."""
+    copies, remainder = np.divmod(weights * weights.size, 1)
+    left = weights.size - int(copies.sum())
+    if left:
+        copies += random.multinomial(left, remainder / remainder.sum())
+    return np.asarray(copies)

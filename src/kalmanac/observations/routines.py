@@ -60,14 +60,14 @@ def _whiten_routine(network: Network) -> Routine:
 
 
 @inlined
-def list_present(observed: Array, room: Indices) -> Indices:
+def list_present(observed: Array, indices: Indices) -> Indices:
     """The channels that have no gap."""
     count = 0
     for channel in range(observed.size):
         if not math.isnan(observed[channel]):
-            room[count] = channel
+            indices[count] = channel
             count += 1
-    return room[:count]
+    return indices[:count]
 
 
 @compiled

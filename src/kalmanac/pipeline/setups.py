@@ -146,7 +146,9 @@ def _measured_timing(
         data = describe_data(folder / os.path.expanduser(section.file or ""), section.reading())  # noqa: PTH111
         measured = read_data(data)
     with under("observations"):
-        measured = with_forecast_cycles(with_network(measured, network), experiment.forecast, model)
+        measured = with_forecast_cycles(
+            with_network(measured, network), experiment.forecast, model.duration_of(steps=1)
+        )
     times = _from_prior(experiment, model, measured)
     with under("observations", "time"):
         model.check_times(times)

@@ -18,16 +18,15 @@ from kalmanac.closures.forecast import (
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Count, NonNegative
 from kalmanac.filters.base import Problem
-from kalmanac.filters.closure.cycle import ClosureFilter, Forecast, Outcome, Present, is_realizable
+from kalmanac.filters.closure.cycle import Channels, ClosureFilter, Forecast, Outcome, is_realizable
 from kalmanac.filters.closure.update import (
     Analysis,
     Mixture,
     analyse_mixture,
-    normalised,
-    residual_copies,
 )
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.quadratic import Quadratic
+from kalmanac.numerics.weights import normalised, residual_copies
 from kalmanac.observations.network import Network
 
 # The effective sample size at which particles and their Gaussian fit count equally.
@@ -83,7 +82,7 @@ class Blended(ClosureFilter):
         return state, forecaster(problem.model, damping, *sizes, self.close_leak)
 
     def analyse(
-        self, forecast: Statistics, present: Present, random: np.random.Generator
+        self, forecast: Statistics, present: Channels, random: np.random.Generator
     ) -> Outcome:
         basis, triangle = np.linalg.qr(forecast.basis)
         forecast = replace(forecast, basis=basis, particles=triangle @ forecast.particles)

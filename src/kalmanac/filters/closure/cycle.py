@@ -1,11 +1,10 @@
-"""The cycle loop of the filters that forecast by a statistical closure.
+"""The cycle of the filters that forecast by a statistical closure.
 
 A cycle is tenths of a millisecond of compiled forecast or more, so the analysis stays in NumPy.
 """
 
 from abc import abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,8 +13,9 @@ from numpy.typing import NDArray
 from kalmanac.closures.forecast import Statistics, power
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Index, NonNegative, Positive
-from kalmanac.filters.base import Filter, Problem, Series
+from kalmanac.filters.base import Filter, Problem
 from kalmanac.filters.closure.update import Mixture
+from kalmanac.filters.numpy_cycle import Belief, Present, run_cycles
 from kalmanac.models.base import Capability
 from kalmanac.models.capabilities.quadratic import Quadratic
 
@@ -24,8 +24,8 @@ Forecast = Callable[[Statistics, float, float, np.random.Generator], Statistics]
 _FALSE_ALARMS = 8.6e-4
 
 
-class Present(NamedTuple):
-    """One cycle's observations, without the gaps."""
+class Channels(NamedTuple):
+    """The channels that have a value in one cycle."""
 
     operator: Array
     noise: Array
@@ -60,7 +60,7 @@ class ClosureFilter(Filter[Quadratic]):
 
     @abstractmethod
     def analyse(
-        self, forecast: Statistics, present: Present, random: np.random.Generator
+        self, forecast: Statistics, present: Channels, random: np.random.Generator
     ) -> Outcome:
         """Raises LinAlgError where a covariance has collapsed."""
 
@@ -68,58 +68,55 @@ class ClosureFilter(Filter[Quadratic]):
         return len(self.diagnostics) + dimension * self.forecast_samples
 
     def run(self, problem: Problem[Quadratic]) -> Record:
-        series, cycles = Series.blank(problem), problem.observations.time.size
-        recorded = {name: np.full(cycles, np.nan) for name in self.diagnostics}
-        samples = np.full((cycles, problem.model.dimension, self.forecast_samples), np.nan)
-        # A collapse or an overflow ends the run, whose series then mark it as diverged.
-        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            self._cycle(problem, series, recorded, samples)
-        record = series.to_record() | {name: Variable(("time",), x) for name, x in recorded.items()}
+        belief = _Closed(self, problem)
+        record = run_cycles(problem, belief).to_record()
+        record |= {name: Variable(("time",), x) for name, x in belief.diagnostics.items()}
         if self.forecast_samples:
-            record["forecast_sample"] = Variable(("time", "component", "sample"), samples)
+            record["forecast_sample"] = Variable(("time", "component", "sample"), belief.samples)
         return record
 
-    def _cycle(
-        self,
-        problem: Problem[Quadratic],
-        series: Series,
-        recorded: dict[str, Array],
-        samples: Array,
-    ) -> None:
-        observations, random, now = problem.observations, problem.random, problem.start
-        operator = observations.network.matrix(problem.model.dimension)
-        noise = observations.network.covariance()
-        # Samples have a stream of their own, so that asking for them changes nothing else.
-        sampling = random.spawn(1)[0]
-        state, forecast = self.begin(problem)
-        for cycle, (time, values) in enumerate(
-            zip(observations.time, observations.value, strict=True)
-        ):
-            state = _finite(forecast(state, now, time, random))
-            seen = ~np.isnan(values)
-            present = Present(operator[seen], noise[np.ix_(seen, seen)], values[seen])
-            if self.innovation_check and seen.any():
-                state.covariance += _missing_variance(state, present) * np.eye(state.mean.size)
-            if time > now:
-                state.covariance *= self.inflation
-                state.particles *= np.sqrt(self.inflation)
-            now = time
-            series.forecast_mean[cycle] = state.mean
-            series.forecast_variance[cycle] = np.diag(state.covariance)
-            series.innovation[cycle] = values - operator @ state.mean
-            series.innovation_variance[cycle] = np.diag(
-                operator @ state.covariance @ operator.T + noise
-            )
 
-            outcome = self.analyse(state, present, random)
-            state = _finite(outcome.statistics)
-            series.analysis_mean[cycle] = state.mean
-            series.analysis_variance[cycle] = np.diag(state.covariance)
-            series.log_likelihood[cycle] = outcome.log_likelihood
-            for name, value in outcome.diagnostics.items():
-                recorded[name][cycle] = value
-            if self.forecast_samples:
-                samples[cycle] = _draw(*outcome.forecast, self.forecast_samples, sampling)
+class _Closed(Belief):
+    def __init__(self, method: ClosureFilter, problem: Problem[Quadratic]) -> None:
+        self.method, self.observations, self.random = method, problem.observations, problem.random
+        size, cycles = problem.model.dimension, problem.observations.time.size
+        self.operator = problem.observations.network.matrix(size)
+        self.diagnostics = {name: np.full(cycles, np.nan) for name in method.diagnostics}
+        self.samples = np.full((cycles, size, method.forecast_samples), np.nan)
+        # Samples have a stream of their own, so that asking for them changes nothing else.
+        self.sampling = self.random.spawn(1)[0]
+        self.problem = problem
+
+    def forecast(self, cycle: int, start: float, end: float) -> None:
+        if cycle == 0:  # here, since a prior can collapse too
+            self.state, self.advance = self.method.begin(self.problem)
+        state = self.state = _finite(self.advance(self.state, start, end, self.random))
+        values = self.observations.value[cycle]
+        seen = ~np.isnan(values)
+        if self.method.innovation_check and seen.any():
+            noise = self.observations.network.covariance()[np.ix_(seen, seen)]
+            present = Channels(self.operator[seen], noise, values[seen])
+            state.covariance += _missing_variance(state, present) * np.eye(state.mean.size)
+        if end > start:
+            state.covariance *= self.method.inflation
+            state.particles *= np.sqrt(self.method.inflation)
+
+    def moments(self) -> tuple[Array, Array]:
+        return self.state.mean, np.diag(self.state.covariance)
+
+    def predict(self) -> tuple[Array, Array]:
+        operator = self.operator
+        return operator @ self.state.mean, operator @ self.state.covariance @ operator.T
+
+    def analyse(self, cycle: int, present: Present) -> float:
+        channels = Channels(self.operator[present.seen], present.noise, present.values)
+        outcome = self.method.analyse(self.state, channels, self.random)
+        self.state = _finite(outcome.statistics)
+        for name, value in outcome.diagnostics.items():
+            self.diagnostics[name][cycle] = value
+        if count := self.method.forecast_samples:
+            self.samples[cycle] = _draw(*outcome.forecast, count, self.sampling)
+        return outcome.log_likelihood
 
 
 def is_realizable(eigenvalues: NDArray[Any], scale: float) -> bool:
@@ -136,7 +133,7 @@ def _finite(state: Statistics) -> Statistics:
     return state
 
 
-def _missing_variance(state: Statistics, present: Present) -> float:
+def _missing_variance(state: Statistics, present: Channels) -> float:
     from scipy.special import chdtri  # slow to import
 
     operator, innovation = present.operator, present.values - present.operator @ state.mean

@@ -7,7 +7,7 @@ import numpy as np
 
 from kalmanac.closures.forecast import Statistics, forecaster
 from kalmanac.filters.base import Problem
-from kalmanac.filters.closure.cycle import ClosureFilter, Forecast, Outcome, Present, is_realizable
+from kalmanac.filters.closure.cycle import Channels, ClosureFilter, Forecast, Outcome, is_realizable
 from kalmanac.filters.closure.update import Mixture, analyse_mixture
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.quadratic import Quadratic
@@ -30,7 +30,7 @@ class MQG(ClosureFilter):
         return state, forecaster(problem.model, self.extra_damping, 0, 1)
 
     def analyse(
-        self, forecast: Statistics, present: Present, random: np.random.Generator
+        self, forecast: Statistics, present: Channels, random: np.random.Generator
     ) -> Outcome:
         prior = Mixture(forecast.mean, forecast.basis, forecast.covariance)
         posterior, likelihoods, _, _ = analyse_mixture(prior, forecast.particles, *present)

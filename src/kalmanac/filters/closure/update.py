@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalmanac.core.records import Array
+from kalmanac.numerics.joseph import joseph_covariance
 
 
 class Mixture(NamedTuple):
@@ -37,31 +38,12 @@ def analyse_mixture(
     reach = whitening @ operator @ prior.loadings
     half_gain = (whitening @ seen).T
 
-    gain = half_gain @ whitening
-    kept = np.eye(len(gain)) - gain @ operator
-    covariance = kept @ prior.covariance @ kept.T + gain @ noise @ gain.T
     posterior = Mixture(
         prior.centre + half_gain @ innovation,
         prior.loadings - half_gain @ reach,
-        (covariance + covariance.T) / 2,
+        joseph_covariance(prior.covariance, half_gain @ whitening, operator, noise),
     )
     pull, precision = reach.T @ innovation, reach.T @ reach
     constant = -np.log(np.sqrt(2 * np.pi) * np.diag(factor)).sum() - innovation @ innovation / 2
     quadratic = np.einsum("mk,mk->k", particles, precision @ particles)
     return Analysis(posterior, constant + pull @ particles - quadratic / 2, pull, precision)
-
-
-def normalised(log_likelihoods: Array) -> tuple[Array, float]:
-    """The weights of particles that had equal ones, and the log-likelihood of the whole mixture."""
-    largest = log_likelihoods.max()
-    weights = np.exp(np.maximum(log_likelihoods - largest, -200))
-    return weights / weights.sum(), float(largest + np.log(weights.mean()))
-
-
-def residual_copies(weights: Array, random: np.random.Generator) -> Array:
-    """How often each particle is copied: its whole share for sure, and the remainder by lot."""
-    copies, remainder = np.divmod(weights * weights.size, 1)
-    left = weights.size - int(copies.sum())
-    if left:
-        copies += random.multinomial(left, remainder / remainder.sum())
-    return np.asarray(copies)

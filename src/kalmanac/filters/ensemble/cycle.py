@@ -24,7 +24,7 @@ from kalmanac.compiler.routines import (
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Index, Positive
-from kalmanac.filters.base import SERIES, Filter, Problem, Series
+from kalmanac.filters.base import SERIES, Filter, Problem, Series, are_finite
 from kalmanac.filters.ensemble.rotation import rotate
 from kalmanac.models.base import ADVANCE, Model
 from kalmanac.numerics.linear_algebra import copy_into, dot, total
@@ -129,11 +129,9 @@ def _join(means: Array, anomalies: Array, scale: float, rows: Array) -> None:
 @inlined
 def _record(mean: Array, anomalies: Array, means: Array, variances: Array) -> bool:
     """Store the moments, and say whether they are finite."""
-    finite = True
     for i in range(mean.size):
         means[i], variances[i] = mean[i], dot(anomalies[i], anomalies[i])
-        finite &= math.isfinite(means[i] + variances[i])
-    return finite
+    return are_finite(means, variances)
 
 
 @kernel(
@@ -168,7 +166,7 @@ def _cycle(
     (size, members), channels = ensemble.shape, values.shape[1]
     mean, anomalies, root = np.empty(size), np.empty((size, members)), math.sqrt(members - 1)
     expected, predicted = np.empty(channels), np.empty((channels, members))
-    innovation, room = np.empty((channels, 1)), np.empty(channels, np.int64)
+    innovation, indices = np.empty((channels, 1)), np.empty(channels, np.int64)
     for cycle in range(times.size):
         widening = math.sqrt(inflation) if times[cycle] > now else 1.0
         advance(model, ensemble, now, times[cycle], random, model_work)
@@ -193,7 +191,7 @@ def _cycle(
             series.innovation[cycle, channel] = innovation[channel, 0]
             series.innovation_variance[cycle, channel] = spread + noise_variance[channel]
 
-        present, log_likelihood = list_present(values[cycle], room), 0.0
+        present, log_likelihood = list_present(values[cycle], indices), 0.0
         count = present.size
         if count:
             whiten(noise, predicted, present, noise_work)

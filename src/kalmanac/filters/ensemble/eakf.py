@@ -69,11 +69,11 @@ def _analysis(constant: int) -> Callable[..., float]:
         channels, tapers = int(parameters[0]), parameters[1:]
         rows, log_likelihood = rows_of_channels(present, channels), 0.0
         for row in range(present.size):
-            own, surprise = predicted[row], innovation[row, 0]
+            own, own_innovation = predicted[row], innovation[row, 0]
             variance = dot(own, own) + 1
-            log_likelihood += log_density(surprise, variance)
+            log_likelihood += log_density(own_innovation, variance)
             # Per unit of covariance with this channel: the shift of a mean, and of the anomalies.
-            shift, squeeze = surprise / variance, -1 / (variance + math.sqrt(variance))
+            shift, squeeze = own_innovation / variance, -1 / (variance + math.sqrt(variance))
             near = row_of(tapers, present[row])
             for k in range(len(near)):
                 component = int(near[k, 0])

@@ -68,13 +68,17 @@ def _analyse(
 def _transform(
     near: Array, rows: Indices, mean: Array, anomalies: Array, predicted: Array, innovation: Array
 ) -> None:
-    local, surprise, count = np.empty((len(near), predicted.shape[1])), np.empty((len(near), 1)), 0
+    local, local_innovation, count = (
+        np.empty((len(near), predicted.shape[1])),
+        np.empty((len(near), 1)),
+        0,
+    )
     for k in range(len(near)):
         row, weight = rows[int(near[k, 0])], math.sqrt(near[k, 1])
         if row >= 0:
             for member in range(predicted.shape[1]):
                 local[count, member] = weight * predicted[row, member]
-            surprise[count, 0] = weight * innovation[row, 0]
+            local_innovation[count, 0] = weight * innovation[row, 0]
             count += 1
     if count:
-        update_symmetrically(mean, anomalies, local[:count], surprise[:count])
+        update_symmetrically(mean, anomalies, local[:count], local_innovation[:count])

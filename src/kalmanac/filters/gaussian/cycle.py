@@ -1,6 +1,5 @@
 """The cycle loop of the Kalman family, whose members differ only in their forecast."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cache
@@ -23,9 +22,9 @@ from kalmanac.compiler.views import constant_size, matrix_at, vector_at
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Positive
-from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel
+from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel, are_finite
 from kalmanac.filters.gaussian.linearised_channels import Linearise, already_linear, by_tangent
-from kalmanac.filters.gaussian.smoothing import forecast_slopes, smooth
+from kalmanac.filters.gaussian.smoothing import differentiate_forecasts, smooth
 from kalmanac.filters.gaussian.update import CHANNELS, Channels, gains, record_innovations, update
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.moments import MOMENTS
@@ -60,10 +59,12 @@ class GaussianFilter(Filter[SuitableModel]):
         """For those that take observation functions."""
         return by_tangent(function)
 
-    def slopes(self, problem: Problem[SuitableModel], estimate: Record, analyses: Array) -> Array:
+    def jacobians(
+        self, problem: Problem[SuitableModel], estimate: Record, analyses: Array
+    ) -> Array:
         """For the smoother: the derivative of each forecast mean by the analysis before it."""
         times, means = problem.observations.time, estimate["analysis_mean"].data
-        return forecast_slopes(self.forecast_routine(problem), times, means, analyses)
+        return differentiate_forecasts(self.forecast_routine(problem), times, means, analyses)
 
     def check(self, model: Model, network: Network) -> None:
         super().check(model, network)
@@ -123,8 +124,8 @@ class GaussianFilter(Filter[SuitableModel]):
                 ("time", "component", "channel"), gains(forecasts, problem.observations)
             )
         if self.smooth:
-            slopes = self.slopes(problem, record, analyses)
-            record |= smooth(record, forecasts, analyses, slopes, self.covariances)
+            jacobians = self.jacobians(problem, record, analyses)
+            record |= smooth(record, forecasts, analyses, jacobians, self.covariances)
         return record
 
 
@@ -133,15 +134,13 @@ def _record(
     mean: Array, covariance: Array, cycle: int, means: Array, variances: Array, covariances: Array
 ) -> bool:
     """Store the moments, and say whether they are finite."""
-    finite = True
     for i in range(mean.size):
         means[cycle, i], variances[cycle, i] = mean[i], covariance[i, i]
-        finite &= math.isfinite(mean[i] + covariance[i, i])
     if covariances.size:
         for i in range(mean.size):
             for j in range(mean.size):
                 covariances[cycle, i, j] = covariance[i, j]
-    return finite
+    return are_finite(means[cycle], variances[cycle])
 
 
 @cache

@@ -64,7 +64,7 @@ class InteractiveKalman(StepwiseFilter):
         """A regime's linear model over one step."""
         return linearise(model.tangent_routine(model.dimension + 1), state, model.step)[1]
 
-    def slopes(self, problem: Problem[Stepped], estimate: Record, analyses: Array) -> Array:
+    def jacobians(self, problem: Problem[Stepped], estimate: Record, analyses: Array) -> Array:
         """The weighted mean of the regimes' matrices; it is known only for a cycle's last step."""
         model, states = problem.model, self.regime_states(problem.model)
         matrices = np.array([self.regime_matrix(model, state) for state in states])

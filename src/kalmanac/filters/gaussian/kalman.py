@@ -14,7 +14,7 @@ from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian.cycle import GaussianFilter
-from kalmanac.filters.gaussian.smoothing import transition_slopes
+from kalmanac.filters.gaussian.smoothing import transition_jacobians
 from kalmanac.filters.gaussian.square_root import run_square_root
 from kalmanac.models.base import Capability
 from kalmanac.models.capabilities.moments import LinearDynamics, linear_moments, noise_added
@@ -56,8 +56,10 @@ class Kalman(GaussianFilter[LinearDynamics]):
             return Routine(moments, parameters, work_size)
         return Routine(_watched(moments), parameters, work_size + 3 * problem.model.dimension**2)
 
-    def slopes(self, problem: Problem[LinearDynamics], estimate: Record, analyses: Array) -> Array:
-        return transition_slopes(problem.model, problem.observations.time)
+    def jacobians(
+        self, problem: Problem[LinearDynamics], estimate: Record, analyses: Array
+    ) -> Array:
+        return transition_jacobians(problem.model, problem.observations.time)
 
     def run(self, problem: Problem[LinearDynamics]) -> Record:
         if self.form != "square_root" and not self.eigenvalues:

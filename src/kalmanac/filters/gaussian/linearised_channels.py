@@ -13,7 +13,7 @@ from kalmanac.compiler.routines import compiled, inlined
 from kalmanac.compiler.views import matrix_at
 from kalmanac.core.records import Array
 from kalmanac.filters.gaussian.update import Channels
-from kalmanac.numerics.finite_differences import nudged_states, slope
+from kalmanac.numerics.finite_differences import central_difference, nudged_states
 from kalmanac.numerics.linear_algebra import cholesky_solve, copy_into, dot
 from kalmanac.numerics.sigma_points import moments_of, place_sigma_points
 
@@ -57,7 +57,7 @@ def by_tangent(function: Callable[..., None]) -> Linearise:
         )
         for i in range(observed.size):
             for j in range(mean.size):
-                channels.operator[i, j] = slope(nudged, results, i, j)
+                channels.operator[i, j] = central_difference(nudged, results, i, j)
         _shift(observed, expected, mean, channels)
 
     return linearise
@@ -79,12 +79,12 @@ def by_sigma_points(function: Callable[..., None]) -> Linearise:
         place_sigma_points(mean, factor, points)
         function(parameters[count**2 :], points[:size], 0.0, points[size:])
         moments_of(points, centre, joint)
-        slopes = joint[:size, size:].copy()
-        cholesky_solve(factor, slopes)
+        regression = joint[:size, size:].copy()
+        cholesky_solve(factor, regression)
         copy_into(channels.covariance, parameters)
         for i in range(count):
             for j in range(size):
-                channels.operator[i, j] = slopes[j, i]
+                channels.operator[i, j] = regression[j, i]
             for k in range(count):
                 explained = dot(channels.operator[i], joint[size + k, :size])
                 channels.covariance[i, k] += joint[size + i, size + k] - explained

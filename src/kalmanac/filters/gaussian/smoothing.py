@@ -20,11 +20,11 @@ from kalmanac.numerics.linear_algebra import (
 
 
 def smooth(
-    estimate: Record, forecasts: Array, analyses: Array, slopes: Array, whole: bool
+    estimate: Record, forecasts: Array, analyses: Array, jacobians: Array, whole: bool
 ) -> Record:
-    """`slopes[k]` is the derivative of forecast k + 1 by analysis k. A diverged run stays NaN."""
+    """`jacobians[k]` differentiates forecast k + 1 by analysis k. A diverged run stays NaN."""
     means, covariances = estimate["analysis_mean"].data.copy(), analyses.copy()
-    _backwards(estimate["forecast_mean"].data, forecasts, slopes, means, covariances)
+    _backwards(estimate["forecast_mean"].data, forecasts, jacobians, means, covariances)
     record = {
         "smoothed_mean": Variable(("time", "component"), means),
         "smoothed_variance": Variable(("time", "component"), covariances.diagonal(0, 1, 2).copy()),
@@ -36,39 +36,41 @@ def smooth(
     return record
 
 
-def transition_slopes(model: LinearDynamics, times: Array) -> Array:
-    slopes = np.empty((times.size - 1, model.dimension, model.dimension))
-    _collect(model.transition_routine().bound(), times, slopes)
-    return slopes
+def transition_jacobians(model: LinearDynamics, times: Array) -> Array:
+    jacobians = np.empty((times.size - 1, model.dimension, model.dimension))
+    _collect(model.transition_routine().bound(), times, jacobians)
+    return jacobians
 
 
 @kernel(bound_type(TRANSITION), VECTOR, TENSOR)
-def _collect(moving: Bound, times: Array, slopes: Array) -> None:
-    (transition, parameters, work), size = moving, slopes.shape[1]
+def _collect(moving: Bound, times: Array, jacobians: Array) -> None:
+    (transition, parameters, work), size = moving, jacobians.shape[1]
     matrix, offset, noise = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
-    for cycle in range(len(slopes)):
+    for cycle in range(len(jacobians)):
         transition(parameters, times[cycle], times[cycle + 1], matrix, offset, noise, work)
-        copy_into(slopes[cycle], matrix)
+        copy_into(jacobians[cycle], matrix)
 
 
-def forecast_slopes(forecast: Routine, times: Array, means: Array, covariances: Array) -> Array:
+def differentiate_forecasts(
+    forecast: Routine, times: Array, means: Array, covariances: Array
+) -> Array:
     """By central differences of the forecast mean.
 
     For a Gaussian analysis, this derivative times its covariance is exactly its covariance with
     the forecast (Stein's lemma), however nonlinear the model is.
     """
-    slopes = np.empty_like(covariances[1:])
-    _differentiate(forecast.bound(), times, means, covariances, slopes)
-    return slopes
+    jacobians = np.empty_like(covariances[1:])
+    _differentiate(forecast.bound(), times, means, covariances, jacobians)
+    return jacobians
 
 
 @kernel(bound_type(MOMENTS), VECTOR, MATRIX, TENSOR, TENSOR)
 def _differentiate(
-    forecasting: Bound, times: Array, means: Array, covariances: Array, slopes: Array
+    forecasting: Bound, times: Array, means: Array, covariances: Array, jacobians: Array
 ) -> None:
     (forecast, parameters, work), size = forecasting, means.shape[1]
     moved, covariance = np.empty((2, size)), np.empty((size, size))
-    for cycle in range(len(slopes)):
+    for cycle in range(len(jacobians)):
         for j in range(size):
             nudge = (
                 1e-4 * math.sqrt(covariances[cycle, j, j]) + 1e-6 * abs(means[cycle, j]) + 1e-150
@@ -79,20 +81,20 @@ def _differentiate(
                 moved[side, j] += nudge * (1 - 2 * side)
                 forecast(parameters, moved[side], covariance, times[cycle], times[cycle + 1], work)
             for i in range(size):
-                slopes[cycle, i, j] = (moved[0, i] - moved[1, i]) / (2 * nudge)
+                jacobians[cycle, i, j] = (moved[0, i] - moved[1, i]) / (2 * nudge)
 
 
 @kernel(MATRIX, TENSOR, TENSOR, MATRIX, TENSOR)
 def _backwards(
-    forecast_means: Array, forecasts: Array, slopes: Array, means: Array, covariances: Array
+    forecast_means: Array, forecasts: Array, jacobians: Array, means: Array, covariances: Array
 ) -> None:
     size = means.shape[1]
     factor, solved, gain = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
     change, shift = np.empty((size, size)), np.empty(size)
-    for cycle in range(len(slopes) - 1, -1, -1):
+    for cycle in range(len(jacobians) - 1, -1, -1):
         copy_into(factor, forecasts[cycle + 1])
         cholesky(factor)
-        multiply(slopes[cycle], covariances[cycle], solved)
+        multiply(jacobians[cycle], covariances[cycle], solved)
         cholesky_solve(factor, solved)
         for i in range(size):
             shift[i] = means[cycle + 1, i] - forecast_means[cycle + 1, i]

@@ -12,10 +12,11 @@ import numpy as np
 
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record
-from kalmanac.filters.base import Filter, Problem, Series
+from kalmanac.filters.base import Filter, Problem
+from kalmanac.filters.numpy_cycle import Belief, Present, run_cycles
 from kalmanac.models.base import Capability, Model
 from kalmanac.models.capabilities.moments import LinearDynamics, transition_between
-from kalmanac.numerics.densities import gaussian_log_density
+from kalmanac.numerics.joseph import joseph_covariance
 from kalmanac.numerics.stability import RANK_TOLERANCE, first_full_rank, invariant_subspace
 from kalmanac.observations.network import Network
 
@@ -40,11 +41,10 @@ class Part:
         if other:
             expected, spread = other.observed(operator)
             values, noise = values - expected, noise + spread
-        gain = np.linalg.solve(own @ self.covariance @ own.T + noise, own @ self.covariance).T
-        kept = np.eye(len(self.mean)) - gain @ own
+        cross = own @ self.covariance
+        gain = np.linalg.solve(cross @ own.T + noise, cross).T.astype(float)
         self.mean = self.mean + gain @ (values - own @ self.mean)
-        joseph = kept @ self.covariance @ kept.T + gain @ noise @ gain.T
-        self.covariance = (joseph + joseph.T) / 2
+        self.covariance = joseph_covariance(self.covariance, gain, own, noise)
 
     def observed(self, operator: Array) -> tuple[Array, Array]:
         own = operator @ self.basis
@@ -62,41 +62,36 @@ class SplitEstimator(Filter[LinearDynamics]):
         return 4e-4
 
     def run(self, problem: Problem[LinearDynamics]) -> Record:
-        model, observations, size = problem.model, problem.observations, problem.model.dimension
-        network, series, now = observations.network, Series.blank(problem), problem.start
-        operator = network.matrix(size)
-        noise = network.covariance()
-        stable, unstable = parts = _split(problem)
+        return run_cycles(problem, _TwoParts(self, problem)).to_record()
 
-        def both(seen_by: Array) -> tuple[Array, Array]:
-            (first, first_spread), (second, second_spread) = (p.observed(seen_by) for p in parts)
-            return first + second, first_spread + second_spread
 
-        def record(cycle: int, means: Array, variances: Array) -> None:
-            means[cycle], covariance = both(np.eye(size))
-            variances[cycle] = np.diag(covariance)
+class _TwoParts(Belief):
+    def __init__(self, method: SplitEstimator, problem: Problem[LinearDynamics]) -> None:
+        self.method, self.model, self.parts = method, problem.model, _split(problem)
+        self.operator = problem.observations.network.matrix(self.model.dimension)
 
-        for cycle, (time, values) in enumerate(
-            zip(observations.time, observations.value, strict=True)
-        ):
-            transition, now, seen = transition_between(model, now, time), time, ~np.isnan(values)
-            for part in parts:
-                part.forecast(*transition)
-            record(cycle, series.forecast_mean, series.forecast_variance)
-            expected, spread = both(operator)
-            series.innovation[cycle] = values - expected
-            series.innovation_variance[cycle] = np.diag(spread + noise)
-            present = np.ix_(seen, seen)
-            try:
-                series.log_likelihood[cycle] = gaussian_log_density(
-                    (values - expected)[seen], (spread + noise)[present]
-                )
-                whiten = np.linalg.inv(np.linalg.cholesky(noise[present]))
-                self.analyse(stable, unstable, whiten @ operator[seen], whiten @ values[seen])
-            except np.linalg.LinAlgError:
-                break  # round-off has destroyed a covariance, and the run counts as diverged
-            record(cycle, series.analysis_mean, series.analysis_variance)
-        return series.to_record()
+    def forecast(self, cycle: int, start: float, end: float) -> None:
+        transition = transition_between(self.model, start, end)
+        for part in self.parts:
+            part.forecast(*transition)
+
+    def moments(self) -> tuple[Array, Array]:
+        mean, covariance = self._seen_by(np.eye(self.model.dimension))
+        return mean, np.diag(covariance)
+
+    def predict(self) -> tuple[Array, Array]:
+        return self._seen_by(self.operator)
+
+    def analyse(self, cycle: int, present: Present) -> float:
+        log_likelihood = present.gaussian_log_likelihood()
+        whiten = np.linalg.inv(np.linalg.cholesky(present.noise))
+        operator = self.operator[present.seen]
+        self.method.analyse(*self.parts, whiten @ operator, whiten @ present.values)
+        return log_likelihood
+
+    def _seen_by(self, operator: Array) -> tuple[Array, Array]:
+        stable, unstable = (part.observed(operator) for part in self.parts)
+        return stable[0] + unstable[0], stable[1] + unstable[1]
 
 
 class UnstableKalman(SplitEstimator):
@@ -143,7 +138,7 @@ class SplitKalman(SplitEstimator):
 def _one_step(model: Model) -> Array:
     """A transition matrix; those over other intervals have the same invariant subspaces."""
     assert isinstance(model, LinearDynamics)
-    return transition_between(model, 0, getattr(model, "step", 1.0))[0]
+    return transition_between(model, 0, model.duration_of(steps=1))[0]
 
 
 def _split(problem: Problem[LinearDynamics]) -> tuple[Part, Part]:

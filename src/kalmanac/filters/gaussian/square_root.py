@@ -20,7 +20,7 @@ from kalmanac.compiler.routines import (
 )
 from kalmanac.compiler.views import vector_at
 from kalmanac.core.records import Array
-from kalmanac.filters.base import SERIES, Problem, Series
+from kalmanac.filters.base import SERIES, Problem, Series, are_finite
 from kalmanac.filters.gaussian.update import CHANNELS, Channels, made_independent
 from kalmanac.models.capabilities.moments import TRANSITION, LinearDynamics
 from kalmanac.numerics.densities import log_density
@@ -112,15 +112,13 @@ def _update(mean: Array, factor: Array, observed: Array, channels: Channels, gai
 def _record(
     mean: Array, factor: Array, cycle: int, means: Array, variances: Array, factors: Array
 ) -> bool:
-    finite = True
     for j in range(mean.size):
         means[cycle, j], variances[cycle, j] = mean[j], 0.0
         for i in range(j + 1):
             variances[cycle, j] += factor[i, j] ** 2
-        finite &= math.isfinite(mean[j] + variances[cycle, j])
     if factors.size:
         copy_into(factors[cycle], factor)
-    return finite
+    return are_finite(means[cycle], variances[cycle])
 
 
 @kernel(

@@ -14,17 +14,16 @@ from kalmanac.filters.base import SERIES, Filter, Problem, Series
 from kalmanac.filters.closure.update import (
     Mixture,
     analyse_mixture,
-    normalised,
-    residual_copies,
 )
 from kalmanac.filters.gaussian.update import CHANNELS, Channels, record_innovations, update
+from kalmanac.filters.numpy_cycle import Belief, Present, run_cycles
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.moments import transition_between
 from kalmanac.models.slow_fast_triad import SlowFastTriad
 from kalmanac.models.triad.paths import draw_slow
 from kalmanac.models.triad.solution import fast_noise, rotation, slow_window, unpack
 from kalmanac.numerics.linear_algebra import copy_into, dot, propagate
-from kalmanac.numerics.weights import reweigh, systematic_parents
+from kalmanac.numerics.weights import normalised, residual_copies, reweigh, systematic_parents
 from kalmanac.observations.network import Network
 
 
@@ -53,38 +52,37 @@ class Sketch(SlowParticles):
     name: ClassVar[str] = "multiscale_sketch"
 
     def run(self, problem: Problem[SlowFastTriad]) -> Record:
-        model = problem.model.linearised()
-        observations = problem.observations
-        random = problem.random
-        operator, noise = observations.network.matrix(3), observations.network.covariance()
-        background = model.sigma2**2 / (4 * model.gamma2)
-        prior = Mixture(np.zeros(3), np.eye(3, 1), np.diag([0, background, background]))
-        slow, now = problem.prior.sample(3, self.particles, random)[:1], problem.start
-        series, even = Series.blank(problem), np.full(self.particles, 1 / self.particles)
-        for cycle, (time, values) in enumerate(
-            zip(observations.time, observations.value, strict=True)
-        ):
-            matrix, offset, added = transition_between(model, now, time)
-            now = time
-            seen = ~np.isnan(values)
-            slow = (
-                matrix[0, 0] * slow
-                + offset[0]
-                + np.sqrt(added[0, 0]) * random.standard_normal(slow.shape)
-            )
-            mean, covariance = _mixture_moments(prior, slow, even)
-            series.forecast_mean[cycle], series.forecast_variance[cycle] = mean, np.diag(covariance)
-            series.innovation[cycle] = values - operator @ mean
-            series.innovation_variance[cycle] = np.diag(operator @ covariance @ operator.T + noise)
+        return run_cycles(problem, _SlowMode(problem, self.particles)).to_record()
 
-            analysis = analyse_mixture(
-                prior, slow, operator[seen], noise[np.ix_(seen, seen)], values[seen]
-            )
-            weights, series.log_likelihood[cycle] = normalised(analysis.log_likelihoods)
-            mean, covariance = _mixture_moments(analysis.mixture, slow, weights)
-            series.analysis_mean[cycle], series.analysis_variance[cycle] = mean, np.diag(covariance)
-            slow = np.repeat(slow, residual_copies(weights, random).astype(int), axis=1)
-        return series.to_record()
+
+class _SlowMode(Belief):
+    def __init__(self, problem: Problem[SlowFastTriad], particles: int) -> None:
+        self.model, self.random = problem.model.linearised(), problem.random
+        self.operator = problem.observations.network.matrix(3)
+        background = self.model.sigma2**2 / (4 * self.model.gamma2)
+        self.prior = Mixture(np.zeros(3), np.eye(3, 1), np.diag([0, background, background]))
+        self.slow = problem.prior.sample(3, particles, self.random)[:1]
+        self.even = np.full(particles, 1 / particles)
+
+    def forecast(self, cycle: int, start: float, end: float) -> None:
+        matrix, offset, added = transition_between(self.model, start, end)
+        noise = np.sqrt(added[0, 0]) * self.random.standard_normal(self.slow.shape)
+        self.slow = matrix[0, 0] * self.slow + offset[0] + noise
+        self.mean, self.covariance = _mixture_moments(self.prior, self.slow, self.even)
+
+    def moments(self) -> tuple[Array, Array]:
+        return self.mean, np.diag(self.covariance)
+
+    def predict(self) -> tuple[Array, Array]:
+        return self.operator @ self.mean, self.operator @ self.covariance @ self.operator.T
+
+    def analyse(self, cycle: int, present: Present) -> float:
+        operator = self.operator[present.seen]
+        analysis = analyse_mixture(self.prior, self.slow, operator, present.noise, present.values)
+        weights, log_likelihood = normalised(analysis.log_likelihoods)
+        self.mean, self.covariance = _mixture_moments(analysis.mixture, self.slow, weights)
+        self.slow = np.repeat(self.slow, residual_copies(weights, self.random).astype(int), axis=1)
+        return log_likelihood
 
 
 def _mixture_moments(mixture: Mixture, particles: Array, weights: Array) -> tuple[Array, Array]:

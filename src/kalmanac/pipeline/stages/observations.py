@@ -16,7 +16,7 @@ def compute(parameters: dict[str, Any], truth: Record | None = None) -> Record:
     if truth is None:
         network = observing.network(model, model.dimension, Streams(parameters["seed"]))
         measured = with_network(read_data(parameters["data"]), network)
-        return with_forecast_cycles(measured, parameters["forecast"], model)
+        return with_forecast_cycles(measured, parameters["forecast"], model.duration_of(steps=1))
 
     # The truth may be recorded more finely than it is observed.
     every, time, state = parameters["every"], truth["time"], truth["state"]
