@@ -11,6 +11,7 @@ from pydantic_core import to_json
 
 from kalmanac.core.clock import with_forecast_cycles
 from kalmanac.core.errors import InputError, under
+from kalmanac.core.limits import check_memory
 from kalmanac.core.records import Record, Variable
 from kalmanac.core.settings import Index, Settings, Vector
 from kalmanac.core.streams import DEFAULT_SEED, Streams
@@ -23,7 +24,7 @@ from kalmanac.observations.network import check_increasing
 from kalmanac.registry import MODELS
 from kalmanac.scoring.error_sums import sum_errors
 from kalmanac.scoring.scores import check_burn_in, scores_from
-from kalmanac.steps.assimilation import run_filter, with_outliers
+from kalmanac.steps.assimilation import check_run_memory, run_filter, with_outliers
 from kalmanac.steps.observing import Observing, observe_truth
 from kalmanac.steps.simulation import Schedule, simulate_truth
 
@@ -93,6 +94,7 @@ def observe(
     )
     streams = Streams(_checked(_Arguments, seed=seed).seed)
     states = _record(truth, "truth", "time", "state")
+    _check_sites(observing.sites, sum(states["state"].data.shape))
     return _dataset(observe_truth(states, observing, _model_of(truth), streams), seed=streams.seed)
 
 
@@ -121,6 +123,7 @@ def read_observations(
         if described.operator
         else max(described.components or [measured["channel"].data.size - 1]) + 1
     )
+    _check_sites(described.sites, model.dimension if model else 1)
     network = described.network(model, model.dimension if model else size, Streams(DEFAULT_SEED))
     return _dataset(with_network(measured, network))
 
@@ -146,6 +149,10 @@ def assimilate(
     _expect(prior, Prior, "prior", "a kalmanac.Prior")
     given = _checked(_Arguments, seed=seed, forecast=forecast)
     observed = _record(observations, "observations", "time", "value")
+    if given.forecast and observed["value"].data.ndim == 2:
+        cycles, channels = observed["value"].data.shape
+        with under("forecast"):
+            check_run_memory(model, filter, cycles + given.forecast, channels)
     observed = with_forecast_cycles(observed, given.forecast, model.duration_of(steps=1))
     streams = Streams(given.seed)
     estimate = with_outliers(run_filter(model, filter, observed, prior, streams))
@@ -170,6 +177,12 @@ def score(estimate: xr.Dataset, truth: xr.Dataset | None = None, *, burn_in: int
     )
     skill = _dataset(scores_from(sums, burn_in), burn_in=burn_in)
     return skill.assign_coords(component=np.arange(skill.sizes["component"]))
+
+
+def _check_sites(sites: Any, numbers_for_each: int) -> None:
+    if isinstance(sites, int):
+        with under("sites"):
+            check_memory(sites * numbers_for_each)
 
 
 def _checked(kind: type[Settings], **arguments: Any) -> Any:

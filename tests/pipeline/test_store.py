@@ -33,11 +33,12 @@ def test_we_and_xarray_read_what_was_written(file):
     "damage",
     [lambda b: b[:2000], lambda b: b[:40], lambda b: b"", lambda b: b[:2000] + b"!" + b[2001:]],
 )
-def test_a_damaged_file_is_named_and_removed(file, damage):
-    file.write_bytes(damage(file.read_bytes()))
+def test_a_damaged_file_is_named_and_set_aside(file, damage):
+    file.write_bytes(damaged := damage(file.read_bytes()))
     with pytest.raises(InputError, match=r"point\.nc: is corrupt"):
         store.read(file)
     assert not file.exists()
+    assert file.with_suffix(".nc.damaged").read_bytes() == damaged
 
 
 def test_a_newer_format_is_refused_and_kept(file):

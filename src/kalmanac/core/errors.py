@@ -45,7 +45,7 @@ def one_message() -> Iterator[None]:
         yield
     except BrokenPipeError:
         raise SystemExit(1) from None
-    except (InputError, OSError) as error:
+    except (InputError, OSError, MemoryError) as error:
         print(f"Error: {cause_of(error)}", file=sys.stderr)
         raise SystemExit(2) from None
 
@@ -55,6 +55,8 @@ def cause_of(error: Exception) -> str:
         return str(error)
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return f"there is not enough memory. {error}".strip()
     return f"{type(error).__name__}: {error}"
 
 

@@ -14,6 +14,10 @@ LIMITS = {
     "STORED_GB": ("GB of stored points", 200),
     "FILE_GB": ("GB in one file", 8),
     "MEMORY_GB": ("GB of memory for one run", 64),
+    "STEPS": ("model steps in one run", 10**10),
+    "EXPANSION": ("times the file's size once unpacked", 100),
+    "SHEET_ROWS": ("rows in a sheet", 2**20),  # as in Excel itself
+    "SHEET_CELLS": ("cells in a sheet, empty ones included", 50_000_000),
     "YAML_MB": ("MB of YAML", 2),
     "YAML_DEPTH": ("levels of nesting", 40),
     "YAML_VALUES": ("values once aliases are expanded", 2_000_000),
@@ -31,7 +35,19 @@ def limit(name: str) -> float:
 def check_limit(name: str, amount: float, prefix: str = "") -> None:
     if amount > limit(name):
         raise InputError(
-            f"{prefix}this needs {min(amount, 1e300):,.6g} or more {LIMITS[name][0]}, "
+            f"{prefix}this needs {min(amount, 1e300):,.7g} or more {LIMITS[name][0]}, "
             f"over the limit of {limit(name):,.7g}; "
             f"to raise it, set the environment variable KALMANAC_MAX_{name}"
         )
+
+
+def check_memory(numbers: float, prefix: str = "") -> None:
+    """Refuse to hold that many double-precision numbers at once."""
+    check_limit("MEMORY_GB", 8e-9 * numbers, prefix)
+
+
+def check_expansion(unpacked: float, packed: float, harmless: float, prefix: str) -> None:
+    """Refuse to unpack far more bytes than a file holds, unless they are harmlessly few."""
+    if unpacked > harmless:
+        check_limit("EXPANSION", unpacked / max(packed, 1), prefix)
+    check_limit("FILE_GB", unpacked / 1e9, prefix)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from kalmanac.core.errors import InputError
 
+_SAMPLE = 4096
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,7 +24,10 @@ def shown_path(path: Path) -> str:
 def read_text(path: Path) -> str:
     """A file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(_SAMPLE)
+            if bytes(8) not in raw:  # no text has these, so the rest need not be read
+                raw += file.read()
     except OSError as error:
         raise InputError(f"{shown_path(path)}: cannot be read: {error.strerror}") from None
     for encoding in _likely_encodings(raw):

@@ -75,6 +75,8 @@ def gather_rows(
     fewest, most, pairs = max(chosen) + 1, named[-1] + 1, list(zip(cells, chosen, strict=True))
     for part in (early, filled):
         for place, row in part:
+            if unit == "row" and len(row) < fewest:  # a sheet does not record empty cells
+                row = [*row, *[None] * (fewest - len(row))]
             if len(row) < fewest or (len(row) > most and _holds_something(row[most:])):
                 cause = f"has {len(row)} cells, but the header names {most}"
                 raise InputError(f"{source}, {unit} {place}: {cause}")

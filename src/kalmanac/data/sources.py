@@ -2,9 +2,8 @@
 
 import csv
 import io
+import math
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from kalmanac.core.errors import InputError, suggestion
-from kalmanac.core.limits import check_limit
+from kalmanac.core.errors import InputError
+from kalmanac.core.limits import check_expansion, check_limit
 from kalmanac.core.text_files import read_text, shown_path
 from kalmanac.data.columns import Cells, Columns, gather_rows, position_of
+from kalmanac.data.workbooks import workbook_rows
 
 Names = Sequence[str] | None
 
@@ -30,14 +30,12 @@ def file_columns(path: Path, time: str | None, columns: Names, sheet: str | None
     except OSError as error:
         raise InputError(f"{source}: cannot be read: {error.strerror}") from None
     if start == b"PK\x03\x04":
-        return gather_rows(_excel_rows(path, source, sheet), source, "row", time, columns)
+        return gather_rows(workbook_rows(path, source, sheet), source, "row", time, columns)
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{source}: is in Excel's old format; save it as .xlsx or as CSV")
     if start in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"):
-        import xarray as xr  # slow to import
-
         try:
-            return object_columns(xr.load_dataset(path, engine="netcdf4"), time, columns, source)
+            return _netcdf_columns(path, time, columns, source)
         except (OSError, RuntimeError, ValueError) as error:
             if isinstance(error, InputError):
                 raise
@@ -81,37 +79,22 @@ def _text_rows(text: str, delimiter: str, source: str) -> Iterator[tuple[int, Ce
         ) from None
 
 
-def _excel_rows(path: Path, source: str, sheet: str | None) -> Iterator[tuple[int, Cells]]:
-    import openpyxl  # slow to import
+def _netcdf_columns(path: Path, time: str | None, columns: Names, source: str) -> Columns:
+    """Only the times and the variables that are asked for are loaded."""
+    import netCDF4
+    import xarray as xr  # slow to import
 
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            books = [
-                openpyxl.load_workbook(
-                    io.BytesIO(path.read_bytes()), read_only=True, data_only=computed
-                )
-                for computed in (True, False)
-            ]
-    except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError):
-        raise InputError(f"{source}: is not an Excel workbook that we can read") from None
-    filled = [page.title for page in books[0].worksheets if any(map(any, page.values))]
-    if sheet is None and len(filled) > 1:
-        raise InputError(f"{source}: has several sheets; set 'sheet' to one of {', '.join(filled)}")
-    if sheet is not None and sheet not in filled:
-        raise InputError(f"{source}: has no sheet '{sheet}'; {suggestion(sheet, filled)}")
-    pages, width = [book[sheet or filled[0]] for book in books if filled], 0
-    for page in pages:
-        page.reset_dimensions()  # some programs record too small a sheet
-    for place, (values, formulas) in enumerate(
-        zip(*(page.values for page in pages), strict=True), 1
-    ):
-        # A formula that was never computed would look like a gap; as text, it is refused.
-        row = [
-            formula if value is None else value
-            for value, formula in zip(values, formulas, strict=True)
-        ]
-        width = max(width, len(row))
-        yield place, row + [None] * (width - len(row))
+    with netCDF4.Dataset(path) as file:
+        names = list(file.variables)
+        times = file[names[position_of(time or "time", names, source)]]
+        along = [n for n in names if set(times.dimensions[:1]) & set(file[n].dimensions)]
+        asked = [along[position_of(n, along, source)] for n in columns] if columns else along
+        asked.append(times.name)
+        numbers = sum(math.prod(file[name].shape) for name in set(asked))
+        check_expansion(8 * numbers, path.stat().st_size, 2.5e8, f"{source}: ")
+    others = [name for name in names if name not in asked]
+    with xr.open_dataset(path, engine="netcdf4", drop_variables=others) as dataset:
+        return object_columns(dataset, time, columns, source)
 
 
 def object_columns(data: Any, time: Any, columns: Names, source: str = "the data") -> Columns:
@@ -178,6 +161,8 @@ def _xarray_table(
     table: dict[str, Cells] = {}
     for name in columns or along:
         variable = dataset[along[position_of(name, along, source)]].transpose(times.dims[0], ...)
+        check_limit("FILE_GB", 8e-9 * variable.size, f"{source}, variable '{name}': ")
+        check_limit("COMPONENTS", math.prod(variable.shape[1:]), f"{source}, variable '{name}': ")
         channels = variable.to_numpy().reshape(times.size, -1).T
         table |= {name if len(channels) == 1 else f"{name}_{i}": x for i, x in enumerate(channels)}
     return str(times.name), _cells(times), table

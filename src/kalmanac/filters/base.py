@@ -72,6 +72,7 @@ class Filter(Named, ABC, Generic[SuitableModel]):
 
     needs: ClassVar[tuple[type[Capability], ...]] = ()
     takes_functions: ClassVar[bool] = False  # nonlinear observations
+    runs_model: ClassVar[bool] = True  # from one observation to the next
     # Only for reconstructions of published results; such runs are labelled wherever they show.
     reads_truth: ClassVar[bool] = False
 

@@ -28,6 +28,7 @@ class Climatology(Filter[Model]):
     """
 
     name: ClassVar[str] = "climatology"
+    runs_model: ClassVar[bool] = False
     takes_functions: ClassVar[bool] = True
 
     def working_numbers(self, dimension: int) -> int:
@@ -50,6 +51,7 @@ class OptimalInterpolation(GaussianFilter[Model]):
     """The Kalman update of the climate's mean and covariance, by one cycle's observations."""
 
     name: ClassVar[str] = "optimal_interpolation"
+    runs_model: ClassVar[bool] = False
 
     def forecast_routine(self, problem: Problem[Model]) -> Routine:
         states = _climate(problem.model)

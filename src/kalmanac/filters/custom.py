@@ -43,6 +43,9 @@ class CustomFilter(Filter[Model]):
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
         return 3e-4 + self.members * model.seconds_to_advance(interval)
 
+    def working_numbers(self, dimension: int) -> int:
+        return 6 * dimension * self.members
+
     def run(self, problem: Problem[Model]) -> Record:
         return run_cycles(problem, _Members(self, problem)).to_record()
 

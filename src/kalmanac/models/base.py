@@ -12,6 +12,7 @@ import numpy as np
 
 from kalmanac.compiler.routines import MATRIX, RANDOM, REAL, VECTOR, Routine, function_type
 from kalmanac.core.errors import InputError
+from kalmanac.core.limits import check_limit
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Named
 
@@ -73,6 +74,10 @@ class Model(Named, ABC):
     def check_times(self, times: Array) -> None:
         """Raise an InputError if the model cannot move from each of these times to the next."""
 
+    def steps_over(self, duration: float) -> float:
+        """How many steps one path takes to cover a duration; none, if it leaps there at once."""
+        return 0
+
     def realise(self, model_seed: int, end: float) -> Self:
         """The model with its random but known inputs drawn up to time `end`.
 
@@ -83,6 +88,14 @@ class Model(Named, ABC):
     def seconds_to_advance(self, interval: float) -> float:
         """A rough cost of moving one member over an interval. It only sizes the workflow's jobs."""
         return 5e-8 * self.dimension
+
+
+def check_steps(steps: float, duration: float) -> None:
+    check_limit("STEPS", steps, f"to cover {duration:.6g} units of model time, ")
+
+
+def check_path(model: Model, duration: float) -> None:
+    check_steps(model.steps_over(float(duration)), duration)
 
 
 def check_whole_steps(times: Array, step: float) -> None:

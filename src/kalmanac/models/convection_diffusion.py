@@ -59,6 +59,9 @@ class ConvectionDiffusion(LinearDynamics, Sited):
         if self.scheme == "euler":
             check_whole_steps(times, self.step)
 
+    def steps_over(self, duration: float) -> float:
+        return duration / self.step if self.scheme == "euler" else 0
+
     def advance_routine(self, members: int) -> Routine:
         return Routine(_advance, self._parameters())
 

@@ -62,6 +62,11 @@ class Linear(LinearDynamics, Stepped):
     def check_times(self, times: Array) -> None:
         check_whole_steps(times, self.step)
 
+    def moment_steps_over(self, duration: float) -> float:
+        """None, by repeated squaring, for as long as a float can count the steps."""
+        steps = self.steps_over(duration)
+        return 0 if steps < 2**53 else steps
+
     def seconds_to_advance(self, interval: float) -> float:
         return (1e-7 + 1e-9 * self.dimension**2) * interval / self.step
 

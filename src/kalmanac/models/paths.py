@@ -9,7 +9,7 @@ from kalmanac.compiler.routines import MATRIX, RANDOM, VECTOR, kernel, raise_if_
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
 from kalmanac.core.streams import Streams
-from kalmanac.models.base import ADVANCE, Model
+from kalmanac.models.base import ADVANCE, Model, check_path
 
 
 def follow_ensemble(
@@ -19,6 +19,7 @@ def follow_ensemble(
 
     The same array is yielded every time, so copy what is to be kept; a change to it is followed.
     """
+    check_path(model, times[-1] - times[0])
     members = np.array(ensemble, dtype=float, order="C")
     routine = model.advance_routine(members.shape[1])
     advance, work = link(routine.function, ADVANCE.signature), routine.work()
@@ -31,6 +32,7 @@ def follow_ensemble(
 
 def follow_path(model: Model, first: Array, times: Array, random: np.random.Generator) -> Array:
     """One path (time, component) from a state at the first time."""
+    check_path(model, times[-1] - times[0])
     states = np.empty((times.size, model.dimension))
     states[0] = first
     advance = model.advance_routine(1)

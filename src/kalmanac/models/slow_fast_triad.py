@@ -77,6 +77,13 @@ class SlowFastTriad(LinearDynamics):
         bursts = draw_bursts(random, self.burst_amplitude, self.burst_rate, self.burst_length, end)
         return self.model_copy(update={"bursts": bursts, "burst_amplitude": 0.0})
 
+    def steps_over(self, duration: float) -> float:
+        """Only bursts are crossed in steps: 200 for each, or for each unit of time within them."""
+        if self.burst_amplitude:
+            count = duration / (self.burst_length + 1 / self.burst_rate)
+            return 200 * count * max(self.burst_length, 1)
+        return 200 * min(duration, sum(end - start for start, end, _ in self.bursts))
+
     def seconds_to_advance(self, interval: float) -> float:
         forced = bool(self.bursts or self.burst_amplitude)
         return 1.5e-7 + forced * 1.5e-6 * interval

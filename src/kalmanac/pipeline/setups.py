@@ -21,9 +21,9 @@ from kalmanac.pipeline.data_file import describe_data, read_data
 from kalmanac.pipeline.schema import Experiment
 from kalmanac.registry import build_filter, build_model
 from kalmanac.scoring.scores import check_burn_in
-from kalmanac.steps.assimilation import prior_start
+from kalmanac.steps.assimilation import check_run_steps, prior_start
 from kalmanac.steps.observing import Observing
-from kalmanac.steps.simulation import Schedule
+from kalmanac.steps.simulation import Schedule, check_truth_size
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Timing:
     cycles: int
     interval: float  # on average
     times: Array  # the prior's, then enough observation times to show every gap
+    duration: float  # from the prior to the last cycle
     schedule: Schedule | None = None
     states_per_cycle: int = 1
     data: dict[str, Any] | None = None
@@ -84,6 +85,7 @@ class Setup:
         with under("model"):
             model = self.model if overrides is None else self._believed_model(as_mapping(overrides))
         method.check(model, self.network)
+        check_run_steps(model, method, self.timing.duration)
         if method.reads_truth and self.timing.data:
             raise InputError(f"{method.name} reads the truth, so it runs only in twin experiments")
         if compare_with is not None and str(compare_with) not in self.experiment.filters:
@@ -110,6 +112,7 @@ def _twin_timing(experiment: Experiment, model: Model) -> Timing:
     schedule, every = observed, 1
     if fine:
         with under("truth_interval"):
+            check_limit("FILE_GB", 8e-9 * interval / fine)
             every = round((observed.interval or 0) / fine)
             if every == 0 or abs(interval / fine - every) > 1e-9:
                 raise InputError("must go a whole number of times into observations.interval")
@@ -117,8 +120,12 @@ def _twin_timing(experiment: Experiment, model: Model) -> Timing:
         # With a duration, a sweep of intervals then observes one truth.
         cycles = None if experiment.duration else observed.count * every
         schedule = Schedule(interval=fine, cycles=cycles, duration=experiment.duration)
-    times = coordinate("time", np.array(observed.times or (interval, 2 * interval)))
-    return Timing(observed.count, interval, _from_prior(experiment, model, times), schedule, every)
+    check_limit("FILE_GB", 8e-9 * schedule.count * model.dimension)
+    check_truth_size(model, schedule, experiment.start)
+    first = coordinate("time", np.array(observed.times or (interval, 2 * interval)))
+    times = _from_prior(experiment, model, first)
+    duration = observed.count * interval - times[0]
+    return Timing(observed.count, interval, times, duration, schedule, every)
 
 
 def _observed_schedule(experiment: Experiment, model: Model) -> Schedule:
@@ -145,14 +152,21 @@ def _measured_timing(
     with under("observations", "file"):
         data = describe_data(folder / os.path.expanduser(section.file or ""), section.reading())  # noqa: PTH111
         measured = read_data(data)
+    with under("forecast"):
+        check_limit("FILE_GB", 8e-9 * experiment.forecast * network.channels)
+    # Forecast cycles are evenly spaced, so the first stands for the others.
+    others = max(experiment.forecast - 1, 0)
     with under("observations"):
         measured = with_forecast_cycles(
-            with_network(measured, network), experiment.forecast, model.duration_of(steps=1)
+            with_network(measured, network),
+            experiment.forecast - others,
+            model.duration_of(steps=1),
         )
     times = _from_prior(experiment, model, measured)
     with under("observations", "time"):
         model.check_times(times)
-    return Timing(times.size - 1, np.ptp(times) / (times.size - 1), times, data=data)
+    cycles, duration = times.size - 1 + others, np.ptp(times) + others * (times[-1] - times[-2])
+    return Timing(cycles, duration / cycles, times, duration, data=data)
 
 
 def _from_prior(experiment: Experiment, model: Model, observed: Record) -> Array:

@@ -6,7 +6,11 @@ zeros, though, so every file carries a checksum of its data.
 """
 
 import errno
+import itertools
+import logging
+import os
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +18,14 @@ import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
-from kalmanac.core.errors import InputError
+from kalmanac.core.errors import InputError, cause_of
 from kalmanac.core.files import write_whole
 from kalmanac.core.records import Record, Variable
 from kalmanac.core.stopwatch import spending
 from kalmanac.core.versions import FORMAT_VERSION, library_versions
+from kalmanac.pipeline.damage import DamageError, Header
+
+_HDF5 = b"\x89HDF"
 
 
 class CorruptFileError(InputError):
@@ -61,31 +68,70 @@ def write(file: Path, record: Record, **attributes: Any) -> None:
 
 @spending("files")
 def read(file: Path) -> Record:
-    """A stored record. A corrupt file is removed, so that the next run computes it again."""
+    """A stored record. A file that is proved damaged is set aside, and so computed again."""
     try:
-        with netCDF4.Dataset(file) as dataset:
-            _refuse_newer(file, dataset.getncattr("format_version"))
-            _read_and_write_as_is(dataset)
-            variables = dataset.variables
-            stored = {n: Variable(v.dimensions, np.asarray(v[...])) for n, v in variables.items()}
-            if _checksum(stored) == dataset.getncattr("checksum"):
-                return {n: _decode(stored[n], v.ncattrs()) for n, v in variables.items()}
-    except OSError as error:
-        # The library's own errors have negative numbers; a damaged header can also give EINVAL.
-        if error.errno and error.errno > 0 and error.errno not in (errno.EINVAL, errno.ENOMEM):
-            raise
-    except (AttributeError, RuntimeError, UnicodeError, MemoryError):
-        pass
-    file.unlink(missing_ok=True)
-    raise CorruptFileError(f"{file}: is corrupt, and has been removed; run again to recompute it")
+        return _read_or_prove_damage(file)
+    except DamageError as damage:
+        raise CorruptFileError(
+            f"{file}: is corrupt: {damage}. It has been set aside as {_set_aside(file).name}; "
+            "run again to recompute it"
+        ) from None
+    except FileNotFoundError:
+        raise
+    except (OSError, MemoryError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or cause_of(error)
+        raise InputError(f"{file}: cannot be read now, and is left as it is: {cause}") from None
 
 
 def is_sound(file: Path) -> bool:
     try:
         read(file)
-    except (FileNotFoundError, CorruptFileError):
+    except FileNotFoundError:
+        return False
+    except CorruptFileError as error:
+        logging.getLogger("kalmanac").warning("Notice: %s", str(error).rpartition(";")[0])
         return False
     return True
+
+
+def _read_or_prove_damage(file: Path) -> Record:
+    with file.open("rb") as content:
+        if content.read(4) == _HDF5:  # another program's copy, or a newer format
+            return _read_by_library(file)
+        content.seek(0)
+        # First, since the library trusts a header, and would allocate whatever that declares.
+        header = Header(content)
+        _check_version(file, header.attributes.get("format_version"))
+        try:
+            return _read_by_library(file)
+        except (OSError, MemoryError, RuntimeError, DamageError) as error:
+            if header.checksum() != str(header.attributes.get("checksum")):
+                raise DamageError("its data do not match their checksum") from None
+            if isinstance(error, DamageError):
+                raise OSError(errno.EIO, "two readings of it disagree") from None
+            raise
+
+
+def _read_by_library(file: Path) -> Record:
+    with netCDF4.Dataset(file) as dataset:
+        marks = set(dataset.ncattrs())
+        _check_version(file, dataset.format_version if "format_version" in marks else None)
+        _read_and_write_as_is(dataset)
+        variables = dataset.variables
+        stored = {n: Variable(v.dimensions, np.asarray(v[...])) for n, v in variables.items()}
+        if "checksum" not in marks or _checksum(stored) != str(dataset.checksum):
+            raise DamageError("its data do not match their checksum")
+        return {n: _decode(stored[n], vars(v)) for n, v in variables.items()}
+
+
+def _set_aside(file: Path) -> Path:
+    """Rename a file, to a name that no earlier one has."""
+    endings = itertools.chain([".damaged"], (f".damaged{n}" for n in itertools.count(2)))
+    names = (file.with_name(file.name + ending) for ending in endings)
+    aside = next(name for name in names if not os.path.lexists(name))
+    with suppress(FileNotFoundError):  # another job that reads it was quicker
+        file.rename(aside)
+    return aside
 
 
 def is_point(file: Path) -> bool:
@@ -98,7 +144,10 @@ def is_point(file: Path) -> bool:
         return False
 
 
-def _refuse_newer(file: Path, version: int) -> None:
+def _check_version(file: Path, attribute: Any) -> None:
+    version = np.squeeze(attribute)
+    if version.ndim or version.dtype.kind not in "iuf" or not version >= 1:
+        raise DamageError("it has no format version")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{file}: has format version {version}, and this Kalmanac reads up to "
@@ -123,13 +172,16 @@ def _encode(variable: Variable) -> Variable:
     return variable
 
 
-def _decode(variable: Variable, attributes: list[str]) -> Variable:
+def _decode(variable: Variable, attributes: dict[str, Any]) -> Variable:
     dims, data = variable
-    if "dtype" in attributes:
+    # The checksum does not cover attributes, so a garbled one must not change the data's meaning.
+    if data.dtype == np.int8 and attributes:
         return Variable(dims, data.astype(bool))
-    if "calendar" in attributes:
+    if "calendar" in attributes or any(
+        str(v).startswith("microseconds since") for v in attributes.values()
+    ):
         return Variable(dims, data.view("M8[us]"))
-    if "_Encoding" in attributes:
+    if data.dtype.kind == "S":
         return Variable(
             dims[:-1], np.asarray(np.char.decode(data.view(f"S{data.shape[-1]}")[..., 0], "utf-8"))
         )

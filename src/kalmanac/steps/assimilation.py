@@ -6,11 +6,13 @@ import numpy as np
 
 from kalmanac.core.clock import Clock, model_times
 from kalmanac.core.errors import InputError, under
+from kalmanac.core.limits import check_memory
 from kalmanac.core.records import Record, Variable, coordinate
 from kalmanac.core.streams import Streams
 from kalmanac.filters.base import Filter, Problem
 from kalmanac.filters.prior import Prior
-from kalmanac.models.base import Model
+from kalmanac.models.base import Model, check_path, check_steps
+from kalmanac.models.capabilities.moments import ExactMoments
 from kalmanac.observations.network import Observations
 from kalmanac.scoring.uncertainty import OUTLIER
 
@@ -32,6 +34,8 @@ def run_filter(
     with under("observations", "time"):
         model.check_times(np.append(start, observations.time))
     method.check(model, observations.network)
+    check_run_memory(model, method, *observations.value.shape)
+    check_run_steps(model, method, observations.time[-1] - start)
     if "model_seed" in observed:
         model = model.realise(int(observed["model_seed"].data), observations.time[-1])
 
@@ -51,6 +55,21 @@ def run_filter(
         **estimate,
         **_divergence(estimate),
     }
+
+
+def check_run_memory(model: Model, method: Filter[Model], cycles: int, channels: int) -> None:
+    size = model.dimension
+    recorded = cycles * (4 * size + 2 * channels + 1 + method.more_per_cycle(size))
+    check_memory(recorded + method.working_numbers(size))
+
+
+def check_run_steps(model: Model, method: Filter[Model], duration: float) -> None:
+    """`duration` is the model time from the prior to the last cycle."""
+    by_moments = any(issubclass(capability, ExactMoments) for capability in method.needs)
+    if by_moments and isinstance(model, ExactMoments):
+        check_steps(model.moment_steps_over(float(duration)), duration)
+    elif method.runs_model:
+        check_path(model, duration)
 
 
 def prior_start(prior: Prior, observed: Record) -> float:

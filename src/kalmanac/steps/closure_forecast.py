@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from kalmanac.closures.forecast import Statistics, check_subspace, forecaster
 from kalmanac.core.errors import InputError, under
+from kalmanac.core.limits import check_memory
 from kalmanac.core.records import coordinate
 from kalmanac.core.settings import Count, Index, NonNegative, Settings, Vector
 from kalmanac.core.streams import DEFAULT_SEED, Streams
 from kalmanac.filters.prior import Prior
+from kalmanac.models.base import check_path
 from kalmanac.models.capabilities.quadratic import Quadratic
 from kalmanac.observations.network import check_increasing
 from kalmanac.steps.assimilation import prior_start
@@ -58,6 +60,8 @@ def statistical_forecast(
     with under("prior"):
         prior.check_dimension(size)
         now = prior_start(prior, coordinate("time", instants))
+    check_path(model, instants[-1] - now)
+    check_memory(20 * given.modes * given.particles + (instants.size + 20) * size**2)
     random, sizes = Streams(given.seed).named("closure"), (given.modes, given.particles)
     state = Statistics.of_gaussian(
         prior.mean_vector(size), prior.covariance_matrix(size), *sizes, random

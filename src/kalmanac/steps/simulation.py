@@ -7,10 +7,12 @@ import numpy as np
 from pydantic import model_validator
 
 from kalmanac.core.errors import InputError, under
+from kalmanac.core.limits import check_memory
 from kalmanac.core.records import Array, Record, Variable, coordinate
 from kalmanac.core.settings import Count, Positive, Settings, Vector, check_length
 from kalmanac.core.streams import Streams
-from kalmanac.models.base import Model
+from kalmanac.models.base import Model, check_path
+from kalmanac.models.capabilities.noisy_steps import NoisySteps
 from kalmanac.models.paths import follow_path
 from kalmanac.observations.network import check_increasing
 
@@ -36,6 +38,9 @@ class Schedule(Settings):
             raise InputError("is required, unless 'times' are listed", "interval")
         elif self.cycles is None and self.duration is None:
             raise InputError("is required, unless 'duration' is given", "cycles")
+        elif self.duration and self.duration / self.interval > 2**62:
+            with under("duration"):
+                check_memory(self.duration / self.interval)
         elif self.count == 0:
             raise InputError(f"is shorter than the interval, {self.interval:g}", "duration")
         return self
@@ -62,11 +67,22 @@ class Schedule(Settings):
             model.check_times(self.all_times() if self.times else np.array([0, self.interval]))
 
 
+def check_truth_size(model: Model, schedule: Schedule, start: tuple[float, ...] | None) -> None:
+    with under("times" if schedule.times else "duration" if schedule.duration else "cycles"):
+        # The times, the states, and the scratch space of a Runge-Kutta step.
+        check_memory(schedule.count + (schedule.count + 8) * model.dimension)
+        check_path(model, schedule.count * schedule.mean_interval)
+    if start is None and isinstance(model, NoisySteps):
+        with under("model"):
+            check_path(model, model.spin_up_time)
+
+
 def simulate_truth(
     model: Model, schedule: Schedule, start: tuple[float, ...] | None, streams: Streams
 ) -> Record:
     schedule.check_for(model)
     check_length(start, model.dimension, "components", "start")
+    check_truth_size(model, schedule, start)
     times = schedule.all_times()
     model_seed = streams.named("model").integers(2**31)
     realised = model.realise(int(model_seed), times[-1])

@@ -37,6 +37,9 @@ class Integrated(NoisySteps):
         both = with_tangent(tendency, linearised)
         return runge_kutta(both, parameters, self.substeps, (self.dimension, columns), coupled=True)
 
+    def steps_over(self, duration: float) -> float:
+        return self.substeps * max(duration / self.step, 1)
+
     def seconds_to_advance(self, interval: float) -> float:
         return 4e-9 * self.dimension * self.substeps * math.ceil(interval / self.step)
 

@@ -14,7 +14,7 @@ from kalmanac.compiler.views import matrix_at, vector_at
 from kalmanac.core.errors import InputError, under
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Covariance, Real, Settings, Vector, check_length
-from kalmanac.models.base import Capability, Model
+from kalmanac.models.base import Capability, Model, check_steps
 from kalmanac.numerics.linear_algebra import add_scaled, copy_into, dot, propagate
 
 # moments(parameters, mean, covariance, start, end, work)
@@ -37,6 +37,10 @@ class ExactMoments(Model, Capability):
     @abstractmethod
     def moments_routine(self) -> Routine:
         """A MOMENTS function: it moves a Gaussian's mean and covariance from start to end."""
+
+    def moment_steps_over(self, duration: float) -> float:
+        """How many steps the moments take to cover a duration."""
+        return self.steps_over(duration)
 
     def forecast_moments(
         self, mean: ArrayLike, covariance: ArrayLike, start: float, end: float
@@ -94,10 +98,11 @@ def noise_added(work: Array, size: int) -> Array:
     return matrix_at(work, size**2, size, size)
 
 
-def _check_window(model: Model, start: float, end: float) -> None:
+def _check_window(model: ExactMoments, start: float, end: float) -> None:
     with under("end"):
         if end < start:
             raise InputError(f"{end:g} lies before the start, {start:g}")
+        check_steps(model.moment_steps_over(end - start), end - start)
         model.check_times(np.array([start, end], dtype=float))
 
 

@@ -41,6 +41,9 @@ class Stepped(Model, Capability):
     def step_covariance(self) -> Array:
         """The covariance of the noise of one whole step."""
 
+    def steps_over(self, duration: float) -> float:
+        return duration / self.step
+
     def regime_states(self) -> dict[int, Array]:
         """The sets of regimes (regime, component) that the model names, by their number."""
         return {}
