@@ -1,6 +1,11 @@
 # truth -> observations -> estimate -> skill -> tables, figures -> report: docs/architecture.md
 
+import sys
+
 from snakemake.utils import min_version
+
+# Snakemake puts this folder first, where a user's numpy.py would hide the real one.
+sys.path.sort(key=lambda folder: folder == workflow.basedir)
 
 from kalmanac import papers
 from kalmanac.driver.snakemake_bridge import Bridge

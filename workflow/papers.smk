@@ -41,21 +41,22 @@ use rule truth as claims with:
         "results/logs/claims/{paper}.log",
 
 
-# Rewrites results/scorecard.csv and results/claims.csv, which all the papers share.
 use rule truth as summary with:
     input:
         bridge.inputs("summary"),
     output:
-        manifest="results/.jobs/summary/{paper}.json",
+        "results/scorecard.csv",
+        "results/claims.csv",
+        manifest="results/.jobs/summary/scorecard.json",
     log:
-        "results/logs/summary/{paper}.log",
+        "results/logs/summary/scorecard.log",
 
 
 use rule truth as pages with:
     input:
         bridge.inputs("pages"),
     output:
-        "results/report/{name,index}.html",
-        manifest="results/.jobs/pages/{name,index}.json",
+        bridge.plan.report.files,
+        manifest="results/.jobs/pages/index.json",
     log:
-        "results/logs/pages/{name}.log",
+        "results/logs/pages/index.log",

@@ -12,6 +12,7 @@ use rule truth as skill with:
         "results/logs/skill/{experiment}.log",
 
 
+# A rule cannot declare the sweeps' pictures, which vary. The manifest vouches for them too.
 use rule truth as plots with:
     input:
         bridge.inputs("plots"),

@@ -2,15 +2,15 @@
 
 import os
 import shutil
-import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import kalmanac
 from kalmanac.core.errors import InputError, one_message
-from kalmanac.core.locations import default_experiment_file, workflow_folder
+from kalmanac.core.locations import workflow_folder
 
 app = typer.Typer(
     help="A reproducibility pipeline for nonlinear filtering.",
@@ -36,7 +36,14 @@ def _options(
     pass
 
 
-@app.command(context_settings={"ignore_unknown_options": True, "allow_interspersed_args": False})
+class _Verbatim(TyperCommand):
+    """A command whose arguments are all another program's, even a `--` among them."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, args if args[:1] == ["--help"] else ["--", *args])
+
+
+@app.command(cls=_Verbatim)
 def run(
     arguments: Annotated[
         list[str] | None, typer.Argument(metavar="[FILE.yaml] [SNAKEMAKE OPTIONS]")
@@ -47,9 +54,9 @@ def run(
     Given FILE.yaml, only its experiments are run; otherwise those of ./config.yaml, or else the
     papers'. Anything else goes to Snakemake: a target, -n, --cores 4, --forcerun estimate.
     """
-    from kalmanac.commands.running import snakemake_command
+    from kalmanac.commands.running import run_snakemake
 
-    os.execve(sys.executable, *snakemake_command(arguments or []))
+    run_snakemake(arguments or [])
 
 
 @app.command()
@@ -104,23 +111,24 @@ def prune(
 ) -> None:
     """Remove stored points that no current experiment needs.
 
-    Current are the experiments of the given files, or else those that 'kalmanac run' would run.
+    Current are the experiments of the given files. Without any, they are those of ./config.yaml,
+    provided that nothing else has been run here.
     """
     with one_message():
-        from kalmanac.commands.prune import unneeded_files
+        from kalmanac.commands.prune import Pruning
         from kalmanac.driver.run_lock import hold_folder
 
-        current = files or [default_experiment_file()]
-        names = ", ".join(map(str, current))
         with hold_folder():
-            unneeded = unneeded_files(current)
+            pruning = Pruning.of(files or [])
+            unneeded, names = pruning.unneeded, ", ".join(map(str, pruning.current))
             size = sum(file.stat().st_size for file in unneeded) / 1e6
             print(
                 *unneeded,
                 f"{len(unneeded)} stored files ({size:.1f} MB) are not needed by {names}.",
                 sep="\n",
             )
+            if unneeded and pruning.other_runs:
+                print(f"They may be needed by what else ran here: {'; '.join(pruning.other_runs)}.")
             if unneeded and (yes or typer.confirm("Remove them?")):
-                for file in unneeded:
-                    file.unlink()
+                pruning.carry_out()
                 print("Removed.")

@@ -14,7 +14,7 @@ NOTHING = "Nothing to be done"
 
 
 def stages(written):
-    return Counter(name.split("/")[0] for name in written)
+    return Counter(name.split("/")[0] for name in written if name.endswith(".nc"))
 
 
 @pytest.fixture(scope="module")
@@ -123,7 +123,8 @@ def test_the_first_replicate_is_what_python_gives(finished):
 
 
 def test_every_job_has_a_log(finished):
-    assert len(finished.files("logs")) == len(finished.files(".jobs")) > 5
+    manifests = [file for file in finished.files(".jobs") if file.name != "ledger.json"]
+    assert len(finished.files("logs")) == len(manifests) > 5
     assert all("done in" in log.read_text() for log in finished.files("logs"))
 
 

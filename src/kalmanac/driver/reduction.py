@@ -2,41 +2,57 @@
 
 from typing import Any
 
+from kalmanac import papers
 from kalmanac.driver.plan import Plan
 from kalmanac.pipeline.sweeps import Range, read_axis
-from kalmanac.report.inputs import designs_behind
+from kalmanac.registry import FILTERS
+from kalmanac.report.inputs import experiments_behind
+from kalmanac.report.paper import Paper, paper_named
 
 _MOST = {"replicates": 2, "members": 60, "particles": 200}
-_MOST_CYCLES = {"regimes": 2000, "blended": 60}
 _MOST_VALUES = 4
 
 
 def papers_only(content: dict[str, Any], plan: Plan) -> dict[str, Any]:
     """Without users' own experiments, whose relative paths would not hold in another folder."""
-    products = (product for paper in plan.papers.values() for product in paper.products)
-    used = {design.experiment for product in products for design in designs_behind(product)}
+    used = experiments_behind(p for paper in plan.papers.values() for p in paper.products)
     return content | {"experiments": {n: e for n, e in content["experiments"].items() if n in used}}
 
 
 def reduced(content: dict[str, Any]) -> dict[str, Any]:
     """A checked configuration's content, with short runs, small ensembles and thin sweeps."""
-    experiments = {name: _experiment(name, each) for name, each in content["experiments"].items()}
+    most_cycles = {
+        experiment: paper_named(paper).reduced_cycles
+        for paper in papers.NAMES
+        for experiment in experiments_behind(papers.products_of(paper))
+    }
+    experiments = {
+        name: _experiment(each, most_cycles.get(name, Paper.reduced_cycles))
+        for name, each in content["experiments"].items()
+    }
     return content | {"reduced": True, "experiments": experiments}
 
 
-def _experiment(name: str, experiment: dict[str, Any]) -> dict[str, Any]:
+def _experiment(experiment: dict[str, Any], most_cycles: int) -> dict[str, Any]:
     small = _capped(experiment)
     small["filters"] = {
-        label: _capped({"particles": 10**9} | method if method["name"] == "blended" else method)
+        label: _capped(_large_defaults(method["name"]) | method)
         for label, method in experiment["filters"].items()
     }
     small["sweep"] = {key: _thinned(axis) for key, axis in (experiment.get("sweep") or {}).items()}
     if cycles := experiment.get("cycles"):
-        small["cycles"] = min(cycles, _MOST_CYCLES.get(name.partition("_")[0], 300))
+        small["cycles"] = min(cycles, most_cycles)
         small["burn_in"] = experiment.get("burn_in", 0) * small["cycles"] // cycles
     elif (experiment.get("duration") or 0) > 1000:
         small["duration"] = experiment["duration"] / 10
     return small
+
+
+def _large_defaults(name: str) -> dict[str, int]:
+    """A built-in filter's sizes that need capping even where the configuration leaves them out."""
+    fields = FILTERS[name].model_fields if name in FILTERS else {}
+    sizes = {key: fields[key].default for key in _MOST if key in fields}
+    return {key: size for key, size in sizes.items() if isinstance(size, int) and size > _MOST[key]}
 
 
 def _capped(section: dict[str, Any]) -> dict[str, Any]:

@@ -5,30 +5,30 @@ import gc
 import math
 import os
 import sys
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from snakemake.io import ancient
+from snakemake.settings.enums import RerunTrigger
 from snakemake.utils import available_cpu_count
 
 from kalmanac.core.errors import InputError, one_message
-from kalmanac.core.files import remove_partial_files, write_whole
+from kalmanac.core.files import remove_partial_files
 from kalmanac.core.locations import FILE_VARIABLE, default_experiment_file, workflow_folder
 from kalmanac.driver.job_server import serving
+from kalmanac.driver.ledger import Ledger
 from kalmanac.driver.plan import Plan
 from kalmanac.driver.run_lock import hold_folder
+from kalmanac.driver.schedule import Schedule
 from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.jobs import Job
 
-# Rewritten at every start, and an input of every job. Jobs that are done ignore its age, so
-# Snakemake reruns exactly the others, and a dry run need not touch any result to say so.
-OUTDATED = ".snakemake/kalmanac/outdated"
 # What a job needs beside its arrays and its arithmetic: Python, the compiler, and on a cluster
 # Snakemake's own two processes.
 _BASE_MB, _BASE_SECONDS = 1200, 180
+_MOST_NOTICES = 5
 _DEFAULT_RATE = (100, 1)  # Snakemake's: jobs, and the seconds in which they may start
 
 
@@ -36,15 +36,67 @@ class Bridge:
     def __init__(self, workflow: Any) -> None:
         self.workflow = workflow
         with one_message():
-            self.plan = _lasting_plan(_sources(workflow))
+            self._adopt(_lasting_plan(_sources(workflow)))
             if os.path.lexists("results") and not Path("results").is_dir():
                 raise InputError("results: is not a folder; move it, or run somewhere else")
-            if workflow.is_main_process:
-                write_whole(Path(OUTDATED), str(time.time_ns()))
-        self.jobs = {(job.rule, job.name): job for job in self.plan.target("all")}
-        self.by_manifest = {job.manifest: job for job in self.jobs.values()}
+        self.schedule: Schedule | None = None  # a cluster's job has none: it is told to run
+        self.leftovers: list[str] = []
         # More jobs than processors would finish no sooner, and only multiply the memory.
         workflow.register_resource("processors", available_cpu_count())
+        # Snakemake has no hook between reading its targets and building the DAG. This name, and
+        # the DAG's attributes that are used here, are no documented interface; tests guard them.
+        prepare_dag = workflow._prepare_dag
+
+        def prepare_and_steer(*arguments: Any, **named: Any) -> None:
+            prepare_dag(*arguments, **named)
+            with one_message():
+                self._steer(workflow.dag)
+
+        workflow._prepare_dag = prepare_and_steer
+
+    def _adopt(self, plan: Plan) -> None:
+        self.plan = plan
+        self.by_manifest = {job.manifest: job for job in plan.target("all")}
+        # By rule and wildcards, of which the rules of the report and the scorecard have none.
+        self.jobs = {
+            (job.rule, "" if job in (plan.report, plan.summary) else job.name): job
+            for job in self.by_manifest.values()
+        }
+
+    def _steer(self, dag: Any) -> None:
+        """Fit the plan to the command line's targets, and take dates out of Snakemake's hands."""
+        dag.check_output_mtime = _accept_any_date
+        # The schedule alone decides: keys cover parameters and code, and a manifest comes last.
+        dag.ignore_incomplete = True
+        self.workflow.dag_settings.rerun_triggers = frozenset([RerunTrigger.MTIME])
+        if not self.workflow.is_main_process:
+            return
+        if dag.targetfiles or dag.omitfiles:
+            self._name_manifests(dag)
+        ledger = Ledger.read()
+        self._adopt(self.plan.scoring(self._asked_papers(dag), ledger.foreign_tables(self.plan)))
+        self.leftovers = ledger.leftovers(self.plan)
+        rules, files = {rule.name for rule in dag.forcerules}, set(dag.forcefiles)
+        # Only a run that has a job clears the leftovers away.
+        self.schedule = Schedule(
+            lambda job: job.rule in rules or job.manifest in files,
+            due=[self.plan.report] if self.leftovers else [],
+        )
+
+    def _name_manifests(self, dag: Any) -> None:
+        """A file on the command line stands for its job, even one that no rule can declare."""
+        manifests = {file: job.manifest for job in self.jobs.values() for file in job.files}
+        for name in ("targetfiles", "forcefiles", "priorityfiles", "untilfiles", "omitfiles"):
+            files = getattr(dag, name)
+            setattr(dag, name, {manifests.get(os.path.relpath(file), file) for file in files})
+
+    def _asked_papers(self, dag: Any) -> set[str]:
+        """Those that the scorecard waits for: the named ones, unless a target takes in all."""
+        rules = {rule.name for rule in dag.targetrules}
+        whole = {job.manifest for job in (self.plan.report, self.plan.summary) if job}
+        wide = rules & {"all", "report", "pages", "summary"} or whole & dag.targetfiles
+        named = rules & set(self.plan.papers)
+        return named if named and not wide else set(self.plan.papers)
 
     def target(self, name: str) -> Callable[[Any], list[str]]:
         def manifests(wildcards: Any) -> list[str]:
@@ -58,15 +110,21 @@ class Bridge:
     def inputs(self, rule: str) -> Callable[[Any], list[str]]:
         def files(wildcards: Any) -> list[str]:
             job = self._job(rule, wildcards)
-            done = not self.workflow.is_main_process or job.is_done()
-            return [*(need.manifest for need in job.needs), ancient(OUTDATED) if done else OUTDATED]
+            manifests = [need.manifest for need in job.needs]
+            if not (self.schedule and self.schedule.runs(job)):
+                return list(map(ancient, manifests))  # whose dates Snakemake ignores
+            # Not ancient here: Snakemake overlooks a forced job if an ancient input is remade.
+            self.workflow.dag.forcefiles.add(job.manifest)
+            return manifests
 
         return files
 
     def summary(self, wildcards: Any, output: Any) -> str:
         """One line on what a job is, and for a batch, how much of it is left to compute."""
         job = self.by_manifest[str(output.manifest)]
-        if job.script != "points.py":
+        if job is self.plan.report and self.leftovers:
+            return f"{job.title}; {len(self.leftovers)} outputs that nothing asks for are removed"
+        if not job.is_batch:
             return job.title
         missing = len(job.missing_files())
         return f"{job.title}: {missing} of {len(job.files)} points are not yet stored"
@@ -74,7 +132,7 @@ class Bridge:
     def command(self, wildcards: Any, output: Any) -> list[str]:
         """This interpreter, so that the environment need not be activated, and the script."""
         script = self.by_manifest[str(output.manifest)].script
-        return [sys.executable, str(workflow_folder() / "scripts" / script)]
+        return [sys.executable, "-P", str(workflow_folder() / "scripts" / script)]
 
     def megabytes(self, wildcards: Any, rulename: str, attempt: int) -> int:
         arrays = self._job(rulename, wildcards).megabytes
@@ -90,6 +148,9 @@ class Bridge:
 
     def start(self) -> None:
         """Take the folder, and tell each job what to do and whether it is forced."""
+        if self.workflow.touch:  # which runs no job, and changes only dates
+            return
+        assert self.schedule
         with one_message():
             held = ExitStack()
             held.enter_context(hold_folder())
@@ -97,13 +158,16 @@ class Bridge:
             if self.workflow.local_exec:
                 held.enter_context(serving())
                 self._lift_default_rate_limit()
+            else:
+                # The nodes run `python -m snakemake` here, where a user's random.py would win.
+                os.environ["PYTHONSAFEPATH"] = "1"
             remove_partial_files(Path("results"))
-            running = self._running_jobs()
-            forced: set[Job] = set()
-            for job in (job for job in self.jobs.values() if job in running):
-                if running[job] or forced.intersection(job.needs):
-                    forced.add(job)
-                job.write_order(job in forced)
+            tasks = self.workflow.dag.needrun_jobs()
+            running = {self.by_manifest[str(task.output.manifest)] for task in tasks if task.output}
+            _refuse_stale_needs(running)
+            _tell_of(Ledger.read().prepare(self.plan, running))
+            for job in running:
+                job.write_order(self.schedule.is_forced(job))
 
     def _lift_default_rate_limit(self) -> None:
         """Under a limit, Snakemake replans once a second for every job that has ever finished.
@@ -114,22 +178,31 @@ class Bridge:
         if limit and (limit.max_jobs, limit.timespan) == _DEFAULT_RATE:
             self.workflow.scheduler.job_rate_limiter = None
 
-    def _running_jobs(self) -> dict[Job, bool]:
-        """The jobs that will run, and whether the command line forces each."""
-        # These attributes of the DAG are not a documented interface; a test guards them.
-        dag = self.workflow.dag
-        return {
-            job: task.rule in dag.forcerules or not dag.forcefiles.isdisjoint(task.output)
-            for task in dag.needrun_jobs()
-            if (job := self.jobs.get((task.rule.name, "/".join(task.wildcards))))
-        }
-
     def _job(self, rule: str, wildcards: Any) -> Job:
         name = "/".join(wildcards)
         if (rule, name) not in self.jobs:
             with one_message():
-                raise InputError(f"the configuration does not lead to any {rule} '{name}'")
+                wanted = f"{rule} '{name}'" if name else rule
+                raise InputError(f"the configuration does not lead to any {wanted}")
         return self.jobs[rule, name]
+
+
+async def _accept_any_date(*_: Any) -> None:
+    """In place of the check that fails a job if one of its inputs is dated ahead of the clock."""
+
+
+def _refuse_stale_needs(running: set[Job]) -> None:
+    """Options such as --allowed-rules can leave out a job whose stale files another would read."""
+    for need in {need for job in running for need in job.needs} - running:
+        if not need.is_done():
+            raise InputError(f"{need.title}: is out of date, but the options do not let it run")
+
+
+def _tell_of(kept: dict[str, Path]) -> None:
+    for file, place in list(kept.items())[:_MOST_NOTICES]:
+        print(f"Notice: {file} may hold changes of yours, and is kept as {place}", file=sys.stderr)
+    if len(kept) > _MOST_NOTICES:
+        print(f"Notice: so are {len(kept) - _MOST_NOTICES} more files", file=sys.stderr)
 
 
 def _lasting_plan(sources: Sources) -> Plan:

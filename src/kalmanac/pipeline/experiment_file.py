@@ -1,7 +1,7 @@
 """Read YAML experiment files, and point at the line that an error is about."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -23,15 +23,10 @@ class ExperimentFile:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        shown = shown_path(path)
-        check_limit("YAML_MB", path.stat().st_size / 1e6 if path.exists() else 0, f"{shown}: ")
-        text = read_text(path)
+        shown, text = shown_path(path), read_yaml_text(path)
         try:
-            check_size(_parser().parse(text), shown)
             # YAML 1.2, in which 1e-5 is a number, `no` is a word and a repeated key is an error.
             content = _parser().load(text)
-        except InputError:
-            raise
         except (YAMLError, ValueError, TypeError) as error:
             raise InputError(f"{shown}{_describe(error)}") from None
         if not isinstance(content, dict):
@@ -73,6 +68,11 @@ class Sources:
         )
         return next(naming, self.files[-1]).path.parent
 
+    def origin(self, experiment: str) -> Path:
+        """The first file that names an experiment, and which the later ones only amend."""
+        naming = (f for f in self.files if experiment in (f.content.get("experiments") or ()))
+        return next(naming, self.files[0]).path
+
     @contextmanager
     def located(self) -> Iterator[None]:
         """Put the file and line in front of any InputError raised inside."""
@@ -85,6 +85,25 @@ class Sources:
             _, line, file = max(places, key=lambda place: place[0])
             where = shown_path(file.path) + (f", line {line}" if line else "")
             raise InputError(f"{where}: {error}") from None
+
+
+def read_yaml_text(path: Path) -> str:
+    """The text of a YAML file that is safe to load."""
+    shown = shown_path(path)
+    check_limit("YAML_MB", path.stat().st_size / 1e6 if path.exists() else 0, f"{shown}: ")
+    text = read_text(path)
+    try:
+        check_size(_parser().parse(text), shown)
+    except InputError:
+        raise
+    except (YAMLError, ValueError) as error:
+        raise InputError(f"{shown}{_describe(error)}") from None
+    return text
+
+
+def check_override_size(value: str) -> None:
+    with suppress(YAMLError):  # Snakemake takes what is not YAML for plain text
+        check_size(_parser().parse(value), "--config")
 
 
 def merge(base: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,9 +1,12 @@
 """A job of the workflow, and the manifest by which it is known to be done.
 
 Snakemake sees one manifest per job rather than thousands of stored points. The manifest holds
-the job's key and the files that it vouches for, so staleness is judged from `results/` alone.
+the job's key, and the size of each point or the checksum of each other file that it wrote. So
+staleness is judged from what `results/` holds, and never from a date.
 """
 
+import errno
+import hashlib
 import json
 import os
 from collections.abc import Callable, Sequence
@@ -14,6 +17,8 @@ from typing import Any
 from kalmanac.core.files import write_whole
 
 JOBS = "results/.jobs"
+MANIFEST_VERSION = 1
+_BATCH_RULES = ("truth", "observations", "estimate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +38,27 @@ class Job:
         return f"{JOBS}/{self.rule}/{self.name}.json"
 
     @property
+    def is_batch(self) -> bool:
+        """Whether its files are stored points."""
+        return self.rule in _BATCH_RULES
+
+    @property
     def script(self) -> str:
-        if self.rule in ("truth", "observations", "estimate"):
+        if self.is_batch:
             return "points.py"
         return "skill.py" if self.rule == "skill" else "product.py"
 
     def is_done(self) -> bool:
-        manifest = self._read_manifest()
-        return manifest.get("key") == self.key and not self.missing_files()
+        return read_manifest(self.manifest).get("key") == self.key and not self.missing_files()
 
     def missing_files(self) -> list[str]:
-        """The files that do not exist, or no longer have the size that they were written with."""
-        sizes = self._read_manifest().get("sizes", {})
+        """The files that do not exist, or are no longer as they were written."""
+        manifest = read_manifest(self.manifest)
+        if not self.is_batch:
+            written = manifest.get("checksums", {})
+            return [file for file in self.files if checksum(file) != written.get(file, "")]
+        # Points are too many to read at every start; each checks its own content when it is read.
+        sizes = manifest.get("sizes", {})
         return [
             file
             for file in self.files
@@ -53,23 +67,38 @@ class Job:
 
     def write_order(self, forced: bool) -> None:
         order = {"key": self.key, "title": self.title, "files": list(self.files), "forced": forced}
-        write_whole(order_file(Path(self.manifest)), json.dumps(order | {"task": self.task()}))
-
-    def _read_manifest(self) -> dict[str, Any]:
-        try:
-            return dict(json.loads(Path(self.manifest).read_bytes()))
-        except (OSError, ValueError):
-            return {}
+        order |= {"batch": self.is_batch, "task": self.task()}
+        write_whole(order_file(Path(self.manifest)), json.dumps(order))
 
 
 def order_file(manifest: Path) -> Path:
     return manifest.with_suffix(".order")
 
 
-def write_manifest(manifest: Path, key: str, files: Sequence[str]) -> None:
-    # Users may touch up a table or a figure; only data files are held to their size.
-    sizes = {file: _size(file) for file in files if file.endswith(".nc")}
-    write_whole(manifest, json.dumps({"key": key, "sizes": sizes}))
+def write_manifest(manifest: Path, order: dict[str, Any]) -> None:
+    name, measure = ("sizes", _size) if order.get("batch") else ("checksums", checksum)
+    files = {file: measure(file) for file in order["files"]}
+    if unwritten := [file for file, found in files.items() if found is None]:
+        raise FileNotFoundError(errno.ENOENT, "the job did not write it", unwritten[0])
+    content = {"format_version": MANIFEST_VERSION, "key": order["key"], name: files}
+    write_whole(manifest, json.dumps(content))
+
+
+def read_manifest(manifest: str) -> dict[str, Any]:
+    """Empty if it is missing or damaged, which makes its job run."""
+    try:
+        return dict(json.loads(Path(manifest).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def checksum(file: str) -> str | None:
+    """Of a file's content; None if there is none to read."""
+    try:
+        with Path(file).open("rb") as content:
+            return hashlib.file_digest(content, "sha256").hexdigest()[:32]
+    except OSError:
+        return None
 
 
 def _size(file: str) -> int | None:

@@ -42,7 +42,7 @@ def run(work: str, manifest_name: str, log_name: str) -> int:
         seconds_on.clear()
         began, used = time.perf_counter(), time.process_time()
         function(order)
-        write_manifest(manifest, order["key"], order["files"])
+        write_manifest(manifest, order)
         order_file(manifest).unlink()
         shares = {**seconds_on, "the rest": time.process_time() - used - sum(seconds_on.values())}
         spent = ", ".join(f"{what} {seconds:.2f} s" for what, seconds in shares.items())

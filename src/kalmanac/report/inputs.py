@@ -1,5 +1,6 @@
 """Turn what a product declares that it needs into the arguments of its function."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,11 @@ def designs_behind(need: Need) -> list[Design]:
     if isinstance(need, ModelOf):
         return [need.design]
     return list(dict.fromkeys(design for each in need.needs for design in designs_behind(each)))
+
+
+def experiments_behind(products: Iterable[Product]) -> list[str]:
+    designs = (design for product in products for design in designs_behind(product))
+    return list(dict.fromkeys(design.experiment for design in designs))
 
 
 def edits_behind(product: Product, models: dict[str, Any]) -> set[str]:

@@ -7,6 +7,8 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
+from kalmanac.report.verdicts import Kind
+
 PAPERS = "results/papers"
 
 
@@ -17,6 +19,9 @@ class Paper:
     citation: str
     notes: Sequence[str] = ()  # conventions and misprints
     conventions: str = "the conventions as published"  # completes "these entries need ..."
+    entry_kind: Kind = "magnitude"  # how its tables' entries are judged
+    experiment_pages: bool = False  # whether the report also shows its experiments one by one
+    reduced_cycles: int = 300  # the most that a reduced run gives each of its experiments
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +94,11 @@ class Product:
             "study": [f"{folder}/studies/{self.name}.nc"],
             "claim": [f"{folder}/claims.csv"],
         }[self.kind]
+
+
+def paper_named(name: str) -> Paper:
+    paper: Paper = import_module(f"kalmanac.papers.{name}").PAPER
+    return paper
 
 
 def declared_in(module: str) -> list[Product]:

@@ -17,7 +17,10 @@ from kalmanac.report.paper import Design, ModelOf, Product
 @dataclass(frozen=True)
 class PaperJobs:
     products: dict[Product, Job]  # the claims share one job
-    summary: Job
+
+    @property
+    def jobs(self) -> list[Job]:
+        return list(dict.fromkeys(self.products.values()))
 
 
 def plan_papers(
@@ -32,8 +35,7 @@ def plan_papers(
             if all(design.experiment in experiments for design in designs_behind(product))
         ]
         if possible:
-            jobs = _Planner(experiments).plan(possible)
-            planned[paper] = PaperJobs(jobs, _summary_job(paper, jobs, catalogue))
+            planned[paper] = PaperJobs(_Planner(experiments).plan(possible))
     return planned
 
 
@@ -107,21 +109,3 @@ def _product_code(product: Product) -> list[str]:
     if product.kind in ("table", "claim") and published.exists():
         code.append(published.read_text(encoding="utf-8"))
     return code
-
-
-def _summary_job(
-    paper: str, jobs: Mapping[Product, Job], catalogue: Mapping[str, Sequence[Product]]
-) -> Job:
-    def first_files(products: Sequence[Product], kind: str) -> list[str]:
-        return list(dict.fromkeys(product.files[0] for product in products if product.kind == kind))
-
-    task = {
-        "rule": "summary",
-        "paper": paper,
-        "tables": {name: first_files(products, "table") for name, products in catalogue.items()},
-        "claims": first_files([p for products in catalogue.values() for p in products], "claim"),
-    }
-    needs = list(dict.fromkeys(job for job in jobs.values() if job.rule in ("table", "claims")))
-    key = digest([task, writer_code("summary"), [job.key for job in needs]])
-    files = ["results/scorecard.csv", "results/claims.csv"]
-    return Job("summary", paper, key, f"{paper}, scorecard", lambda: task, files, needs)

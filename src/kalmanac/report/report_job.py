@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,8 @@ from kalmanac.core.streams import DEFAULT_SEED
 from kalmanac.pipeline.batches import EXPERIMENTS, ExperimentJobs
 from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.jobs import Job
-from kalmanac.report.inputs import designs_behind
-from kalmanac.report.paper import Product
+from kalmanac.report.inputs import designs_behind, experiments_behind
+from kalmanac.report.paper import Product, paper_named
 from kalmanac.report.paper_jobs import PaperJobs, writer_code
 
 
@@ -22,12 +21,13 @@ def report_job(
     experiments: Mapping[str, ExperimentJobs],
     plots: Mapping[str, Job],
 ) -> Job:
-    # A paper's experiments are shown by its own tables and figures.
-    used = {
-        name: {d.experiment for p in paper.products for d in designs_behind(p)}
+    # Most papers' experiments are shown by their own tables and figures.
+    hidden = {
+        experiment
         for name, paper in papers.items()
+        if not paper_named(name).experiment_pages
+        for experiment in experiments_behind(paper.products)
     }
-    hidden = {each for name, names in used.items() if name != "community" for each in names}
     shown = [name for name in experiments if name not in hidden]
     content = sources.content()
     task: dict[str, Any] = {
@@ -49,18 +49,26 @@ def report_job(
             "overrides": {key: str(value) for key, value in sources.overrides.items()},
         },
     }
-    needs = [job for paper in papers.values() for job in (*paper.products.values(), paper.summary)]
+    needs = [job for paper in papers.values() for job in paper.jobs]
     needs = list(dict.fromkeys([*needs, *(plots[name] for name in shown)]))
     templates = [
         file.read_text(encoding="utf-8")
         for file in sorted(Path(__file__).with_name("pages").iterdir())
     ]
     # Comments in the configuration change nothing, so they do not rewrite the report either.
-    keyed = task | {"provenance": repr(content)}
+    given = [[file.path.name for file in sources.files], list(sources.overrides)]
+    keyed = task | {"provenance": [repr(content), given]}
     key = digest([keyed, writer_code("pages"), templates, [job.key for job in needs]])
-    pages = ["index", "provenance", *papers, *(f"experiment_{name}" for name in shown)]
-    files = [f"results/report/{page}.html" for page in pages]
+    files = [*map(page, ("index", "provenance", *papers)), *map(experiment_page, shown)]
     return Job("pages", "index", key, "the report", lambda: task, files, needs, 20, 100)
+
+
+def page(name: str) -> str:
+    return f"results/report/{name}.html"
+
+
+def experiment_page(experiment: str) -> str:
+    return page(f"experiment_{experiment}")
 
 
 def _about(name: str, products: list[Product]) -> dict[str, Any]:
@@ -79,8 +87,8 @@ def _about(name: str, products: list[Product]) -> dict[str, Any]:
         ]
 
     claims = next((product.files[0] for product in products if product.kind == "claim"), None)
-    paper = import_module(f"kalmanac.papers.{name}").PAPER
-    return asdict(paper) | {
+    return asdict(paper_named(name)) | {
+        "experiments": experiments_behind(products),
         "tables": described("table"),
         "figures": described("figure"),
         "claims": claims,

@@ -17,6 +17,7 @@ from kalmanac.report.verdicts import (
     NOT_COMPARABLE,
     PARTLY,
     REPRODUCED,
+    Kind,
     Spread,
     judge,
 )
@@ -70,7 +71,10 @@ class PaperPage:
             row for row in self.entries if row["verdict"] in (REPRODUCED, CLOSE) and row["standard"]
         ]
         lost = [
-            row for row in met if row["standard"] != row["ours"] and _needs_the_conventions(row)
+            row
+            for row in met
+            if row["standard"] != row["ours"]
+            and _needs_the_conventions(row, self.about["entry_kind"])
         ]
         if not lost:
             return None
@@ -93,14 +97,11 @@ class PaperPage:
         return Counter(row["table"] for row in self.entries if row["verdict"] == DIFFERS)
 
 
-def _needs_the_conventions(row: Row) -> bool:
+def _needs_the_conventions(row: Row, kind: Kind) -> bool:
     """The standard value, given the same spread as ours, would differ from the published one."""
     ours, low, high, standard = (float(row[key]) for key in ("ours", "low", "high", "standard"))
     shifted = Spread(standard, standard + low - ours, standard + high - ours)
-    return (
-        judge(row["published"], shifted, "correlation" if "stage" in row else "magnitude")
-        == DIFFERS
-    )
+    return judge(row["published"], shifted, kind) == DIFFERS
 
 
 def combined_cells(grids: list[dict[str, Any]], labels: int) -> Iterator[list[Any]]:

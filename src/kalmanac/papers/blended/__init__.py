@@ -6,6 +6,7 @@ PAPER = Paper(
     name="blended",
     title="Blended particle filters for large-dimensional chaotic dynamical systems",
     citation="A. J. Majda, D. Qi and T. P. Sapsis, PNAS, 2014",
+    reduced_cycles=60,
     notes=(
         "The paper leaves out the MQG closure, and much of what keeps the filters alive. Our "
         "closure and safeguards are a reconstruction, so a claim that fails here does not "

@@ -7,6 +7,7 @@ PAPER = Paper(
     title="Standard cases on Lorenz-63 and Lorenz-96",
     citation="Settings and scores from DAPPER 1.8.1 (P. N. Raanes and others, MIT licence), "
     "its setups sakov2012 and sakov2008",
+    experiment_pages=True,
     notes=(
         "The score is the time mean of each cycle's RMS error, after the burn-in.",
         "DAPPER inflates anomalies after the analysis, and we the forecast covariance, so our "

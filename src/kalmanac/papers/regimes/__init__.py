@@ -6,6 +6,7 @@ PAPER = Paper(
     name="regimes",
     title="Interactive Kalman filtering",
     citation="G. Bürger and M. A. Cane, Journal of Geophysical Research, 1994",
+    reduced_cycles=2000,
     notes=(
         "As published, noise of variance μ enters before each step, while the filters add it "
         "after. Their linear models are Euler's I + J Δt. The text states neither; we inferred "

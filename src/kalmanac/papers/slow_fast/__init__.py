@@ -6,6 +6,7 @@ PAPER = Paper(
     name="slow_fast",
     title="A nonlinear test model for filtering slow-fast systems",
     citation="B. Gershgorin and A. Majda, Communications in Mathematical Sciences, 2008",
+    entry_kind="correlation",
     notes=(
         "As published, observations are free of noise, and their variance enters only the gain."
         " Section 3.1 hints at this; eq. 3.1 says otherwise.",

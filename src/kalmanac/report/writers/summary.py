@@ -1,13 +1,9 @@
-"""Gather the entries and claims of every paper that has been run so far."""
+"""Gather the papers' entries and claims into two files."""
 
-import logging
 from collections import Counter
 from pathlib import Path
 
-from filelock import FileLock
-
 from kalmanac.core.files import csv_text, read_csv, write_whole
-from kalmanac.pipeline.jobs import JOBS
 from kalmanac.pipeline.worker import Order, log
 from kalmanac.report.tables import Row
 
@@ -16,34 +12,31 @@ _VALUES = ["published", "ours", "low", "high", "standard", "verdict", "remark"]
 
 def write(order: Order) -> None:
     scorecard, claims_file = map(Path, order["files"])
-    # Each paper's target ends with this job, and two may end at once.
-    with FileLock(f"{JOBS}/summary.lock"):
-        entries = [
-            (paper, row)
-            for paper, files in order["task"]["tables"].items()
-            for row in _rows(files)
-            if "table" in row
-        ]
-        claims = _rows(order["task"]["claims"])
-        rows = (
-            [paper, row["table"], _place(row), *(row.get(column) for column in _VALUES)]
-            for paper, row in entries
-        )
-        write_whole(scorecard, csv_text(["paper", "table", "entry", *_VALUES], rows))
-        header = list(claims[0]) if claims else ["paper", "claim", "verdict"]
-        write_whole(claims_file, csv_text(header, (list(row.values()) for row in claims)))
-    paper = order["task"]["paper"]
-    log.log(
-        logging.INFO if any(row["paper"] == paper for row in claims) else logging.DEBUG,
-        "%s: entries: %s; claims: %s",
-        paper,
-        _tally([row for owner, row in entries if owner == paper]),
-        _tally([row for row in claims if row["paper"] == paper]),
+    entries = [
+        (paper, row)
+        for paper, files in order["task"]["tables"].items()
+        for row in _rows(files)
+        if "table" in row
+    ]
+    claims = _rows(order["task"]["claims"])
+    rows = (
+        [paper, row["table"], _place(row), *(row.get(column) for column in _VALUES)]
+        for paper, row in entries
     )
+    write_whole(scorecard, csv_text(["paper", "table", "entry", *_VALUES], rows))
+    header = list(claims[0]) if claims else ["paper", "claim", "verdict"]
+    write_whole(claims_file, csv_text(header, (list(row.values()) for row in claims)))
+    for paper in dict.fromkeys(row["paper"] for row in claims):
+        log.info(
+            "%s: entries: %s; claims: %s",
+            paper,
+            _tally([row for owner, row in entries if owner == paper]),
+            _tally([row for row in claims if row["paper"] == paper]),
+        )
 
 
 def _rows(files: list[str]) -> list[Row]:
-    return [row for file in map(Path, files) if file.exists() for row in read_csv(file)]
+    return [row for file in files for row in read_csv(Path(file))]
 
 
 def _place(row: Row) -> str:
