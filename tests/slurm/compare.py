@@ -10,6 +10,7 @@ from project import BIN, SMALL, Project
 state = Path(sys.argv[1])
 local, cluster = Project(state / "local", SMALL), Project(state / "cluster", SMALL)
 local.run()
+cluster.write("random.py", "raise RuntimeError('this hides the standard module')")
 profile = ["--profile", "profiles/slurm", "--slurm-init-seconds-before-status-checks", "3"]
 subprocess.run([BIN / "kalmanac", "run", *profile], cwd=cluster.folder, check=True, timeout=900)
 
