@@ -16,7 +16,7 @@ from kalmanac.core.records import Record, Variable
 from kalmanac.core.settings import Index, Settings, Vector
 from kalmanac.core.streams import DEFAULT_SEED, Streams
 from kalmanac.core.versions import FORMAT_VERSION
-from kalmanac.data.measurements import Reading, with_network
+from kalmanac.data.measurements import Reading, columns_or_times, with_network
 from kalmanac.filters.base import Filter, Series
 from kalmanac.filters.prior import Prior
 from kalmanac.models.base import Model
@@ -99,33 +99,38 @@ def observe(
 
 
 def read_observations(
-    source: Any, *, time: Any = None, model: Model | None = None, **settings: Any
+    source: Any = None, *, time: Any = None, model: Model | None = None, **settings: Any
 ) -> xr.Dataset:
     """Measurements from a CSV, TSV, Excel or NetCDF file, or from pandas, xarray or NumPy.
 
-    `time` names the times' column, or holds them. The other settings are those of an experiment's
+    The attribute `summary` says in one line what was read.
+    `time` names the times' column or columns, or holds the times. The other settings are those of an experiment's
     `observations`: `columns`, `time_unit` and so on for the data, and those of `observe` for what
     it measures. By default, the channels are the components in order. `model` is needed only for
     `type`, `sites`, `stride` or `function`.
     """
-    Reading.refuse_unknown(settings, Observing.model_fields)
+    Reading.refuse_unknown(settings, [*Observing.model_fields, "file", "times"])
+    for key, given, name in (("file", source, "source"), ("times", time, "time")):
+        if given is not None and settings.get(key) is not None:
+            raise InputError(f"cannot be given together with '{name}'", key)
     reading, observing = (
         {key: settings[key] for key in kind.model_fields if key in settings}
         for kind in (Reading, Observing)
     )
-    named = time if isinstance(time, str) else None
-    measured = Reading(time=named, **reading).read(source, None if named else time)
+    named, times = (None, settings.get("times")) if time is None else columns_or_times(time)
+    source = settings.get("file") if source is None else source
+    measured = Reading(time=named, **reading).read(source, times)
     described = Observing(**observing)
     if model is None and (described.stride or described.function):
         raise InputError("is needed to know the size of the state", "model")
     size = (
         np.shape(described.operator)[1]
         if described.operator
-        else max(described.components or [measured["channel"].data.size - 1]) + 1
+        else max(described.components or [measured.record["channel"].data.size - 1]) + 1
     )
     _check_sites(described.sites, model.dimension if model else 1)
     network = described.network(model, model.dimension if model else size, Streams(DEFAULT_SEED))
-    return _dataset(with_network(measured, network))
+    return _dataset(with_network(measured, network), summary=measured.summary)
 
 
 def assimilate(

@@ -14,6 +14,7 @@ from kalmanac.core.records import Record, pick_replicate
 from kalmanac.core.text_files import shown_path
 from kalmanac.pipeline import store
 from kalmanac.pipeline.compute import point_attributes
+from kalmanac.pipeline.data_file import read_data
 from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
 from kalmanac.pipeline.experiments import expand
 from kalmanac.pipeline.points import Point
@@ -30,6 +31,8 @@ def assimilate(
     measured = point.parameters.get("data")
     if output and measured and output.exists() and output.samefile(measured["file"]):
         raise InputError(f"--output: {output} is the file of the observations, and would be lost")
+    if measured:
+        print(read_data(measured).summary, file=sys.stderr)
     estimate = pick_replicate(_compute(point), 0)
     if estimate["diverged"].data:
         print(

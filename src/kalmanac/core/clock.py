@@ -1,23 +1,36 @@
-"""Between dates and model time, which is 0 at the first observation."""
+"""Between the times of observations and model time."""
 
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from kalmanac.core.calendars import (
+    GREGORIAN,
+    MONTHS,
+    SECONDS,
+    time_after,
+    time_between,
+    to_dates,
+    to_ticks,
+)
 from kalmanac.core.records import Array, Record, Variable
 
-TimeUnit = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years"]
-_SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
-_MONTHS = {"months": 1, "years": 12}
-_MONTH, _DAY, _SECOND = np.timedelta64(1, "M"), np.timedelta64(1, "D"), np.timedelta64(1, "s")
+_NEAR = 0.2  # of a month or a day
 
 
 class Clock(NamedTuple):
-    """Months and years are the calendar's, so that monthly or yearly data are evenly spaced."""
+    """Model time is 0 at the `origin`, and counts the `unit`s of a `calendar`.
+
+    Mid-month stamps, and local days across a change of the clocks, stand for whole periods but are
+    not evenly spaced. Such data have an `anchor`: a date that lies near a whole number of months
+    after it (of days, if the unit is days or weeks) counts as exactly that number.
+    """
 
     origin: Any
     unit: str
+    calendar: str = GREGORIAN
+    anchor: Any = None
 
     @classmethod
     def of(cls, record: Record) -> Self | None:
@@ -26,55 +39,80 @@ class Clock(NamedTuple):
             return None
         if "time_origin" not in record:
             return cls(record["time"].data[0], "days")
-        return cls(record["time_origin"].data[()], str(record["time_unit"].data))
+        return cls(
+            record["time_origin"].data[()],
+            str(record["time_unit"].data),
+            str(record["time_calendar"].data) if "time_calendar" in record else GREGORIAN,
+            record["time_anchor"].data[()] if "time_anchor" in record else None,
+        )
 
     def to_record(self) -> Record:
         return {
-            "time_origin": Variable((), np.array(self.origin)),
-            "time_unit": Variable((), np.array(self.unit)),
+            f"time_{name}": Variable((), np.array(value))
+            for name, value in self._asdict().items()
+            if value is not None and (name != "calendar" or value != GREGORIAN)
         }
 
     def model_time(self, dates: NDArray[Any]) -> Array:
-        if self.unit in _SECONDS:
-            return np.asarray((dates - self.origin) / _SECOND / _SECONDS[self.unit], dtype=float)
-        months = (dates.astype("M8[M]") - self.origin.astype("M8[M]")).astype(int)
-        months = months - (self._anniversary(months) > dates)
-        before, after = self._anniversary(months), self._anniversary(months + 1)
-        return np.asarray((months + (dates - before) / (after - before)) / _MONTHS[self.unit])
+        origin, ticks = to_ticks(self.origin, self.calendar), to_ticks(dates, self.calendar)
+        anchor = None if self.anchor is None else to_ticks(self.anchor, self.calendar)
+        times = count_time(ticks, origin, self.unit, self.calendar, anchor)
+        return np.where(np.isnat(dates), np.nan, times)
 
     def dates(self, times: Array) -> NDArray[Any]:
-        if self.unit in _SECONDS:
-            before, seconds = self.origin, times * _SECONDS[self.unit]
-        else:
-            months, share = np.divmod(np.round(times * _MONTHS[self.unit], 9), 1)
-            before = self._anniversary(months.astype(int))
-            seconds = share * ((self._anniversary(months.astype(int) + 1) - before) / _SECOND)
-        return np.asarray(before + np.round(1e6 * seconds).astype("m8[us]"))
+        start = self.origin
+        if self.anchor is not None:
+            start, times = self.anchor, times - self.model_time(np.array(self.anchor))
+        ticks = time_after(to_ticks(start, self.calendar), times, self.unit, self.calendar)
+        return to_dates(ticks, self.calendar)
 
-    def _anniversary(self, months: NDArray[Any]) -> NDArray[Any]:
-        """The origin, that many months on. From a month's last day, it stays on the last."""
-        month, day = self.origin.astype("M8[M]"), self.origin.astype("M8[D]")
-        later = month + months * _MONTH
-        first, last = later.astype("M8[D]"), (later + _MONTH).astype("M8[D]") - _DAY
-        at_end = (day + _DAY).astype("M8[M]") != month
-        moved = last if at_end else np.minimum(first + (day - month.astype("M8[D]")), last)
-        return np.asarray(moved + (self.origin - day))
+
+def count_time(ticks: Any, origin: Any, unit: str, calendar: str, anchor: Any) -> Array:
+    """Model time as a `Clock` counts it, for dates that are given as ticks."""
+    times = time_between(origin, ticks, unit, calendar)
+    if anchor is None:
+        return times
+    period, in_unit = (
+        ("months", MONTHS[unit]) if unit in MONTHS else ("days", SECONDS[unit] / 86_400)
+    )
+    periods = time_between(anchor, ticks, period, calendar)
+    return _whole_if_near(periods, in_unit, time_between(origin, anchor, unit, calendar), times)
+
+
+def _whole_if_near(periods: Array, in_unit: float, start: Any, otherwise: Array) -> Array:
+    whole = np.round(periods)
+    return np.where(np.abs(periods - whole) <= _NEAR, start + whole / in_unit, otherwise)
+
+
+def has_stamps(record: Record) -> bool:
+    """Whether a record's times are something else than model time."""
+    return Clock.of(record) is not None or "time_anchor" in record
 
 
 def model_times(record: Record) -> Array:
-    clock = Clock.of(record)
-    return clock.model_time(record["time"].data) if clock else record["time"].data
+    times = record["time"].data
+    if clock := Clock.of(record):
+        return clock.model_time(times)
+    if "time_anchor" in record:  # decimal years, which are months rounded to a few digits
+        anchor = record["time_anchor"].data
+        return _whole_if_near(12 * (times - anchor), 12, anchor, times)
+    return times
+
+
+def usual_spacing(times: Array) -> float | None:
+    gaps = np.sort(np.diff(times))
+    return float(gaps[(gaps.size - 1) // 2]) if gaps.size else None
 
 
 def with_forecast_cycles(observed: Record, count: int, step: float) -> Record:
     """Add cycles without observations, at the most usual spacing; after a single one, at `step`."""
     if count == 0:
         return observed
-    times, clock = model_times(observed), Clock.of(observed)
-    gaps = np.sort(np.diff(times))
-    spacing = gaps[(gaps.size - 1) // 2] if gaps.size else step
-    later = times[-1] + spacing * np.arange(1.0, count + 1)
-    time, value = observed["time"], observed["value"]
+    time, value, clock = observed["time"], observed["value"], Clock.of(observed)
+    if clock and clock.unit in SECONDS:
+        clock = clock._replace(origin=time.data[0])  # a far origin would cost microseconds
+    times = clock.model_time(time.data) if clock else model_times(observed)
+    later = times[-1] + (usual_spacing(times) or step) * np.arange(1.0, count + 1)
     return observed | {
         "time": time._replace(data=np.append(time.data, clock.dates(later) if clock else later)),
         "value": value._replace(

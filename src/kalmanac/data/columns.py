@@ -2,36 +2,127 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from kalmanac.core.errors import InputError, suggestion
 
 Cells = Sequence[Any]  # text, numbers, dates, or None
-_LOOKS_LIKE_DATA = re.compile(
-    r"[-+\u2212]?[.,]?\d[\d\s.,:/TZ+eE'\u2019-]*([AaPp][Mm]|UTC|GMT)?"  # a number or a numeric date
-    r"|(\w+,? )?(\d+\w*\W+)?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*\W+\d\d?\b.*"
-    r"|(\d+\W+)?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*\W+\d{4}\b.*"
-)
-_EXCEL_ERRORS = ("#N/A", "#REF", "#VAL", "#DIV", "#NUM", "#NAM", "####")
-_MOST_TITLE_ROWS = 200
+Key = str | int  # a column's name, or its position from 0
+
+_TIME_NAMES = ("time", "date", "datetime", "timestamp", "year")
+_OTHER_TIME_NAMES = ("date time", "date/time", "time stamp")
+# The names that agencies and loggers give to the parts of a date.
+_PARTS = {
+    "year": ("year", "years", "yr", "yyyy", "yy", "jahr"),
+    "quarter": ("quarter", "qtr", "q"),
+    "month": ("month", "mon", "mo", "mm", "mn", "monat"),
+    "week": ("week", "wk", "iso week"),
+    "day of year": ("doy", "day of year", "dayofyear", "yday", "jday", "julian day", "ddd"),
+    "day": ("day", "dd", "dy", "da", "tag"),
+    "hour": ("hour", "hh", "hr", "hhmm"),
+    "minute": ("minute", "min", "mi"),
+    "second": ("second", "sec", "ss"),
+    "zone": ("tz cd", "tz", "timezone", "time zone"),
+}
+_FOLLOWERS = {
+    "year": ("month", "quarter", "day of year"),
+    "month": ("day",),
+    "day": ("hour",),
+    "day of year": ("hour",),
+    "hour": ("minute",),
+    "minute": ("second",),
+}
 
 
-@dataclass(frozen=True)
-class Columns:
+class Rows(NamedTuple):
     source: str  # as messages name it
     unit: str  # "line" or "row"
     places: Sequence[int]
-    time_name: str
-    time: Cells
-    values: dict[str, Cells]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    cells: Cells
+    rows: Rows
+    # What a NetCDF file says of its times.
+    units: str | None = None
+    calendar: str | None = None
+    bounds: Any = None
+
+    def error(self, row: Any, cause: str) -> InputError:
+        source, unit, places = self.rows
+        return InputError(f"{source}, {unit} {places[row]}, column '{self.name}': {cause}")
+
+    def text(self, row: Any) -> str:
+        return " ".join(str(self.cells[row]).split())[:60]
+
+    def refuse_where(self, faulty: Any, cause: str) -> None:
+        """Refuse the first faulty row, with its cell in front of the cause."""
+        if np.any(faulty):
+            row = np.argmax(faulty)
+            raise self.error(row, f"'{self.text(row)}' {cause}")
+
+
+@dataclass(frozen=True)
+class Table:
+    time: list[Column]
+    values: list[Column]
+    channel: Column | None
+    unused: Sequence[str] = ()  # the names of the other columns
     semicolons: bool = False
 
-    def error(self, row: int, column: str, cause: str) -> InputError:
-        return InputError(
-            f"{self.source}, {self.unit} {self.places[row]}, column '{column}': {cause}"
+
+@dataclass(frozen=True)
+class Selection:
+    """The columns that the user asked for. `times` are given in place of a column of them.
+
+    A short list of whole numbers may be either, and is held as both until it is `settled`.
+    """
+
+    time: tuple[Key, ...] | None = None
+    columns: tuple[Key, ...] | None = None
+    channel: Key | None = None
+    times: Any = None
+
+    def keys(self) -> list[Key]:
+        channel = [] if self.channel is None else [self.channel]
+        return [*(self.time or ()), *(self.columns or ()), *channel]
+
+    def settled(self, names: Sequence[Any], rows: int | None = None) -> Self:
+        """They are times if there is one for each of the `rows`, or if they cannot be columns."""
+        if self.time is None or self.times is None:
+            return self
+        are_columns = len(self.time) != rows and all(
+            str(key) in map(str, names) or 0 <= int(key) < len(names) for key in self.time
         )
+        return replace(self, times=None) if are_columns else replace(self, time=None)
+
+    def value_positions(self, names: Sequence[Any], taken: Sequence[int], source: str) -> list[int]:
+        """Those that were asked for, or else every named column that is not `taken`."""
+        if self.columns:
+            return [position_of(key, names, source) for key in self.columns]
+        others = [i for i, name in enumerate(names) if plain_name(name) and i not in taken]
+        if not others:
+            raise InputError(f"{source}: needs a column of values beside that of the times")
+        return others
+
+    def value_name(self, index: int, found: Any) -> str:
+        """A channel is named as it was asked for, or else as its column is."""
+        key = self.columns[index] if self.columns else None
+        return key if isinstance(key, str) else str(found).strip()
+
+    def given_times(self, rows: Rows) -> Column:
+        if np.ndim(self.times) != 1 or len(self.times) != len(rows.places):
+            raise InputError(
+                f"{rows.source}: needs a value for each of the {np.size(self.times)} times, "
+                f"but has {len(rows.places)} rows"
+            )
+        return Column("time", self.times, rows)
 
 
 def plain_name(name: Any) -> str:
@@ -40,104 +131,50 @@ def plain_name(name: Any) -> str:
     return " ".join(re.sub("[\u200b\ufeff]", "", text).replace("_", " ").split()).casefold()
 
 
-def position_of(name: str, names: Sequence[Any], source: str) -> int:
-    exact = [i for i, each in enumerate(names) if str(each).strip() == name]
-    found = exact or [i for i, each in enumerate(names) if plain_name(each) == plain_name(name)]
-    if not found:
-        known = [str(each).strip() for each in names if plain_name(each)]
-        raise InputError(f"{source}: has no column '{name}'; {suggestion(name, known)}")
+def position_of(key: Key, names: Sequence[Any], source: str) -> int:
+    """A whole number is a position, unless a column has it for a name."""
+    exact = [i for i, each in enumerate(names) if str(each).strip() == str(key)]
+    found = exact or [i for i, each in enumerate(names) if plain_name(each) == plain_name(key)]
     if len(found) > 1:
-        raise InputError(f"{source}: has {len(found)} columns named '{name}'")
-    return found[0]
+        raise InputError(f"{source}: has {len(found)} columns named '{key}'")
+    if found:
+        return found[0]
+    positions = f"positions from 0 to {len(names) - 1}"
+    if isinstance(key, int):
+        if not 0 <= key < len(names):
+            raise InputError(f"{source}: has no column {key}, only {positions}")
+        return key
+    known = [str(each).strip() for each in names if plain_name(each)]
+    if known == list(map(str, range(len(names)))):
+        raise InputError(f"{source}: has no header that names a column '{key}'; give {positions}")
+    raise InputError(f"{source}: has no column '{key}'; {suggestion(key, known)}")
 
 
-def gather_rows(
-    rows: Iterable[tuple[int, Cells]],
-    source: str,
-    unit: str,
-    time: str | None,
-    columns: Sequence[str] | None,
-) -> Columns:
-    """The named columns of a sheet that may have a title above its header, and empty rows."""
-    filled = (row for row in rows if _holds_something(row[1]))
-    header, early = _find_header(
-        filled, source, [name for name in (time, *(columns or ())) if name]
-    )
-    named = [i for i, name in enumerate(header) if plain_name(name)]
-    time_at = position_of(time, header, source) if time else _likely_time(header, named)
-    names = columns or [str(header[i]).strip() for i in named if i != time_at]
-    if not names:
-        raise InputError(f"{source}: needs a column of values beside that of the times")
-    chosen = [time_at, *(position_of(name, header, source) for name in names)]
-
-    places: list[int] = []
-    cells: list[list[Any]] = [[] for _ in chosen]
-    fewest, most, pairs = max(chosen) + 1, named[-1] + 1, list(zip(cells, chosen, strict=True))
-    for part in (early, filled):
-        for place, row in part:
-            if unit == "row" and len(row) < fewest:  # a sheet does not record empty cells
-                row = [*row, *[None] * (fewest - len(row))]
-            if len(row) < fewest or (len(row) > most and _holds_something(row[most:])):
-                cause = f"has {len(row)} cells, but the header names {most}"
-                raise InputError(f"{source}, {unit} {place}: {cause}")
-            places.append(place)
-            for column, position in pairs:
-                column.append(row[position])
-    if not places:
-        raise InputError(f"{source}: has no rows below its header")
-    return Columns(
-        source,
-        unit,
-        places,
-        str(header[time_at]).strip(),
-        cells[0],
-        dict(zip(names, cells[1:], strict=True)),
-    )
+def is_time_name(name: Any) -> bool:
+    return plain_name(name) in (*_TIME_NAMES, *_OTHER_TIME_NAMES, *_PARTS["year"])
 
 
-def _holds_something(row: Cells) -> bool:
-    """False for an empty row, and for a comment."""
-    for cell in row:
-        if cell is not None and (text := str(cell).strip()):
-            return not text.startswith("#") or text[:4] in _EXCEL_ERRORS
-    return False
+def part_named(name: Any, after: str | None = None) -> str | None:
+    """Which part of a date a name stands for. After an hour, 'mm' and 'mn' are minutes."""
+    part = next((part for part, names in _PARTS.items() if plain_name(name) in names), None)
+    return "minute" if part == "month" and after == "hour" else part
 
 
-def _likely_time(header: Cells, named: list[int]) -> int:
-    usual = (
-        i
-        for i in named
-        if plain_name(header[i]) in ("time", "date", "datetime", "timestamp", "year")
-    )
-    return next(usual, named[0])
-
-
-def _find_header(
-    rows: Iterator[tuple[int, Cells]], source: str, wanted: list[str]
-) -> tuple[Cells, list[tuple[int, Cells]]]:
-    """The header, and the rows after it that had to be read to find it.
-
-    It is the first row with the wanted names, or else the last before the first row of data.
-    """
-    top = [row for _, row in zip(range(_MOST_TITLE_ROWS), rows, strict=False)]
-    if not top:
-        raise InputError(f"{source}: is empty")
-    for index, (_, row) in enumerate(top):
-        is_wide = sum(bool(plain_name(cell)) for cell in row) > 1
-        if wanted and is_wide and {*map(plain_name, wanted)} <= {*map(plain_name, row)}:
-            return row, top[index + 1 :]
-    data = [_is_data(row) for _, row in top]
-    for index in range(len(top)):
-        if all(data[index : index + 2]):  # a title with a year in it is followed by no data
-            if index == 0:
-                raise InputError(f"{source}: needs a header row that names its columns")
-            header = max(
-                reversed(range(index)), key=lambda i: sum(bool(plain_name(c)) for c in top[i][1])
-            )
-            return top[header][1], top[header + 1 :]
-    return top[0][1], top[1:]
-
-
-def _is_data(row: Cells) -> bool:
-    cells = [str(cell).strip() for cell in row if plain_name(cell)]
-    return len(row) > 1 and any(map(_LOOKS_LIKE_DATA.fullmatch, cells[:2]))
+def likely_time(names: Sequence[Any], free: Sequence[int]) -> list[int]:
+    """Among the `free` positions, the time's column or the columns of a date's parts, if named."""
+    first = next((i for i in free if plain_name(names[i]) in _TIME_NAMES), None)
+    if first is not None and part_named(names[first]) != "year":
+        return [first]
+    year = next((i for i in free if part_named(names[i]) == "year"), None)
+    group, part = [] if year is None else [year], "year"
+    while group:
+        # Parts stand side by side, from the year down or from the day up.
+        beside = [i for i in (max(group) + 1, min(group) - 1, min(group) - 2) if i in free]
+        following = [i for i in beside if part_named(names[i], part) in _FOLLOWERS.get(part, ())]
+        if not following:
+            break
+        group.append(following[0])
+        part = part_named(names[following[0]], part) or ""
+    if first is not None or len(group) > 1:
+        return group
+    return [i for i in free if plain_name(names[i]) in _OTHER_TIME_NAMES][:1]

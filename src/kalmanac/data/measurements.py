@@ -1,82 +1,202 @@
 """Measurements, read into the record that filters take."""
 
+import datetime as dt
 import os
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
-from kalmanac.core.clock import Clock, TimeUnit
+from kalmanac.core.calendars import GREGORIAN, TimeUnit
+from kalmanac.core.clock import model_times, usual_spacing
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Record, Variable, coordinate
-from kalmanac.core.settings import Settings
-from kalmanac.data.columns import Columns
-from kalmanac.data.dates import read_times
+from kalmanac.core.settings import Instant, Settings
+from kalmanac.data.channels import arrange
+from kalmanac.data.columns import Key, Selection, Table
+from kalmanac.data.headers import looks_like_data
+from kalmanac.data.instants import TimeKeys, Times
 from kalmanac.data.numbers import decimal_mark, read_numbers
-from kalmanac.data.sources import file_columns, object_columns
+from kalmanac.data.objects import SOURCE, as_cells, object_table
+from kalmanac.data.sources import file_table, refuse_sheet
+from kalmanac.data.time_formats import check_time_format
+from kalmanac.data.timeline import spelled, timeline
+from kalmanac.data.times import read_times
 from kalmanac.observations.network import Network
+
+_MOST_TIME_COLUMNS = 7  # from the year to the second, and a zone
 
 
 def _as_name(given: Any) -> Any:
-    return str(given) if type(given) in (int, float) else given
+    return (
+        str(given)
+        if isinstance(given, int | float | np.number) and not isinstance(given, bool)
+        else given
+    )
+
+
+def _as_key(given: Any) -> Key:
+    if isinstance(given, Integral) and not isinstance(given, bool):
+        return int(given)
+    if not isinstance(given, str | float):
+        raise InputError(f"should be a column's name or its position from 0, not {given!r}")
+    return str(given)
 
 
 def _as_list(given: Any) -> Any:
-    return [given] if isinstance(given, str | int | float) else given
+    return [given] if isinstance(given, str | int | float | np.number) else given
+
+
+def _year_or_date(given: Any) -> Any:
+    """1970 and '1970-01' stand for their first day."""
+    text = str(given) if type(given) in (int, str) else ""
+    return f"{text}-01-01"[:10] if len(text) in (4, 7) and text[:4].isdecimal() else given
+
+
+def _only_date(given: Any) -> Any:
+    if not isinstance(given, dt.datetime):
+        raise InputError(f"should be a date such as 2020-01-31, not {given:g}")
+    return given
+
+
+def _checked_format(pattern: str) -> str:
+    check_time_format(pattern)
+    return pattern
 
 
 Name = Annotated[str, BeforeValidator(_as_name)]
+ColumnKey = Annotated[Any, PlainValidator(_as_key)]
+ColumnKeys = Annotated[tuple[ColumnKey, ...], BeforeValidator(_as_list), Field(min_length=1)]
+Date = Annotated[Instant, BeforeValidator(_year_or_date), AfterValidator(_only_date)]
+
+
+class Measurements(NamedTuple):
+    record: Record  # `time` with its clock, `value` and `channel_name`, in the order of time
+    summary: str  # one line, in which a wrong reading shows at once
+    sensors: int  # how many labels a long table's channel column has; otherwise 1
 
 
 class Reading(Settings):
     """How to read measurements. All but the names are needed only where a file is ambiguous."""
 
-    time: Name | None = None
-    columns: Annotated[tuple[Name, ...], BeforeValidator(_as_list), Field(min_length=1)] | None = (
-        None
-    )
-    time_unit: TimeUnit = "days"
+    time: ColumnKeys | None = None
+    columns: ColumnKeys | None = None
+    channel_column: ColumnKey | None = None
+    time_unit: TimeUnit | None = None  # for dates, days
+    time_format: Annotated[str, AfterValidator(_checked_format)] | None = None
+    time_origin: Date | None = None
     sheet: Name | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     missing: Annotated[tuple[Name, ...], BeforeValidator(_as_list)] | None = None
 
-    def read(self, source: Any, times: Any = None) -> Record:
-        """`time`, `value` and `channel_name`, in the order of time, from a path or an object."""
+    def read(self, source: Any, times: Any = None) -> Measurements:
+        """From a path or an object. `times` are given in place of a column of them."""
+        self.refuse_together("time_format", "date_order")
+        given = None if times is None else as_cells(times)
+        selection = Selection(self.time, self.columns, self.channel_column, given)
         if isinstance(source, str | os.PathLike):
-            found = file_columns(Path(source), self.time, self.columns, self.sheet)
+            table = file_table(Path(source), selection, self.sheet, self.decimal)
         else:
-            found = object_columns(source, self.time if times is None else times, self.columns)
-        decimal = self.decimal or decimal_mark(found)
-        time = read_times(found, decimal, self.date_order)
-        values = np.column_stack(
-            [read_numbers(found, name, decimal, self.missing) for name in found.values]
+            refuse_sheet(self.sheet, SOURCE)
+            table = object_table(source, selection, bool(self.time_unit or self.time_origin))
+        decimal = self.decimal or decimal_mark(
+            table, times_too=self.time_format is None or "%" not in self.time_format
         )
-        order = np.argsort(time, kind="stable")
-        _refuse_repeats(found, time, order)
-        return {
-            **coordinate("time", time[order]),
-            **coordinate("channel", values.shape[1]),
-            "value": Variable(("time", "channel"), values[order]),
-            "channel_name": Variable(("channel",), np.array(list(found.values))),
-            **(Clock(time.min(), self.time_unit).to_record() if time.dtype.kind == "M" else {}),
+        keys = TimeKeys(
+            self.time_format, self.time_unit, self.time_origin, self.date_order, decimal
+        )
+        found = read_times(table.time, keys)
+        values = np.column_stack(
+            [read_numbers(each, decimal, self.missing) for each in table.values]
+        )
+        rows, values, names = arrange(table, found.values, values)
+        offsets = None if found.offsets is None else found.offsets[rows]
+        found = replace(found, values=found.values[rows], offsets=offsets)
+        try:
+            record = timeline(found, keys)
+        except InputError as error:
+            raise table.time[0].error(rows[-1], error.cause) from None
+        record |= {
+            **coordinate("channel", len(names)),
+            "value": Variable(("time", "channel"), values),
+            "channel_name": Variable(("channel",), np.array(names)),
         }
+        summary = _summary(table, found, record, self.time_unit)
+        return Measurements(record, summary, len(names) // len(table.values))
 
 
-def with_network(measurements: Record, network: Network) -> Record:
-    names = measurements["channel_name"].data
+def with_network(measurements: Measurements, network: Network) -> Record:
+    """A network that describes one sensor of a long table describes each of them."""
+    record, _, sensors = measurements
+    names = record["channel_name"].data
+    if sensors > 1 and network.channels * sensors == names.size and not network.function:
+        copies = np.tile(np.arange(network.channels), sensors)
+        noise = (
+            np.kron(np.eye(sensors), network.noise) if network.correlated else network.noise[copies]
+        )
+        network = Network(network.operator[copies], np.asarray(noise, float))
     if network.channels != names.size:
         raise InputError(
             f"the data has {names.size} channel(s) ({', '.join(names[:6])}), but "
             f"{network.channels} are observed; give 'components' or 'operator' for the columns"
         )
-    return measurements | network.to_record()
+    return record | network.to_record()
 
 
-def _refuse_repeats(found: Columns, time: Any, order: Any) -> None:
-    repeats = np.flatnonzero(time[order][1:] == time[order][:-1])
-    if repeats.size:
-        first, second = order[repeats[0] : repeats[0] + 2]
-        cause = f"the time {found.time[second]} is already on {found.unit} {found.places[first]}"
-        raise found.error(second, found.time_name, cause)
+def columns_or_times(time: Any) -> tuple[Any, Any]:
+    """The library's `time` as the key of that name, and as the times themselves.
+
+    A short list of whole numbers may be either, and is returned as both.
+    """
+    if time is None or isinstance(time, str):
+        return time, None
+    listed = _as_list(time)
+    if isinstance(listed, list | tuple) and 0 < len(listed) <= _MOST_TIME_COLUMNS:
+        if any(
+            isinstance(each, str) and not (looks_like_data(each) or each[:1].isdecimal())
+            for each in listed
+        ):
+            return time, None
+        if all(isinstance(each, Integral) and not isinstance(each, bool) for each in listed):
+            return time, time
+    if isinstance(time, Mapping | set):
+        raise InputError("should name the times' column, or hold the times in order", "time")
+    return None, time
+
+
+def _summary(table: Table, times: Times, record: Record, unit: str | None) -> str:
+    source, _, places = table.time[0].rows
+    values, names = record["value"].data, record["channel_name"].data.tolist()
+    rows = _count(len(places), "row") + (
+        f" at {_count(len(values), 'time')}" if table.channel else ""
+    )
+    shown = ", ".join(names if len(names) < 7 else [*names[:4], "...", names[-1]])
+    if times.kind == "dates":
+        span = " to ".join(spelled(ticks, times.calendar) for ticks in times.values[[0, -1]])
+        span += " UTC" * (times.offsets is not None)
+        span += f" ({times.calendar} calendar)" * (times.calendar != GREGORIAN)
+    elif (stamps := record["time"].data[[0, -1]]).dtype.kind == "M":
+        span = " to ".join(spelled(ticks, GREGORIAN) for ticks in stamps.astype(np.int64))
+    else:
+        span = " to ".join(f"{number:.15g}" for number in stamps)
+    spacing = usual_spacing(model_times(record))
+    unit = unit or (
+        "model time" if times.kind == "numbers" and "time_unit" not in record else "days"
+    )
+    rounded = "time_anchor" in record
+    line = (
+        f"Read {source}: {rows}, {_count(len(names), 'channel')} ({shown}), "
+        f"{_count(int(np.isnan(values).sum()), 'gap')}; times {span}"
+        + ("" if spacing is None else f", usual spacing {spacing:.6g} ({unit})")
+        + rounded * f", counted in whole {'local days' if unit in ('days', 'weeks') else 'months'}"
+    )
+    return "".join(letter if letter.isprintable() else " " for letter in line)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}" + "s" * (number != 1)

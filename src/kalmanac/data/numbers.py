@@ -1,14 +1,16 @@
 """Numbers as people write them."""
 
 import re
-from collections.abc import Collection, Iterator
+import warnings
+from collections.abc import Collection, Iterator, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from kalmanac.core.errors import Notice
 from kalmanac.core.records import Array
-from kalmanac.data.columns import Cells, Columns
+from kalmanac.data.columns import Cells, Column, Table
 
 _MISSING = {
     "",
@@ -37,7 +39,10 @@ _MISSING = {
     "\u2014",
 }
 # Too often a mark of a gap to be read as a measurement without being told so.
-_SENTINELS = (-99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
+_SENTINELS: tuple[float, ...] = (-99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
+_SENTINELS += (1e20, -1e20, 9.999e20, 1e30, -1e30, -9.99e33, -1e34, 1e35, 1e36, -9.96921e36)
+_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768)
+_NETCDF_FILL = 9.969209968386869e36  # of values never written; it survives export to other forms
 _TIDY = str.maketrans(
     {
         "\u2212": "-",
@@ -67,18 +72,17 @@ def is_missing(cell: Any, also: Collection[str] = ()) -> bool:
     return text in _MISSING or text in also
 
 
-def decimal_mark(found: Columns) -> str:
+def decimal_mark(table: Table, times_too: bool) -> str:
     """The file's decimal mark, from the first number that can be read in only one way."""
     doubtful = None
-    for name, row, text in _marked_texts(found):
+    for column, row, text in _marked_texts(table.values + table.time * times_too):
         marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
         if len(marks) == 1:
             return marks[0]
         # Outside a semicolon file, 1.234 is hardly ever a thousand.
-        if marks and doubtful is None and ("," in text or found.semicolons):
-            doubtful = found.error(
+        if marks and doubtful is None and ("," in text or table.semicolons):
+            doubtful = column.error(
                 row,
-                name,
                 f"'{text}' could have decimals or thousands; set decimal: '.' or decimal: ','",
             )
     if doubtful:
@@ -86,12 +90,12 @@ def decimal_mark(found: Columns) -> str:
     return "."
 
 
-def _marked_texts(found: Columns) -> Iterator[tuple[str, int, str]]:
-    for name, cells in (*found.values.items(), (found.time_name, found.time)):
-        if getattr(cells, "dtype", np.dtype(object)).kind in "OUT":
-            for row, cell in enumerate(cells):
+def _marked_texts(columns: list[Column]) -> Iterator[tuple[Column, int, str]]:
+    for column in columns:
+        if getattr(column.cells, "dtype", np.dtype(object)).kind in "OUT":
+            for row, cell in enumerate(column.cells):
                 if isinstance(cell, str) and ("." in cell or "," in cell):
-                    yield name, row, cell.translate(_TIDY).strip()
+                    yield column, row, cell.translate(_TIDY).strip()
 
 
 def as_number(cell: Any, decimal: str) -> float | None:
@@ -116,28 +120,63 @@ def plain_numbers(cells: Cells, decimal: str) -> Array | None:
     return None
 
 
-def read_numbers(
-    found: Columns, name: str, decimal: str, missing: Collection[str | float] | None
-) -> Array:
+def numbers_or_none(cells: Cells, decimal: str) -> Array | None:
+    """A column with NaN for a gap, or None if it holds anything but numbers and gaps."""
+    if (plain := plain_numbers(cells, decimal)) is not None:
+        return plain
+    numbers = []
+    for cell in cells:
+        if (number := np.nan if is_missing(cell) else as_number(cell, decimal)) is None:
+            return None
+        numbers.append(number)
+    return np.array(numbers)
+
+
+def equal_to_any(values: Any, marks: Sequence[float]) -> Any:
+    """Also where the values have passed through single precision, which has no -999.9."""
+    with np.errstate(over="ignore"):
+        single = np.array(marks, np.float32)
+    return np.isin(values, [*marks, *single[np.isfinite(single)].tolist()])
+
+
+def read_numbers(column: Column, decimal: str, missing: Collection[str] | None) -> Array:
     """A column of values, with NaN for a gap. `missing` lists further marks of one."""
-    cells, words = found.values[name], {str(mark).strip().casefold() for mark in missing or ()}
-    values = plain_numbers(cells, decimal)
+    words = {mark.strip().casefold() for mark in missing or ()}
+    values = plain_numbers(column.cells, decimal)
     if values is None:
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
+        values = np.full(len(column.cells), np.nan)
+        for row, cell in enumerate(column.cells):
             if not is_missing(cell, words):
                 if (number := as_number(cell, decimal)) is None:
-                    cause = f"'{str(cell).strip()[:40]}' is not a number; {_IF_A_GAP}"
-                    raise found.error(row, name, cause)
+                    raise column.error(row, f"'{column.text(row)}' is not a number; {_IF_A_GAP}")
                 values[row] = number
-    marks = [number for mark in missing or () if (number := as_number(mark, ".")) is not None]
-    values[np.isin(values, marks)] = np.nan
+    marks = [_mark(mark, decimal) for mark in missing or ()]
+    values[equal_to_any(values, [mark for mark in marks if mark is not None])] = np.nan
+    values[np.abs(values - _NETCDF_FILL) < 1e-3 * _NETCDF_FILL] = np.nan
     if np.isinf(values).any():
-        raise found.error(int(np.isinf(values).argmax()), name, "is infinite")
-    if missing is None and (suspect := np.isin(values, _SENTINELS)).any():
-        mark = f"{values[suspect][0]:g}"
-        cause = (
-            f"{mark} often marks a gap; set 'missing: [{mark}]' if it does, or else 'missing: []'"
-        )
-        raise found.error(int(suspect.argmax()), name, cause)
+        raise column.error(np.isinf(values).argmax(), "is infinite")
+    if missing is None:
+        _check_for_marks(column, values)
     return values
+
+
+def _mark(text: str, decimal: str) -> float | None:
+    """A mark is written as YAML writes numbers, or else as the file does."""
+    if re.fullmatch(r"(?i)[-+]?inf", text):
+        return float(text)
+    return as_number(text, decimal if "," in text else ".")
+
+
+def _check_for_marks(column: Column, values: Array) -> None:
+    advice = "often marks a gap; set 'missing: [{0}]' if it does, or else 'missing: []'"
+    if (suspect := equal_to_any(values, _SENTINELS)).any():
+        mark = f"{values[suspect][0]:.7g}"
+        raise column.error(suspect.argmax(), f"{mark} {advice.format(mark)}")
+    # These can be measurements too, so they are only pointed out, and only far from all others.
+    if (suspect := equal_to_any(np.abs(values), _NINES)).any():
+        others, row = values[~suspect & ~np.isnan(values)], suspect.argmax()
+        if others.size and abs(values[row]) > 2 * np.abs(others).max():
+            mark = f"{values[row]:.7g}"
+            warnings.warn(
+                str(column.error(row, f"{mark} {advice.format(mark)}")), Notice, stacklevel=2
+            )

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from kalmanac.core.clock import Clock, model_times
+from kalmanac.core.clock import has_stamps, model_times
 from kalmanac.core.errors import InputError, under
 from kalmanac.core.records import Array, Record, Variable, contiguous
 from kalmanac.core.settings import check_covariance
@@ -108,7 +108,7 @@ class Observations:
     @classmethod
     def from_record(cls, record: Record, dimension: int) -> Self:
         """Read and check observations of a state with this many components."""
-        time = contiguous(model_times(record)) if Clock.of(record) else _floats(record, "time")
+        time = contiguous(model_times(record)) if has_stamps(record) else _floats(record, "time")
         value = _floats(record, "value")
         noise = _floats(record, "noise_covariance", "noise_variance")
         if "observation_function" in record:

@@ -1,6 +1,7 @@
 """The file of an experiment's measurements, as its stored point refers to it."""
 
 import hashlib
+import logging
 import os
 from functools import lru_cache
 from pathlib import Path
@@ -8,9 +9,10 @@ from typing import Any
 
 from kalmanac.core.errors import InputError
 from kalmanac.core.limits import check_limit
-from kalmanac.core.records import Record
 from kalmanac.core.text_files import shown_path
-from kalmanac.data.measurements import Reading
+from kalmanac.data.measurements import Measurements, Reading
+
+_log = logging.getLogger("kalmanac")
 
 
 def describe_data(file: Path, reading: Reading) -> dict[str, Any]:
@@ -22,15 +24,23 @@ def describe_data(file: Path, reading: Reading) -> dict[str, Any]:
     }
 
 
-def read_data(description: dict[str, Any]) -> Record:
+def read_data(description: dict[str, Any]) -> Measurements:
     file = Path(description["file"])
     if _hash(file) != description["sha256"]:
         raise InputError(f"{file}: was changed after the workflow started; run again")
-    return _read(file.resolve(), description["sha256"], Reading(**description["reading"]))
+    measured = _read(file.resolve(), description["sha256"], Reading(**description["reading"]))
+    if _log.isEnabledFor(logging.INFO):  # only in a job
+        _log_once(measured.summary)
+    return measured
+
+
+@lru_cache(maxsize=8)
+def _log_once(line: str) -> None:
+    _log.info("%s", line)
 
 
 @lru_cache(maxsize=2)
-def _read(file: Path, sha256: str, reading: Reading) -> Record:
+def _read(file: Path, sha256: str, reading: Reading) -> Measurements:
     return reading.read(file)
 
 

@@ -99,6 +99,8 @@ class Experiment(Settings):
             own, nested = ("forecast",), tuple(Reading.model_fields)  # type: ignore[assignment]
         stray = [(key,) for key in own if getattr(self, key)]
         section = self.observations.model_dump(include=set(nested), exclude_defaults=True)
+        if section.get("time_unit") == "days":  # which says nothing new
+            del section["time_unit"]
         for key in [*stray, *(("observations", key) for key in section)]:
             kind = "twin experiments" if measured else "measurements from an observations.file"
             raise InputError(f"applies only to {kind}", *key)

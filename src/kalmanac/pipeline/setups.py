@@ -157,12 +157,12 @@ def _measured_timing(
     # Forecast cycles are evenly spaced, so the first stands for the others.
     others = max(experiment.forecast - 1, 0)
     with under("observations"):
-        measured = with_forecast_cycles(
+        observed = with_forecast_cycles(
             with_network(measured, network),
             experiment.forecast - others,
             model.duration_of(steps=1),
         )
-    times = _from_prior(experiment, model, measured)
+    times = _from_prior(experiment, model, observed)
     with under("observations", "time"):
         model.check_times(times)
     cycles, duration = times.size - 1 + others, np.ptp(times) + others * (times[-1] - times[-2])

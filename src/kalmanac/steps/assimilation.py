@@ -4,7 +4,7 @@ import datetime as dt
 
 import numpy as np
 
-from kalmanac.core.clock import Clock, model_times
+from kalmanac.core.clock import Clock, has_stamps, model_times
 from kalmanac.core.errors import InputError, under
 from kalmanac.core.limits import check_memory
 from kalmanac.core.records import Record, Variable, coordinate
@@ -48,7 +48,7 @@ def run_filter(
         Problem(model, observations, prior, start, streams.named("filter"), states)
     )
     return {
-        **coordinate("time", observed["time"].data if Clock.of(observed) else observations.time),
+        **coordinate("time", observed["time"].data if has_stamps(observed) else observations.time),
         **({"channel_name": observed["channel_name"]} if "channel_name" in observed else {}),
         **coordinate("component", model.dimension),
         **coordinate("channel", observations.network.channels),
@@ -83,6 +83,8 @@ def prior_start(prior: Prior, observed: Record) -> float:
             raise InputError("is a date, but the observations' times are numbers", "time")
         naive = time.astimezone(dt.UTC).replace(tzinfo=None) if time.tzinfo else time
         time = float(clock.model_time(np.array([naive], "M8[us]"))[0])
+    elif time is not None and clock is None:
+        time = float(model_times(observed | coordinate("time", np.array([time])))[0])
     if time is not None and time > first:
         raise InputError(
             f"{prior.time} is after the first observation, {observed['time'].data[0]}", "time"

@@ -1,0 +1,79 @@
+"""Arrange a table's rows by time and channel. In a long table, a column names each row's channel."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kalmanac.core.limits import check_limit
+from kalmanac.core.records import Array
+from kalmanac.data.columns import Column, Table
+
+
+class Arranged(NamedTuple):
+    rows: Any  # for each time in order, a row that has it
+    values: Array  # (time, channel)
+    names: list[str]
+
+
+def arrange(table: Table, times: Any, values: Array) -> Arranged:
+    """`values` are (row, column). A long table gives each label a channel for each column."""
+    names = [column.name for column in table.values]
+    _, rows, time_of_row = np.unique(times, return_index=True, return_inverse=True)
+    if table.channel is None:
+        _refuse_repeats(table, time_of_row)
+        return Arranged(rows, values[rows], names)
+    labels, label_of_row = _labels(table.channel)
+    place = f"{table.channel.rows.source}, column '{table.channel.name}': "
+    check_limit("FILE_GB", 8e-9 * rows.size * len(labels) * len(names), place)
+    _refuse_repeats(table, time_of_row * len(labels) + label_of_row)
+    wide = np.full((rows.size, len(labels), len(names)), np.nan)
+    wide[time_of_row, label_of_row] = values
+    channels = [
+        f"{label}_{name}" if len(names) > 1 else label for label in labels for name in names
+    ]
+    return Arranged(rows, wide.reshape(rows.size, -1), channels)
+
+
+def _labels(column: Column) -> tuple[list[str], Any]:
+    """In alphabetical order, so that the order of the rows does not decide that of the channels."""
+    texts = [
+        ""
+        if cell is None or cell != cell
+        else f"{cell:.15g}"
+        if isinstance(cell, float)
+        else str(cell).strip()
+        for cell in np.asarray(column.cells, object).tolist()
+    ]
+    if "" in texts:
+        raise column.error(texts.index(""), "the channel is missing")
+    labels = sorted(set(texts), key=_natural_order)
+    position = {label: index for index, label in enumerate(labels)}
+    return labels, np.array([position[text] for text in texts])
+
+
+def _natural_order(label: str) -> tuple[list[Any], str]:
+    """Sensor 2 comes before sensor 10, and a depth of 0.25 before one of 0.5."""
+    pieces = re.split(r"((?:^-)?\d+(?:\.\d+)?)", label.casefold())
+    return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)], label
+
+
+def _refuse_repeats(table: Table, slots: Any) -> None:
+    order = np.argsort(slots, kind="stable")
+    repeats = np.flatnonzero(np.diff(slots[order]) == 0)
+    if not repeats.size:
+        return
+    first, second = order[repeats[0] : repeats[0] + 2]
+    time = " ".join(column.text(second) for column in table.time)
+    _, unit, places = table.time[0].rows
+    cause = f"the time {time} is already on {unit} {places[first]}"
+    if table.channel is not None:
+        cause += f", for the same channel '{table.channel.text(second)}'"
+    elif table.unused:
+        cause += (
+            f"; if one of {', '.join(table.unused[:8])} tells the rows apart, name it as "
+            "'channel_column', or under 'time' if it is a further part of the time"
+        )
+    else:
+        cause += "; for two sensors, set 'channel_column' to a column that tells the rows apart"
+    raise table.time[0].error(second, cause)

@@ -1,0 +1,171 @@
+"""Tables in text files: with a delimiter, or with runs of spaces between their columns."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from kalmanac.core.errors import InputError
+from kalmanac.data.columns import Selection, Table
+from kalmanac.data.headers import Row, is_comment, looks_like_data
+from kalmanac.data.rows import MOST_TITLE_ROWS, gather_rows
+
+_WORD = re.compile(r'"[^"]*"|\S+')
+# Other ways to cut a line, for cells with spaces in them: a date with its time, or any phrase.
+_DATED_WORD = re.compile(rf"\d+[-/.]\d+[-/.]\d+ \d\d?:\S+(?: [AP]M\b)?|{_WORD.pattern}")
+_PHRASE = re.compile(r"\S+(?: \S+)*")
+# Other programs' comments, which count as such only above the data.
+_OTHER_COMMENT = re.compile(r"(%|//|!|\*|;(?=[ ;]*[^\W\d][^;]*$))")
+_SAMPLED_LINES = 400
+
+
+def text_table(text: str, source: str, selection: Selection, decimal: str | None) -> Table:
+    remarks: list[tuple[int, str]] = []
+    sample = list(itertools.islice(filter(str.strip, _uncommented(text, remarks)), _SAMPLED_LINES))
+    delimiter = _delimiter(sample, decimal)
+    if delimiter == " ":
+        cell = _cell_pattern(sample, [remark for _, remark in remarks[-3:]])
+        rows = _spaced_rows(_uncommented(text, []), cell, sample, source)
+        comments = [(place, _words(cell, remark)) for place, remark in remarks]
+    else:
+        rows = _delimited_rows(_uncommented(text, []), delimiter, source)
+        comments = [(place, _comment_cells(remark, delimiter)) for place, remark in remarks]
+    table = gather_rows(rows, comments, source, "line", selection)
+    return replace(table, semicolons=delimiter == ";")
+
+
+def _uncommented(text: str, remarks: list[tuple[int, str]]) -> Iterator[str]:
+    """The lines, with comments left empty and put into `remarks`: their quotes need not match."""
+    at_top = True
+    for place, line in enumerate(_lines(text), 1):
+        if at_top or "#" in line:
+            bare = line.lstrip()
+            if bare.startswith('"#"'):  # loggers' name for the row number
+                line = bare.replace('"#"', "number", 1)
+            elif is_comment(bare) or (at_top and _OTHER_COMMENT.match(bare)):
+                remarks.append((place, re.sub(r"^[#%/!*;]+(?=,)", "number", bare).lstrip("#%/!*;")))
+                line = "\n"
+            at_top = at_top and not line.strip()
+        yield line
+
+
+def _lines(text: str) -> Iterator[str]:
+    """A piece at a time, since a StringIO takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 2**16) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
+
+
+def _delimiter(sample: list[str], decimal: str | None) -> str:
+    """The one that splits most lines; a comma may be a decimal's."""
+    if sample and (declared := re.match(r'"?sep=(.)', sample[0])):
+        return declared[1]
+    # Under a long title, the later lines are the table's.
+    lines = [line[:5000] for line in sample[len(sample) // 2 if len(sample) > 20 else 0 :]]
+
+    def agreement(delimiter: str) -> float:
+        try:
+            counts = [
+                len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+            ]
+        except csv.Error:
+            return 0
+        return float(np.mean(np.greater(counts, 1))) if counts else 0
+
+    shares = {delimiter: agreement(delimiter) for delimiter in "\t;|,"}
+    best = max(shares.values())
+    found = next(d for d, share in shares.items() if share >= 0.8 * best) if best > 0.3 else " "
+    spaced = all(re.search(r"[^\s,] +[^\s,]", line) and '"' not in line for line in lines)
+    return " " if found == decimal == "," and spaced else found
+
+
+def _delimited_rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
+    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
+    try:
+        for row in reader:
+            yield line + 1, row
+            line = reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, line {line + 1}: {error}; is a quotation mark left open?"
+        ) from None
+
+
+def _comment_cells(remark: str, delimiter: str) -> list[str]:
+    cells = remark.split(delimiter) if delimiter in remark.strip() else remark.split()
+    if remark[:1] == delimiter:
+        del cells[0]
+    return [cell.strip().strip('"') for cell in cells]
+
+
+def _words(cell: re.Pattern[str], line: str) -> list[str]:
+    return [word.strip('"') for word in cell.findall(line)]
+
+
+def _is_data(line: str) -> bool:
+    words = line.split()
+    return 2 * sum(map(looks_like_data, words)) >= len(words) or looks_like_data(words[0])
+
+
+def _usual_width(split: Callable[[str], list[str]], lines: list[str]) -> int:
+    return Counter(len(split(line)) for line in lines).most_common(1)[0][0] if lines else 0
+
+
+def _cell_pattern(sample: list[str], remarks: list[str]) -> re.Pattern[str]:
+    """The first way of cutting by which a line above the data has as many cells as the data."""
+    data = [line for line in sample if _is_data(line)]
+    above = [*itertools.takewhile(lambda line: not _is_data(line), sample[:MOST_TITLE_ROWS])]
+    for cell in (_WORD, _DATED_WORD, _PHRASE):
+        width = _usual_width(cell.findall, data)
+        if (cell is _WORD or width > 1) and any(
+            len(cell.findall(line)) == width for line in above[-4:] or remarks
+        ):
+            return cell
+    return _WORD
+
+
+def _spaced_rows(
+    lines: Iterable[str], cell: re.Pattern[str], sample: list[str], source: str
+) -> Iterator[Row]:
+    """Spaces do not mark an empty cell, so the cells of a short row are told by where they stand."""
+    data = [line for line in sample if _is_data(line)]
+    headers = [line for line in sample[:MOST_TITLE_ROWS] if not _is_data(line)]
+    widths = [len(cell.findall(line)) for line in data]
+    # Mostly the data's width; that of a header above, if some row fills it.
+    width = max({len(cell.findall(line)) for line in headers} & set(widths), default=0)
+    width = max(width, _usual_width(cell.findall, data))
+    full, begun = data[widths.index(width)] if data else "", False
+    for place, line in enumerate(lines, 1):
+        row = line.split() if cell is _WORD and '"' not in line else _words(cell, line)
+        if len(row) >= width:
+            if len(row) == width and (begun or _is_data(line) if row else False):
+                full, begun = line, True
+        elif row and (begun or (len(row) > 1 and all(map(looks_like_data, row)))):
+            aligned = _aligned(cell, line, full)
+            if aligned is None:
+                cause = f"has {len(row)} cells where others have {width}; mark its gaps, as by NA"
+                raise InputError(f"{source}, line {place}: {cause}")
+            row = aligned
+        yield place, row
+
+
+def _aligned(cell: re.Pattern[str], line: str, full: str) -> list[str] | None:
+    """A short row's cells, each in the column of a full row that it alone overlaps."""
+    spans = [match.span() for match in cell.finditer(full.expandtabs())]
+    row = [""] * len(spans)
+    for word in cell.finditer(line.expandtabs()):
+        under = [
+            i for i, (start, end) in enumerate(spans) if start < word.end() > word.start() < end
+        ]
+        if len(under) != 1 or row[under[0]]:
+            return None
+        row[under[0]] = word[0].strip('"')
+    # With single spaces, cells that moved up into a gap would look aligned as well.
+    return row if "  " in full.strip().expandtabs() else None
