@@ -103,11 +103,12 @@ def read_observations(
 ) -> xr.Dataset:
     """Measurements from a CSV, TSV, Excel or NetCDF file, or from pandas, xarray or NumPy.
 
+    `time` names the times' column or columns, or holds the times. The other settings are those of
+    an experiment's `observations`: `columns`, `time_unit` and so on for the data, and those of
+    `observe` for what it measures. By default, the channels are the components in order. `model`
+    is needed only for `type`, `sites`, `stride` or `function`.
+
     The attribute `summary` says in one line what was read.
-    `time` names the times' column or columns, or holds the times. The other settings are those of an experiment's
-    `observations`: `columns`, `time_unit` and so on for the data, and those of `observe` for what
-    it measures. By default, the channels are the components in order. `model` is needed only for
-    `type`, `sites`, `stride` or `function`.
     """
     Reading.refuse_unknown(settings, [*Observing.model_fields, "file", "times"])
     for key, given, name in (("file", source, "source"), ("times", time, "time")):

@@ -28,7 +28,7 @@ _MOST_YEARS = 100_000  # well within what ticks can count
 def month_start(months: Any, calendar: str = GREGORIAN) -> Ticks:
     months = np.asarray(months, np.int64)
     if calendar == GREGORIAN:
-        return months.astype("M8[M]").astype("M8[us]").astype(np.int64)
+        return np.asarray(months.astype("M8[M]").astype("M8[us]").astype(np.int64))
     if calendar == "standard":  # Julian until October 1582; their 1970s begin 13 days apart
         julian = month_start(months, "julian") + 13 * DAY
         return np.where(months <= _LAST_JULIAN_MONTH, julian, month_start(months))

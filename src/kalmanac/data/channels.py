@@ -1,4 +1,4 @@
-"""Arrange a table's rows by time and channel. In a long table, a column names each row's channel."""
+"""Arrange a table's rows by time and channel; in a long table, each row names its channel."""
 
 import re
 from typing import Any, NamedTuple
@@ -69,11 +69,10 @@ def _refuse_repeats(table: Table, slots: Any) -> None:
     cause = f"the time {time} is already on {unit} {places[first]}"
     if table.channel is not None:
         cause += f", for the same channel '{table.channel.text(second)}'"
-    elif table.unused:
-        cause += (
-            f"; if one of {', '.join(table.unused[:8])} tells the rows apart, name it as "
-            "'channel_column', or under 'time' if it is a further part of the time"
-        )
     else:
-        cause += "; for two sensors, set 'channel_column' to a column that tells the rows apart"
+        cause += (
+            "; for several sensors, set 'channel_column' to the column that tells them apart, "
+            "and for a time in several columns, list them all under 'time'"
+        )
+        cause += f" (not read: {', '.join(table.unused[:8])})" if table.unused else ""
     raise table.time[0].error(second, cause)

@@ -106,7 +106,7 @@ class Selection:
         """Those that were asked for, or else every named column that is not `taken`."""
         if self.columns:
             return [position_of(key, names, source) for key in self.columns]
-        others = [i for i, name in enumerate(names) if plain_name(name) and i not in taken]
+        others = sorted({i for i, name in enumerate(names) if plain_name(name)} - {*taken})
         if not others:
             raise InputError(f"{source}: needs a column of values beside that of the times")
         return others
@@ -171,6 +171,10 @@ def likely_time(names: Sequence[Any], free: Sequence[int]) -> list[int]:
         # Parts stand side by side, from the year down or from the day up.
         beside = [i for i in (max(group) + 1, min(group) - 1, min(group) - 2) if i in free]
         following = [i for i in beside if part_named(names[i], part) in _FOLLOWERS.get(part, ())]
+        # Q is a discharge, and mm is rain, more often than either is part of a date.
+        abbreviated = plain_name(names[group[0]]) in ("yy", "yyyy")
+        quantities = ("q",) if abbreviated or part != "year" else ("q", "mm")
+        following = [i for i in following if plain_name(names[i]) not in quantities]
         if not following:
             break
         group.append(following[0])

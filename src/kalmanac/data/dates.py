@@ -24,6 +24,7 @@ _SHORT_NAMED = re.compile(
 )
 _WEEKDAY = re.compile(r"^(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _ISO = re.compile(r"(\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?)?\n)*+")
+_NAMES = parser.parserinfo()
 _MICROSECOND = dt.timedelta(microseconds=1)
 
 
@@ -35,7 +36,7 @@ class _Day(NamedTuple):
 
 
 def month_number(name: str) -> int | None:
-    number: int | None = parser.parserinfo().month(name.strip(" ."))
+    number: int | None = _NAMES.month(name.strip(" ."))
     return number
 
 

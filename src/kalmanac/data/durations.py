@@ -79,13 +79,9 @@ def elapsed_times(column: Column) -> Times:
     return Times("elapsed", elapsed)
 
 
-def refuse_passing_midnight(column: Column, ticks: Any) -> None:
+def refuse_passing_midnight(column: Column, ticks: Any, period: int = DAY) -> None:
     """Sorting times of day would put those after midnight first."""
-    if (
-        ticks.max() < DAY
-        and not in_order(ticks)
-        and np.abs(np.diff(ticks)).max() > np.ptp(ticks) / 2
-    ):
+    if ticks.max() < period and not in_order(ticks) and np.abs(np.diff(ticks)).max() > period / 2:
         row = np.abs(np.diff(ticks)).argmax() + 1
         raise column.error(
             row,

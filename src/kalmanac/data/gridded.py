@@ -72,7 +72,8 @@ def gridded_table(
                 name,
                 fields[name].read(),  # type: ignore[arg-type]
                 rows,
-                *(_text(fields[name].attributes.get(key)) for key in ("units", "calendar")),
+                units=_text(fields[name].attributes.get("units")),
+                calendar=_text(fields[name].attributes.get("calendar")),
                 bounds=fields[bounds].read() if has_bounds else None,
             )
             for name in time
@@ -85,7 +86,7 @@ def gridded_table(
 def within_valid_range(values: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:
     """With NaN outside the range that the attributes give, in the values' own precision."""
     low, high = attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)
-    if np.size(attributes.get("valid_range")) == 2:
+    if np.size(attributes.get("valid_range", ())) == 2:
         low, high = attributes["valid_range"]
     try:
         with np.errstate(over="ignore"):

@@ -65,25 +65,25 @@ def find_header(top: Sequence[Row], comments: Sequence[Row], wanted: Sequence[Ke
     width = max(width_of(row) for row in rows[first : first + 50])
     if first:
         index = max(reversed(range(first)), key=lambda i: _filled(rows[i]))
+        # A faulty first row must not pass for the header, nor the units for the names.
         while (
-            index and _are_units(rows[index]) and _filled(rows[index - 1]) >= _filled(rows[index])
+            index
+            and _are_names(rows[index - 1], rows[index])
+            and (_are_units(rows[index]) or re.match(r"\d", str(rows[index][0])))
         ):
             index -= 1
-        # A narrow title is no header, but nothing would tell where names were asked for.
-        if width_of(rows[index]) >= width or not _all_positions(wanted):
-            commented = _commented(comments, top[first][0], width, wanted)
-            if width_of(rows[index]) >= width or not commented:
-                return Header(rows[index], index + 1)
-    names = _commented(comments, top[first][0], width, wanted)
-    return Header(names or [str(position) for position in range(width)], first)
-
-
-def _all_positions(wanted: Sequence[Key]) -> bool:
-    return bool(wanted) and all(isinstance(key, int) for key in wanted)
+        if width_of(rows[index]) >= width:
+            return Header(rows[index], index + 1)
+    if names := _commented(comments, top[first][0], width, wanted):
+        return Header(names, first)
+    # A line that is too narrow is a faulty header, unless positions show that none is expected.
+    if first and index is not None and not (wanted and all(isinstance(k, int) for k in wanted)):
+        return Header(rows[index], index + 1)
+    return Header([str(position) for position in range(width)], first)
 
 
 def _filled(row: Cells) -> int:
-    return sum(bool(plain_name(cell)) for cell in row)
+    return sum(cell is not None and bool(str(cell).strip()) for cell in row)
 
 
 def _has_names(row: Cells, wanted: Sequence[Key]) -> bool:
@@ -95,9 +95,16 @@ def _with_names(rows: Sequence[Cells], wanted: Sequence[Key]) -> int | None:
     """The first row with the wanted names; a title may repeat a single one."""
     fewest = min(2, max(map(_filled, rows)))
     named = [i for i, row in enumerate(rows) if _has_names(row, wanted) and _filled(row) >= fewest]
-    # A line such as 'Variable,flow' above the header has no data under that name.
-    above_data = (i for i in named[:5] if not any(j in named for j in range(i + 1, i + 4)))
-    return next(above_data, named[0]) if named else None
+    if not named:
+        return None
+    # A title such as 'Variable,flow' has the header below it, before any data.
+    index = named[0]
+    for later in range(index + 1, min(index + 4, len(rows))):
+        if any(map(looks_like_data, rows[later])):
+            break
+        if later in named and not _are_units(rows[later]):
+            index = later
+    return index
 
 
 def _above_times(rows: Sequence[Cells]) -> int | None:
@@ -127,15 +134,23 @@ def _first_data(rows: Sequence[Cells]) -> int | None:
         ]
         for index in range(len(rows)):
             if all(data[index : index + 2]):
-                return index + _has_numbers_for_names(rows[index : index + 2])
+                named_above = index and _are_names(rows[index - 1], rows[index])
+                return index + (not named_above and _has_numbers_for_names(rows[index:]))
     return None
 
 
-def _has_numbers_for_names(pair: Sequence[Cells]) -> bool:
-    """As in 'day,10,20' above '1,4.5,4.1', where the names are depths."""
-    if len(pair) < 2 or not (looks_like_data(pair[1][0]) and plain_name(pair[0][0])):
+def _are_names(row: Cells, below: Cells) -> bool:
+    return width_of(row) >= width_of(below) and not any(map(looks_like_data, row))
+
+
+def _has_numbers_for_names(rows: Sequence[Cells]) -> bool:
+    """As in 'day,10,20', where the names are depths, or in pandas' '0,1' above '0.0,4.5'."""
+    first, *others = ([str("" if cell is None else cell).strip() for cell in row] for row in rows)
+    if not others or not looks_like_data(others[0][0]):
         return False
-    return not re.search(r"\d", str(pair[0][0])) and plain_name(pair[0][0]) not in ("na", "nan")
+    if first == [str(position) for position in range(len(first))]:
+        return all("." in "".join(row) for row in others)
+    return bool(re.fullmatch(r"([^\W\d]\D*)?", first[0])) and first[0].lower() not in ("na", "nan")
 
 
 def _are_units(row: Cells) -> bool:

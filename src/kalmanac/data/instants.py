@@ -60,13 +60,14 @@ def with_century(column: Column, years: Any, short: Any, keys: TimeKeys) -> Any:
     if not np.all(short):
         earliest = int(np.median(years[~short])) - 50
         return np.where(short, earliest + (years - earliest) % 100, years)
-    first = _first_short_year(years)
-    if first is None and keys.origin is not None:
-        first = keys.origin.year % 100
+    first, origin = _first_short_year(years), keys.origin and keys.origin.year
+    if first is None and origin:
+        first = origin % 100
     if first is not None:
         run = first + (years - first) % 100
-        if keys.origin is not None:
-            return run + 100 * round((keys.origin.year - first) / 100)
+        # An origin tells the century only if it lies at the series, which 1970 need not.
+        if origin and (origin - first + 10) % 100 <= np.ptp(run) + 20:
+            return run + 100 * ((origin - first + 10) // 100)
         if run.max() >= 69:
             return 1900 + run
         if run.max() < 40 or keys.format:
@@ -107,7 +108,7 @@ def rounding_of(numbers: Any, printed: bool) -> float:
     if numbers.dtype.kind != "f":
         return 0.0
     spacing = float(np.spacing(np.abs(numbers).max()))
-    if not (numbers % 1).any():
+    if spacing <= 1 and not (numbers % 1).any():
         return 0.0
     for digits in range(1, 12) if printed else ():
         if np.abs(np.round(numbers, digits) - numbers).max() <= spacing:

@@ -188,10 +188,11 @@ def _summary(table: Table, times: Times, record: Record, unit: str | None) -> st
     unit = unit or (
         "model time" if times.kind == "numbers" and "time_unit" not in record else "days"
     )
+    parts = ", ".join(column.name for column in table.time)
     rounded = "time_anchor" in record
     line = (
         f"Read {source}: {rows}, {_count(len(names), 'channel')} ({shown}), "
-        f"{_count(int(np.isnan(values).sum()), 'gap')}; times {span}"
+        f"{_count(int(np.isnan(values).sum()), 'gap')}; times ({parts}) {span}"
         + ("" if spacing is None else f", usual spacing {spacing:.6g} ({unit})")
         + rounded * f", counted in whole {'local days' if unit in ('days', 'weeks') else 'months'}"
     )

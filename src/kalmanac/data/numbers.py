@@ -66,7 +66,7 @@ _PLAIN = re.compile(r"[-+\d.eE \n]*")
 
 
 def is_missing(cell: Any, also: Collection[str] = ()) -> bool:
-    if isinstance(cell, Real):
+    if isinstance(cell, Real) and not isinstance(cell, np.timedelta64):
         return bool(np.isnan(float(cell)))
     text = str(cell).strip().casefold()
     return text in _MISSING or text in also
@@ -100,7 +100,7 @@ def _marked_texts(columns: list[Column]) -> Iterator[tuple[Column, int, str]]:
 
 def as_number(cell: Any, decimal: str) -> float | None:
     if isinstance(cell, Real):
-        return None if isinstance(cell, bool) else float(cell)
+        return None if isinstance(cell, bool | np.timedelta64) else float(cell)
     text = str(cell).translate(_TIDY).strip()
     if not _NUMBER[decimal].fullmatch(text):
         return None
@@ -133,10 +133,13 @@ def numbers_or_none(cells: Cells, decimal: str) -> Array | None:
 
 
 def equal_to_any(values: Any, marks: Sequence[float]) -> Any:
-    """Also where the values have passed through single precision, which has no -999.9."""
-    with np.errstate(over="ignore"):
+    """To single precision, which has no -999.9. Whole numbers are told apart exactly."""
+    with np.errstate(over="ignore", invalid="ignore"):
         single = np.array(marks, np.float32)
-    return np.isin(values, [*marks, *single[np.isfinite(single)].tolist()])
+        single = single[np.isfinite(single) & (single != 0)]
+        near = np.isin(values.astype(np.float32), single)
+        near[near] = (values[near] % 1 != 0) | (np.abs(values[near]) > 2.0**53)
+    return near | np.isin(values, [*marks, *single.tolist()])
 
 
 def read_numbers(column: Column, decimal: str, missing: Collection[str] | None) -> Array:

@@ -85,13 +85,17 @@ def _year_like(column: Column, years: Array, keys: TimeKeys) -> Times:
     if np.isin(hundredths, range(1, 13)).all() and np.ptp(years) > 0.5 and np.ptp(hundredths) > 9:
         cause = f"may be a year and a month; set 'time_format' to '%Y.%m', {_OR_NUMBER}"
         raise column.error(0, f"'{column.text(0)}' {cause}")
-    named = bool(re.search(r"year|\byr|yyyy|date|decimal", plain_name(column.name)))
-    # Twelfths to three decimals or more are no accident.
-    in_months = (
-        bool((years * 8 % 1).any()) and _months_of(years, 0.13 if named else 0.007)[0] is not None
+    name = plain_name(column.name)
+    named = bool(
+        re.search(r"year|\byr|yyyy", name) or (re.search("date|decimal", name) and not whole)
     )
+    # Without a hint, only twelfths to three decimals or more are no accident.
+    slack = 0.13 if named or keys.unit in MONTHS else 0.007
+    in_months = bool((years * 8 % 1).any()) and _months_of(years, slack)[0] is not None
     if keys.unit in (None, "years") and keys.origin is None:
         return Times("numbers", years, in_months=in_months and np.unique(years).size > 2)
+    if named and keys.unit is None:
+        raise column.error(0, "holds years, so 'time_origin' needs a 'time_unit', such as years")
     if named or keys.unit == "years" or (in_months and keys.unit in MONTHS):
         return decimal_years(column, years)
     doubtful = keys.unit in MONTHS or (keys.unit in ("days", "weeks") and not whole)
@@ -119,6 +123,8 @@ def _compact(numbers: Any, digits: int) -> tuple[list[Any], Any]:
 def _compact_dates(column: Column, numbers: Any, keys: TimeKeys) -> Times | None:
     digits = len(str(numbers.max()))
     hinted = _says_date(column) or keys.unit in MONTHS
+    if digits <= 6 and keys.unit in ("seconds", "minutes", "hours") and not hinted:
+        return None
     if digits in (5, 6):
         _refuse_short_years(column, numbers, keys)
     if digits in (7, 8):
@@ -128,9 +134,7 @@ def _compact_dates(column: Column, numbers: Any, keys: TimeKeys) -> Times | None
     (year, month, day, clock), valid = _compact(numbers, digits)
     if not valid.all():
         if valid.mean() > (0.5 if hinted else 0.9):
-            cause = (
-                "is not a date, as the others are; correct it, or set 'time_format' to 'number'"
-            )
+            cause = "is not a date, as the others are; correct it, or set 'time_format' to 'number'"
             column.refuse_where(~valid, cause)
         return None
     if digits == 6 and np.ptp(year) == 0 and keys.unit is None and keys.origin is None:
@@ -185,8 +189,8 @@ def _refuse_counts_from_an_epoch(column: Column, numbers: Array, keys: TimeKeys)
     low, high, origin = numbers.min(), numbers.max(), keys.origin and keys.origin.year
     minutes = numbers * 1440
     looks_serial = (
-        bool(re.search("date|datum|stamp|serial", plain_name(column.name)))
-        or keys.unit in MONTHS
+        bool(re.search("date|datum|serial", plain_name(column.name)))
+        or (keys.unit in MONTHS and low > 2.5e4)
         or (
             np.abs(minutes - np.round(minutes)).max() < 0.08
             and (np.round(numbers * 1000, 6) % 1).any()
@@ -206,5 +210,6 @@ def _refuse_counts_from_an_epoch(column: Column, numbers: Array, keys: TimeKeys)
     if not fits:
         raise column.error(
             0,
-            f"'{column.text(0)}' may count from a fixed date; set 'time_format' to '{units}', {_OR_NUMBER}",
+            f"'{column.text(0)}' may count from a fixed date; "
+            f"set 'time_format' to '{units}', {_OR_NUMBER}",
         )

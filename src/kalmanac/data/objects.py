@@ -42,8 +42,9 @@ def as_cells(values: Any) -> Any:
     if getattr(dtype, "tz", None) or str(dtype).startswith("period"):
         import pandas as pd
 
-        index = pd.Index(values)
-        return index if getattr(dtype, "tz", None) else index.to_timestamp().to_numpy()
+        if getattr(dtype, "tz", None):
+            return pd.DatetimeIndex(values)
+        return pd.PeriodIndex(values).to_timestamp().to_numpy()
     if np.ma.is_masked(values):
         return np.where(values.mask, np.array(None), values.data.astype(object))
     return np.atleast_1d(np.asarray(values))

@@ -43,8 +43,15 @@ def gather_rows(
     selection = selection.settled(header)
 
     channel = [] if selection.channel is None else [position_of(selection.channel, header, source)]
-    time = _time_positions(header, early, selection, channel, source)
-    extra = _completing_position(header, time, selection, channel, source)
+    asked = {position_of(key, header, source) for key in selection.columns or ()}
+    free = [i for i in range(len(header)) if i not in asked and i not in channel]
+    time = [position_of(key, header, source) for key in selection.time or ()]
+    if selection.times is not None:
+        time = likely_time(header, free)  # which are then no channels
+    elif not time:
+        time = _unnamed_time(header, [row for _, row in early], free, bool(asked), source)
+    beside = [i for i in free if len(time) == 1 and i == time[0] + 1]
+    extra = [i for i in beside if part_named(header[i]) == "zone"]
     values = selection.value_positions(header, [*time, *extra, *channel], source)
     if selection.times is not None:
         time = extra = []
@@ -56,7 +63,8 @@ def gather_rows(
         i: Column(str(header[i] or "").strip() or str(i), each, found)
         for i, each in zip(chosen, cells, strict=True)
     }
-    time += [i for i in extra if _completes(columns[time[0]], columns[i], selection)]
+    # Without a zone that changes, as gauges give it, the times would be an hour out.
+    time += [i for i in extra if len(set(columns[i].cells)) > 1]
     return Table(
         [columns[i] for i in time] or [selection.given_times(found)],
         [
@@ -67,56 +75,45 @@ def gather_rows(
         [
             str(name).strip()
             for i, name in enumerate(header)
-            if plain_name(name) and i not in chosen
+            if plain_name(name) and i not in columns
         ],
     )
 
 
-def _free_positions(
-    header: Cells, selection: Selection, taken: list[int], source: str
+def _unnamed_time(
+    header: Cells, early: list[Cells], free: list[int], are_asked: bool, source: str
 ) -> list[int]:
-    asked = [position_of(key, header, source) for key in selection.columns or ()]
-    return [i for i in range(len(header)) if i not in {*asked, *taken}]
+    """The times' columns where `time` is not given, from the header and the first rows."""
 
+    def cells(position: int) -> list[str]:
+        return [str(row[position]).strip() for row in early if position < len(row)]
 
-def _time_positions(
-    header: Cells, early: list[Row], selection: Selection, channel: list[int], source: str
-) -> list[int]:
-    if selection.time:
-        return [position_of(key, header, source) for key in selection.time]
-    free = _free_positions(header, selection, channel, source)
-    if (likely := likely_time(header, free)) or selection.times is not None:
+    def repeats(position: int) -> bool:
+        return len(set(cells(position))) < len(cells(position))
+
+    likely = likely_time(header, free)
+    if len(likely) > 1:  # a year's peak may come with its month, and yet the series is yearly
+        return likely if len(early) < 3 or repeats(likely[0]) else likely[:1]
+    named = {plain_name(header[i]): i for i in free}
+    if {"date", "time"} <= named.keys() and likely[0] in (named["date"], named["time"]):
+        date, time = named["date"], named["time"]
+        is_clock = any(re.match(r"\d\d?:", cell) for cell in cells(time))
+        if repeats(date) if likely == [date] and (are_asked or not is_clock) else is_clock:
+            return [date, time]
+    if likely:
         return likely
-    named = [i for i, name in enumerate(header) if plain_name(name) and i not in channel]
-    if early and not plain_name(header[0]) and plain_name(first := early[-1][1][0]):
-        # pandas leaves its index unnamed, and R its row numbers.
-        if len(named) == 1 or not str(first).strip().isdecimal():
-            return [0]
-    if not named or named[0] not in free:
+    first = next((i for i, name in enumerate(header) if plain_name(name)), 0)
+    # pandas leaves its index unnamed, and R its row numbers.
+    if (
+        first
+        and cells(0)
+        and looks_like_data(cell := cells(0)[-1])
+        and (len(header) == 2 or not cell.isdecimal())
+    ):
+        return [0]
+    if first not in free:
         raise InputError(f"{source}: set 'time' to the column that holds the times")
-    return named[:1]
-
-
-def _completing_position(
-    header: Cells, time: list[int], selection: Selection, channel: list[int], source: str
-) -> list[int]:
-    """A column of zones beside the times, or one of clock times beside the dates."""
-    if len(time) != 1:
-        return []
-    pair = {"date", "time"} if selection.time is None else None
-    return [
-        i
-        for i in _free_positions(header, selection, [*time, *channel], source)
-        if abs(i - time[0]) == 1
-        and (part_named(header[i]) == "zone" or {plain_name(header[j]) for j in (i, *time)} == pair)
-    ][:1]
-
-
-def _completes(time: Column, other: Column, selection: Selection) -> bool:
-    """Whether the times would be wrong without the other column."""
-    if part_named(other.name) == "zone":
-        return len(set(other.cells)) > 1
-    return plain_name(other.name) == "date" or len(set(time.cells)) < len(time.cells)
+    return [first]
 
 
 def _count_unit_rows(early: list[Row], time: list[int], values: list[int]) -> int:
@@ -128,7 +125,8 @@ def _count_unit_rows(early: list[Row], time: list[int], values: list[int]) -> in
         numbers = [
             c for c in cells if looks_like_data(c) and (may_be_time or str(c).strip() != "1")
         ]
-        if numbers or any(map(looks_like_data, times)):
+        others = sum(looks_like_data(cell) and str(cell).strip() != "1" for cell in row)
+        if numbers or any(map(looks_like_data, times)) or 2 * others >= len(row):
             return count
         if may_be_time and all(map(is_missing, cells)):
             return count

@@ -20,7 +20,7 @@ _WORD = re.compile(r'"[^"]*"|\S+')
 _DATED_WORD = re.compile(rf"\d+[-/.]\d+[-/.]\d+ \d\d?:\S+(?: [AP]M\b)?|{_WORD.pattern}")
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 # Other programs' comments, which count as such only above the data.
-_OTHER_COMMENT = re.compile(r"(%|//|!|\*|;(?=[ ;]*[^\W\d][^;]*$))")
+_OTHER_COMMENT = re.compile(r"%|//|!|\*|; (?!.*;)")
 _SAMPLED_LINES = 400
 
 
@@ -105,8 +105,12 @@ def _comment_cells(remark: str, delimiter: str) -> list[str]:
     return [cell.strip().strip('"') for cell in cells]
 
 
+def _unquoted(word: str) -> str:
+    return word[1:-1] if len(word) > 1 and word[0] == word[-1] == '"' else word
+
+
 def _words(cell: re.Pattern[str], line: str) -> list[str]:
-    return [word.strip('"') for word in cell.findall(line)]
+    return [_unquoted(word) for word in cell.findall(line)]
 
 
 def _is_data(line: str) -> bool:
@@ -134,26 +138,41 @@ def _cell_pattern(sample: list[str], remarks: list[str]) -> re.Pattern[str]:
 def _spaced_rows(
     lines: Iterable[str], cell: re.Pattern[str], sample: list[str], source: str
 ) -> Iterator[Row]:
-    """Spaces do not mark an empty cell, so the cells of a short row are told by where they stand."""
-    data = [line for line in sample if _is_data(line)]
-    headers = [line for line in sample[:MOST_TITLE_ROWS] if not _is_data(line)]
-    widths = [len(cell.findall(line)) for line in data]
-    # Mostly the data's width; that of a header above, if some row fills it.
-    width = max({len(cell.findall(line)) for line in headers} & set(widths), default=0)
-    width = max(width, _usual_width(cell.findall, data))
-    full, begun = data[widths.index(width)] if data else "", False
+    """Spaces do not mark an empty cell, so a short row's cells are told by where they stand."""
+    full, begun = _full_line(cell, sample), False
+    width = len(cell.findall(full))
     for place, line in enumerate(lines, 1):
         row = line.split() if cell is _WORD and '"' not in line else _words(cell, line)
-        if len(row) >= width:
-            if len(row) == width and (begun or _is_data(line) if row else False):
-                full, begun = line, True
-        elif row and (begun or (len(row) > 1 and all(map(looks_like_data, row)))):
-            aligned = _aligned(cell, line, full)
-            if aligned is None:
+        if row and len(row) == width and (begun or _is_data(line)):
+            full, begun = line, True
+        elif 0 < len(row) < width and (begun or (len(row) > 1 and all(map(looks_like_data, row)))):
+            placed = _aligned(cell, line, full) or _without_flags(row, _words(cell, full))
+            if placed is None:
                 cause = f"has {len(row)} cells where others have {width}; mark its gaps, as by NA"
                 raise InputError(f"{source}, line {place}: {cause}")
-            row = aligned
+            row = placed
         yield place, row
+
+
+def _full_line(cell: re.Pattern[str], sample: list[str]) -> str:
+    """A line without gaps: one as wide as the header, or the header itself, or a usual one."""
+    data = [line for line in sample if _is_data(line)]
+    widths = [len(cell.findall(line)) for line in data]
+    usual = _usual_width(cell.findall, data)
+    for header in reversed([*itertools.takewhile(lambda line: not _is_data(line), sample)][-4:]):
+        if data and (width := len(cell.findall(header))) >= usual:
+            if width in widths:
+                return data[widths.index(width)]
+            if all(_aligned(cell, line, header) for line in data):
+                return header
+    return data[widths.index(usual)] if data else ""
+
+
+def _without_flags(row: list[str], full: list[str]) -> list[str] | None:
+    """A row that lacks only the words that follow a full one's numbers."""
+    numbers = [looks_like_data(word) for word in full]
+    padded = row + [""] * (len(full) - len(row))
+    return padded if [looks_like_data(word) for word in padded] == numbers else None
 
 
 def _aligned(cell: re.Pattern[str], line: str, full: str) -> list[str] | None:
@@ -166,6 +185,6 @@ def _aligned(cell: re.Pattern[str], line: str, full: str) -> list[str] | None:
         ]
         if len(under) != 1 or row[under[0]]:
             return None
-        row[under[0]] = word[0].strip('"')
+        row[under[0]] = _unquoted(word[0])
     # With single spaces, cells that moved up into a gap would look aligned as well.
     return row if "  " in full.strip().expandtabs() else None

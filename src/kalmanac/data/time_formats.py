@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kalmanac.core.calendars import GREGORIAN, check_reach, month_start, time_after, to_ticks
+from kalmanac.core.calendars import DAY, GREGORIAN, check_reach, month_start, time_after, to_ticks
 from kalmanac.core.errors import InputError
 from kalmanac.data.columns import Column
 from kalmanac.data.dates import spelled_dates
@@ -153,7 +153,7 @@ def patterned_times(column: Column, pattern: str, keys: TimeKeys) -> Times:
         if re.search("%[bBdjmUVW]", pattern):
             raise column.error(0, f"'{pattern}' has no year; list its column under 'time' too")
         elapsed = ticks - month_start(12 * (1900 - 1970))
-        refuse_passing_midnight(column, elapsed)
+        refuse_passing_midnight(column, elapsed, DAY if re.search("%[HIX]", pattern) else HOUR)
         return Times("elapsed", elapsed)
     if "%y" in pattern:
         years, months, days = np.array([(d.year, d.month, d.day) for d in dates]).T
@@ -166,7 +166,7 @@ def _two_fields(column: Column, larger: int) -> Times:
     found = [re.fullmatch(r"(\d{1,7}):([0-5]\d)", str(cell).strip()) for cell in column.cells]
     column.refuse_where([each is None for each in found], "does not fit 'time_format'")
     ticks = np.array([larger * int(f[1]) + larger // 60 * int(f[2]) for f in found if f])
-    refuse_passing_midnight(column, ticks)
+    refuse_passing_midnight(column, ticks, DAY if larger == HOUR else HOUR)
     return Times("elapsed", ticks)
 
 

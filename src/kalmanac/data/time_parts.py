@@ -21,7 +21,7 @@ _NEXT = {
     **{"year": "month", "month": "day", "quarter": "day", "week": "day", "day": "hour"},
     **{"date": "hour", "day of year": "hour", "hour": "minute", "minute": "second"},
 }
-_CLOCK = {"hour": (HOUR, 24), "minute": (MINUTE, 59), "second": (SECOND, 60 - 1e-9)}
+_CLOCK = {"hour": (HOUR, 24), "minute": (MINUTE, 59), "second": (SECOND, 59)}
 
 
 def joined_times(
@@ -31,7 +31,7 @@ def joined_times(
     parts = _parts(columns, keys)
     if "date" in parts:
         dates = read_one(parts["date"])
-        if dates.kind != "dates" or (dates.offsets is not None and "zone" in parts):
+        if dates.kind != "dates":
             raise parts["date"].error(0, f"'{parts['date'].text(0)}' should be a year or a date")
         if dates.offsets is not None:
             raise parts["date"].error(0, "has a time zone, so it should hold the whole time")
@@ -117,7 +117,6 @@ def _days(parts: dict[str, Column], keys: TimeKeys, first: Column) -> Ticks:
         raise first.error(0, f"a date cannot be made of {', '.join(parts)}; set 'time_format'")
     column = parts[within[0]]
     years = _numbers(parts["year"], keys, "a year", 0, 9999, whole=True).astype(np.int64)
-    # Models count their years from 1.
     if years.max() < 100 and (part_named(first.name) == "year" or "day" in parts):
         years = with_century(parts["year"], years, True, keys)
     elif years.max() < 100:
@@ -165,14 +164,12 @@ def _clock_part(column: Column, part: str, keys: TimeKeys, alone: bool) -> Ticks
         if padded or np.nanmax(numbers) >= 100 or plain_name(column.name) == "hhmm":  # as in 0930
             hours, minutes = np.divmod(_numbers(column, keys, "a time of day", 0, 2400, True), 100)
             column.refuse_where(minutes >= 60, "is not a time of day")
-            return (HOUR * hours + MINUTE * minutes).astype(np.int64)
+            return np.asarray(HOUR * hours + MINUTE * minutes, np.int64)
         if plain_name(column.name) == "time" and 0 < np.nanmax(numbers) < 1:
             cause = "may be hours or a share of the day; in a spreadsheet, give it a time's format"
             raise column.error(0, f"'{column.text(0)}' {cause}")
-    numbers = _numbers(
-        column, keys, f"{'an' if part == 'hour' else 'a'} {part}", 0, int(most), False
-    )
-    return np.round(length * numbers).astype(np.int64)
+    numbers = _numbers(column, keys, f"{'an' if part == 'hour' else 'a'} {part}", 0, most, False)
+    return np.asarray(np.round(length * numbers), np.int64)
 
 
 def _clock_times(column: Column) -> tuple[Ticks, list[Any]]:

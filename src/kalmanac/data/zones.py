@@ -25,7 +25,10 @@ _HOURS = {name: hours for hours, names in _NAMES_BY_HOURS.items() for name in na
 # Names that several zones have, and the other name in a column that tells which is meant.
 _SHARED = {"IST": {"GMT": 1, "IDT": 2}, "AST": {"ADT": -4}}
 
-_OFFSET = r"(?:(?:UTC?|GMT) ?)?([-+\u2212]) ?(\d\d?)(?::?([0-5]\d)(?::00)?|(\.\d+))?(?![\d:])"
+_OFFSET = (
+    r"(?:(?:UTC?|GMT) ?)?([-+\u2212])(?:(?<=[CT].) |(?<=[CT] .) )?"  # 'UTC + 3', but no bare '- 3'
+    r"(\d\d?)(?::?([0-5]\d)(?::00)?|(\.\d+))?(?![\d:])"
+)
 _NOT_ZONES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun|on"
 ZONE = rf"(?i:{_OFFSET}|[a-z]+/[a-z][\w/+-]*|(?!{_NOT_ZONES})[a-z]{{1,5}}\b)"
 _CLOCK = re.compile(
@@ -37,7 +40,7 @@ _CLOCK = re.compile(
 # Clock times without colons, as in 20200131T0930, '31.1.2020 9.30', 9h30 and 9pm.
 _OTHER_CLOCKS = (
     re.compile(r"(?<=\d)T(\d\d)(\d\d)?(\d\d(?:\.\d+)?)?(?![\d:])"),
-    re.compile(r"(?<=[-/.]\d\d) (\d\d)(\d\d)?(\d\d)?(?![\d:./-])"),
+    re.compile(r"(?:(?<=\d[-/.]\d\d)|(?<=[-/.]\d{4})) (\d\d)(\d\d)?(\d\d)?(?![\d:./h-])"),
     re.compile(r"(?<=\d) (\d\d?)\.(\d\d)(?:\.(\d\d))?(?![\d.])"),
     re.compile(r"\b(\d\d?)h(\d\d)?()\b"),
     re.compile(r"(?<![\d:])(\d\d?)()()(?= ?[AaPp]\.?[Mm]\b)"),
