@@ -98,9 +98,11 @@ def test_the_parts_of_a_time_are_found_by_their_names(tmp_path):
     assert_dates(read(tmp_path, gauge, time="datetime"), "2023-03-12T06 2023-03-12T07")
 
 
-def test_a_likely_mark_of_a_gap_or_an_unused_column_of_dates_is_pointed_out(tmp_path):
+def test_what_is_doubtful_but_may_be_meant_is_pointed_out(tmp_path):
     with pytest.warns(Notice, match=r"line 3, column 'y': 999 often marks a gap"):
         read(tmp_path, "t,y\n1,14.5\n2,999.0\n")
+    with pytest.warns(Notice, match="set 'time_format' to 'days since 1899-12-30'"):
+        read(tmp_path, "date,y\n43843,1\n")
     with pytest.warns(Notice, match="give time='date'"):
         ka.read_observations(
             pd.DataFrame({"date": ["2020-01-01"], "y": [1]}), columns="y", variance=1

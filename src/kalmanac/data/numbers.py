@@ -151,7 +151,8 @@ def read_numbers(column: Column, decimal: str, missing: Collection[str] | None) 
         for row, cell in enumerate(column.cells):
             if not is_missing(cell, words):
                 if (number := as_number(cell, decimal)) is None:
-                    raise column.error(row, f"'{column.text(row)}' is not a number; {_IF_A_GAP}")
+                    advice = _IF_A_GAP + ", or else name the channels under 'columns'" * (row == 0)
+                    raise column.error(row, f"'{column.text(row)}' is not a number; {advice}")
                 values[row] = number
     marks = [_mark(mark, decimal) for mark in missing or ()]
     values[equal_to_any(values, [mark for mark in marks if mark is not None])] = np.nan

@@ -207,6 +207,9 @@ def _refuse_counts_from_an_epoch(column: Column, numbers: Array, keys: TimeKeys)
         units, fits = "milliseconds since 1970-01-01", keys.unit is None and not origin
     else:
         return
+    if fits and not origin and low < 8e4 and "date" in plain_name(column.name):
+        message = f"the times are taken as numbers; for dates, set 'time_format' to '{units}'"
+        warnings.warn(f"{column.rows.source}: {message}", Notice, stacklevel=2)
     if not fits:
         raise column.error(
             0,
