@@ -34,8 +34,8 @@ def gather_rows(
     rows: Iterable[Row], comments: Sequence[Row], source: str, unit: str, selection: Selection
 ) -> Table:
     """`comments` may grow as the rows are read."""
-    filled = (row for row in rows if holds_something(row[1]))
-    top = list(itertools.islice(filled, MOST_TITLE_ROWS))
+    rows = iter(rows)
+    top = list(itertools.islice((row for row in rows if holds_something(row[1])), MOST_TITLE_ROWS))
     if not top:
         raise InputError(f"{source}: is empty")
     header, below = find_header(top, comments, selection.keys())
@@ -58,7 +58,7 @@ def gather_rows(
     del early[: _count_unit_rows(early, time, values)]
 
     chosen = [*time, *extra, *channel, *values]
-    found, cells = _cells_of(itertools.chain(early, filled), chosen, len(header), source, unit)
+    found, cells = _cells_of(itertools.chain(early, rows), chosen, len(header), source, unit)
     columns = {
         i: Column(str(header[i] or "").strip() or str(i), each, found)
         for i, each in zip(chosen, cells, strict=True)
@@ -140,10 +140,14 @@ def _cells_of(
 ) -> tuple[Rows, list[list[Any]]]:
     places: list[int] = []
     cells: list[list[Any]] = [[] for _ in chosen]
+    is_text = unit == "line"
     fewest, pairs = max(chosen) + 1, list(zip(cells, chosen, strict=True))
     for place, row in rows:
+        # Most rows begin with a digit, which is the quickest test.
+        if not ((is_text and row and "0" <= row[0] < ":") or holds_something(row)):
+            continue
         if len(row) != width:
-            if unit == "row" and len(row) < fewest:  # a sheet does not record empty cells
+            if not is_text and len(row) < fewest:  # a sheet does not record empty cells
                 row = [*row, *[None] * (fewest - len(row))]
             if len(row) < fewest or holds_something(row[width:]):
                 cause = f"has {len(row)} cells, but the header names {width}"

@@ -22,6 +22,7 @@ _PHRASE = re.compile(r"\S+(?: \S+)*")
 # Other programs' comments, which count as such only above the data.
 _OTHER_COMMENT = re.compile(r"%|//|!|\*|; (?!.*;)")
 _SAMPLED_LINES = 400
+_PIECE = 2**16  # characters
 
 
 def text_table(text: str, source: str, selection: Selection, decimal: str | None) -> Table:
@@ -29,7 +30,8 @@ def text_table(text: str, source: str, selection: Selection, decimal: str | None
     sample = list(itertools.islice(filter(str.strip, _uncommented(text, remarks)), _SAMPLED_LINES))
     delimiter = _delimiter(sample, decimal)
     if delimiter == " ":
-        cell = _cell_pattern(sample, [remark for _, remark in remarks[-3:]])
+        top = next((n for n, line in enumerate(_uncommented(text, []), 1) if line.strip()), 0)
+        cell = _cell_pattern(sample, [remark for place, remark in remarks if place < top][-3:])
         rows = _spaced_rows(_uncommented(text, []), cell, sample, source)
         comments = [(place, _words(cell, remark)) for place, remark in remarks]
     else:
@@ -41,26 +43,26 @@ def text_table(text: str, source: str, selection: Selection, decimal: str | None
 
 def _uncommented(text: str, remarks: list[tuple[int, str]]) -> Iterator[str]:
     """The lines, with comments left empty and put into `remarks`: their quotes need not match."""
-    at_top = True
-    for place, line in enumerate(_lines(text), 1):
-        if at_top or "#" in line:
+    return itertools.chain.from_iterable(_pieces(text, remarks))
+
+
+def _pieces(text: str, remarks: list[tuple[int, str]]) -> Iterator[Iterable[str]]:
+    """The lines a piece at a time, so that pieces without comments need no look at each."""
+    start, before, at_top = 0, 0, True
+    while start < len(text):
+        end = text.find("\n", start + _PIECE) + 1 or len(text)
+        lines = io.StringIO(piece := text[start:end]).readlines()
+        for index, line in enumerate(lines if at_top or "#" in piece else ()):
             bare = line.lstrip()
             if bare.startswith('"#"'):  # loggers' name for the row number
-                line = bare.replace('"#"', "number", 1)
+                lines[index] = bare.replace('"#"', "number", 1)
             elif is_comment(bare) or (at_top and _OTHER_COMMENT.match(bare)):
-                remarks.append((place, re.sub(r"^[#%/!*;]+(?=,)", "number", bare).lstrip("#%/!*;")))
-                line = "\n"
-            at_top = at_top and not line.strip()
-        yield line
-
-
-def _lines(text: str) -> Iterator[str]:
-    """A piece at a time, since a StringIO takes four bytes for each character."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + 2**16) + 1 or len(text)
-        yield from io.StringIO(text[start:end])
-        start = end
+                remark = re.sub(r"^#(?=[,;])", "number", bare).lstrip("#%/!*;")
+                remarks.append((before + index + 1, remark))
+                lines[index] = "\n"
+            at_top = at_top and not lines[index].strip()
+        yield lines
+        start, before = end, before + len(lines)
 
 
 def _delimiter(sample: list[str], decimal: str | None) -> str:
