@@ -42,7 +42,9 @@ def test_the_nile_in_the_workflow_then_with_changed_data_then_pruned(tmp_path):
 def test_assimilate_writes_csv_and_netcdf_with_dates(tmp_path):
     project = example("nile", tmp_path)
     command = "kalmanac", "assimilate", "config.yaml", "--experiment", "nile"
-    table = pd.read_csv(io.StringIO(project.command(*command)), index_col="time")
+    printed, _, summary = project.command(*command).partition("Read nile.csv: ")  # on stderr
+    assert summary.startswith("100 rows, 1 channel (volume), 0 gaps; times (year) 1871 to 1970")
+    table = pd.read_csv(io.StringIO(printed), index_col="time")
     assert table.loc[1900, "smoothed_mean_0"] == pytest.approx(919.4898, abs=1e-4)
     assert table.index[-1] == 1980
 

@@ -1,7 +1,7 @@
 """One filter on one set of observations, at once and without the workflow."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -100,8 +100,16 @@ def _as_csv(estimate: Record) -> Iterator[str]:
     yield csv_text(list(columns), [])
     # By hand, which is three times faster than pandas or csv; no cell here needs quoting.
     for first in range(0, len(columns["time"]), _CHUNK):
-        texts = [map(str, column[first : first + _CHUNK].tolist()) for column in columns.values()]
+        texts = [_texts(column[first : first + _CHUNK]) for column in columns.values()]
         yield "\n".join(map(",".join, zip(*texts, strict=True))).replace("nan", "") + "\n"
+
+
+def _texts(values: Any) -> Iterable[str]:
+    """Spelling a float is slow, and a variance soon repeats itself, so each is spelled once."""
+    if values.dtype == float and np.unique(values[:100]).size < 50:
+        bits, which = np.unique(values.view(np.int64), return_inverse=True)
+        return list(np.array([*map(str, bits.view(float).tolist())], object)[which])
+    return map(str, values.tolist())
 
 
 def _time_column(times: Any) -> Any:

@@ -22,7 +22,6 @@ from kalmanac.data.instants import (
 )
 from kalmanac.data.time_formats import patterned_times
 
-_OR_NUMBER = "or to 'number' if it is model time"
 _BY_ORDER = {"dmy": "%d%m%Y", "mdy": "%m%d%Y", "ymd": "%Y%m%d"}
 
 
@@ -83,8 +82,7 @@ def _says_date(column: Column) -> bool:
 def _year_like(column: Column, years: Array, keys: TimeKeys) -> Times:
     whole, hundredths = not (years % 1).any(), np.round(100 * (years % 1), 6)
     if np.isin(hundredths, range(1, 13)).all() and np.ptp(years) > 0.5 and np.ptp(hundredths) > 9:
-        cause = f"may be a year and a month; set 'time_format' to '%Y.%m', {_OR_NUMBER}"
-        raise column.error(0, f"'{column.text(0)}' {cause}")
+        _refuse_doubt(column, "be a year and a month", "'%Y.%m'")
     name = plain_name(column.name)
     named = bool(
         re.search(r"year|\byr|yyyy", name) or (re.search("date|decimal", name) and not whole)
@@ -100,8 +98,7 @@ def _year_like(column: Column, years: Array, keys: TimeKeys) -> Times:
         return decimal_years(column, years)
     doubtful = keys.unit in MONTHS or (keys.unit in ("days", "weeks") and not whole)
     if doubtful and 1800 <= years.min() <= years.max() <= 2200:
-        cause = f"may be a year; set 'time_format' to 'decimal year', {_OR_NUMBER}"
-        raise column.error(0, f"'{column.text(0)}' {cause}")
+        _refuse_doubt(column, "be a year", "'decimal year'")
     return Times("numbers", years)
 
 
@@ -156,9 +153,7 @@ def _refuse_short_years(column: Column, numbers: Any, keys: TimeKeys) -> None:
         patterns = "'%y%m%d'"
     else:
         return
-    raise column.error(
-        0, f"'{column.text(0)}' may be a date; set 'time_format' to {patterns}, {_OR_NUMBER}"
-    )
+    _refuse_doubt(column, "be a date", patterns)
 
 
 def _refuse_other_patterns(column: Column, numbers: Any, digits: int) -> None:
@@ -179,24 +174,13 @@ def _refuse_other_patterns(column: Column, numbers: Any, digits: int) -> None:
         patterns = "'%d%m%Y' or '%m%d%Y'"
     else:
         return
-    raise column.error(
-        0, f"'{column.text(0)}' may be a date; set 'time_format' to {patterns}, {_OR_NUMBER}"
-    )
+    _refuse_doubt(column, "be a date", patterns)
 
 
 def _refuse_counts_from_an_epoch(column: Column, numbers: Array, keys: TimeKeys) -> None:
     """Serial numbers count days and Unix times seconds, whatever the model's unit and origin."""
     low, high, origin = numbers.min(), numbers.max(), keys.origin and keys.origin.year
-    minutes = numbers * 1440
-    looks_serial = (
-        bool(re.search("date|datum|serial", plain_name(column.name)))
-        or (keys.unit in MONTHS and low > 2.5e4)
-        or (
-            np.abs(minutes - np.round(minutes)).max() < 0.08
-            and (np.round(numbers * 1000, 6) % 1).any()
-        )
-    )
-    if low > 1e4 and high < 8e4 and looks_serial:
+    if low > 1e4 and high < 8e4 and _look_serial(column, numbers, keys):
         units, fits = "days since 1899-12-30", keys.unit in (None, "days") and (origin or 0) < 1905
     elif low > 3e8 and high < 4e9:
         units = "seconds since 1970-01-01"
@@ -211,8 +195,23 @@ def _refuse_counts_from_an_epoch(column: Column, numbers: Array, keys: TimeKeys)
         message = f"the times are taken as numbers; for dates, set 'time_format' to '{units}'"
         warnings.warn(f"{column.rows.source}: {message}", Notice, stacklevel=2)
     if not fits:
-        raise column.error(
-            0,
-            f"'{column.text(0)}' may count from a fixed date; "
-            f"set 'time_format' to '{units}', {_OR_NUMBER}",
-        )
+        _refuse_doubt(column, "count from a fixed date", f"'{units}'")
+
+
+def _look_serial(column: Column, numbers: Array, keys: TimeKeys) -> bool:
+    if re.search("date|datum|serial", plain_name(column.name)):
+        return True
+    if keys.unit in MONTHS and numbers.min() > 2.5e4:  # months since the year 0 lie below
+        return True
+    # Long decimals that are whole minutes of a day are no accident.
+    minutes = 1440 * numbers
+    whole_minutes = np.abs(minutes - np.round(minutes)).max() < 0.08
+    return bool(whole_minutes and (np.round(1000 * numbers, 6) % 1).any())
+
+
+def _refuse_doubt(column: Column, doubt: str, formats: str) -> None:
+    raise column.error(
+        0,
+        f"'{column.text(0)}' may {doubt}; set 'time_format' to {formats}, "
+        "or to 'number' if it is model time",
+    )
