@@ -22,7 +22,7 @@ env: .venv/installed
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r envs/requirements.txt -e .
-	$(BIN)/python -m compileall -q src
+	$(BIN)/python -m compileall -q --invalidation-mode checked-hash src
 	touch $@
 
 lint: env

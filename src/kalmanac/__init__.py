@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from kalmanac.core import former_names
+from kalmanac.core.keys import sources
 
 if TYPE_CHECKING:
     from kalmanac import filters, linear, models, plots
@@ -36,6 +37,7 @@ _HOMES = {
     "statistical_forecast": "steps.closure_forecast",
 }
 
+sources.install()
 former_names.install()
 
 

@@ -11,7 +11,9 @@ from pydantic_core import to_json
 
 from kalmanac.core.clock import with_forecast_cycles
 from kalmanac.core.errors import InputError, under
+from kalmanac.core.json_settings import as_json
 from kalmanac.core.limits import check_memory
+from kalmanac.core.plugins import forget_loaded
 from kalmanac.core.records import Record, Variable
 from kalmanac.core.settings import Index, Settings, Vector
 from kalmanac.core.streams import DEFAULT_SEED, Streams
@@ -80,6 +82,7 @@ def observe(
     `covariance`. With `noise_free` none is added, though filters still assume it. Set a value to
     NaN to make a gap.
     """
+    _read_afresh(function)
     observing = _checked(
         Observing,
         stride=stride,
@@ -122,6 +125,7 @@ def read_observations(
     source = settings.get("file") if source is None else source
     measured = Reading(time=named, **reading).read(source, times)
     described = Observing(**observing)
+    _read_afresh(described.function)
     if model is None and (described.stride or described.function):
         raise InputError("is needed to know the size of the state", "model")
     size = (
@@ -195,6 +199,12 @@ def _checked(kind: type[Settings], **arguments: Any) -> Any:
     return kind(**arguments)
 
 
+def _read_afresh(function: Any) -> None:
+    """A file that is named may have been edited since the last call."""
+    if isinstance(function, str):
+        forget_loaded()
+
+
 def _expect(value: object, kind: type, name: str, what: str) -> None:
     if not isinstance(value, kind):
         given = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
@@ -203,7 +213,7 @@ def _expect(value: object, kind: type, name: str, what: str) -> None:
 
 def _as_text(instance: Model | Filter[Any]) -> str:
     # Python's own encoder would take longer over a large matrix than a short run does.
-    return to_json({"name": instance.name, **instance.model_dump(mode="json")}).decode()
+    return to_json({"name": instance.name, **as_json(instance)}).decode()
 
 
 def _model_of(truth: xr.Dataset) -> Model | None:

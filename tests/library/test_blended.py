@@ -181,8 +181,7 @@ def test_only_the_modified_closure_holds_the_climate(closure, modes, holds):
 
 def test_a_model_is_calibrated_once_across_processes(monkeypatch):
     first = calibration.climate(RING)
-    calibration.climate.cache_clear()
-    monkeypatch.setattr(calibration, "long_run", None)
+    monkeypatch.setattr("kalmanac.models.climate._run", None)
     np.testing.assert_array_equal(calibration.climate(RING)[1], first[1])
 
 

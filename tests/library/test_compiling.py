@@ -3,7 +3,12 @@ import shutil
 import subprocess
 import sys
 
+import pytest
 from project import ROOT
+
+from kalmanac import InputError
+from kalmanac.compiler.code_cache import link
+from kalmanac.compiler.routines import REAL, compiled
 
 
 def printed_by(program, *arguments, cache, **options):
@@ -46,6 +51,28 @@ def test_the_cache_is_reused_but_never_stale(tmp_path, monkeypatch):
     assert (printed, len(cached)) == ([b"101.0", b"103.0"], 3)
     assert run(CALLEE.format("1.0  # a comment")) == (printed, cached)
     assert run(CALLEE.format("2.0"))[0] == [b"202.0", b"206.0"]
+
+
+def test_a_damaged_cache_heals_itself(tmp_path):
+    (tmp_path / "callee.py").write_text(CALLEE.format("1.0"))
+    (tmp_path / "loop.py").write_text(LOOP)
+    program = "from loop import *; print(call(constant(1.0)), call(constant(3.0)))"
+    sound = printed_by(program, cache="cache", cwd=tmp_path)
+    emptied, flipped, misplaced = files = list(tmp_path.rglob("*.nbc"))
+    content = bytearray(flipped.read_bytes())
+    misplaced.write_bytes(content)
+    content[len(content) // 2] ^= 1
+    flipped.write_bytes(content)
+    emptied.write_bytes(b"")
+    damaged = [file.read_bytes() for file in files]
+    assert printed_by(program, cache="cache", cwd=tmp_path) == sound
+    assert all(file.read_bytes() not in damaged for file in files)
+
+
+def test_without_the_compiler_a_run_is_refused(monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", 1)
+    with pytest.raises(InputError, match="NUMBA_DISABLE_JIT is set"):
+        link(compiled(lambda: 1.0), REAL())
 
 
 def test_a_copy_of_a_users_model_is_compiled_like_the_original(tmp_path):

@@ -87,7 +87,7 @@ def test_what_numba_cannot_compile_runs_with_one_notice_and_its_errors_have_a_li
         estimate = ka.assimilate(
             Logistic(noise_variance=0.1), ExtendedKalman(), observed, prior=prior
         )
-    assert len(notices) == 1
+    assert [notice.category for notice in notices].count(Notice) == 1
     assert truth["state"][2] == pytest.approx(expit(3 * expit(1.5)))
     assert estimate["forecast_variance"].item(0) == pytest.approx(
         (3 * expit(1.5) * expit(-1.5)) ** 2 + 0.1

@@ -35,6 +35,16 @@ def test_an_edit_remakes_what_depends_on_it_and_nothing_else(tmp_path):
         == []
     )
 
+    for file, old, new in [
+        ("core/settings.py", "should be a number, not", "must be a number, and not"),
+        ("models/base.py", "is not a whole number of", "is no multiple of"),
+        ("data/measurements.py", "class Reading(Settings)", "class Reading(Settings, object)"),
+        ("core/text_files.py", '"utf-32"', '"utf_32"'),
+        ("plots/style.py", "def styled(", "def styled(unused: None = None, "),
+    ]:
+        project.edit(f"src/kalmanac/{file}", old, new)
+    assert project.written_by(*FIGURES) == []
+
     written = edit(
         "papers/slow_fast/trajectory_figures.py", "1, _stages)", "1, _filters)", below=""
     )

@@ -3,21 +3,14 @@
 After Sapsis and Majda (2013), whose text we did not have: this is a reconstruction.
 """
 
-import io
-from functools import lru_cache
-from pathlib import Path
+import math
 from typing import NamedTuple
 
 import numpy as np
-from filelock import FileLock
 
-from kalmanac.compiler.code_cache import cache_folder
-from kalmanac.core.files import write_whole
-from kalmanac.core.fingerprint import digest, fingerprint
-from kalmanac.core.plugins import code_of
 from kalmanac.core.records import Array
 from kalmanac.models.capabilities.quadratic import Quadratic, QuadraticForm
-from kalmanac.models.paths import long_run
+from kalmanac.models.climate import climate_moments
 
 _SAMPLES, _SPACING = 20_000, 0.25
 
@@ -54,24 +47,6 @@ def calibrate(model: Quadratic, extra_damping: float) -> Calibration:
     return Calibration(damping, gained + extra, float(np.trace(covariance)))
 
 
-@lru_cache(maxsize=8)
 def climate(model: Quadratic) -> tuple[Array, Array]:
-    """The mean and covariance of a long run, kept on disk so that a sweep's jobs share one."""
-    code = code_of(type(model))
-    folder = code and cache_folder(
-        digest([code, fingerprint([Path(__file__).resolve()]), model.model_dump(mode="json")])
-    )
-    if not folder:
-        return _sample_climate(model)
-    file = folder / "climate.npy"
-    with FileLock(folder / "lock"):
-        if not file.exists():
-            np.save(content := io.BytesIO(), np.vstack(_sample_climate(model)))
-            write_whole(file, content.getvalue())
-    stacked = np.load(file)
-    return stacked[0], stacked[1:]
-
-
-def _sample_climate(model: Quadratic) -> tuple[Array, Array]:
-    states = long_run(model, model.step * np.ceil(_SPACING / model.step), _SAMPLES)
-    return model.symmetrised(states.mean(axis=0), np.atleast_2d(np.cov(states.T)))
+    interval = model.step * math.ceil(_SPACING / model.step)
+    return model.symmetrised(*climate_moments(model, interval, _SAMPLES))

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterable, Iterator
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from kalmanac.core.files import csv_text, write_whole
 from kalmanac.core.records import Record, pick_replicate
 from kalmanac.core.text_files import shown_path
 from kalmanac.pipeline import store
-from kalmanac.pipeline.compute import point_attributes
+from kalmanac.pipeline.compute import compute_point, point_attributes
 from kalmanac.pipeline.data_file import read_data
 from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
 from kalmanac.pipeline.experiments import expand
@@ -82,10 +81,7 @@ def _choose(names: list[str], given: str | None, what: str, shown: str) -> str:
 
 def _compute(point: Point) -> Record:
     inputs = {name: _compute(each) for name, each in point.inputs.items()}
-    record: Record = import_module(f"kalmanac.pipeline.stages.{point.stage}").compute(
-        point.parameters, **inputs
-    )
-    return record
+    return compute_point(point.stage, point.parameters, inputs)
 
 
 def _as_csv(estimate: Record) -> Iterator[str]:

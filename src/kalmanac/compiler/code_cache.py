@@ -1,13 +1,12 @@
 """Machine code for compiled functions, cached on disk without going stale.
 
 numba's own cache misses edits to a callee in another file, and never finds a closure again. So
-each kernel, and each function passed to one, gets a cache folder named after all of its source.
+each kernel, and each function passed to one, gets a cache folder named after all that it reaches.
 """
 
-import os
+import pickle
 import sys
 import types as python_types
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,20 +16,26 @@ import numpy as np
 from filelock import FileLock
 from llvmlite import binding
 from numba import types
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 from numba.extending import is_jitted
-from platformdirs import user_cache_path
 
+from kalmanac.compiler.cache_files import cache_folder, read_checked, write_checked
 from kalmanac.compiler.whole_program import OPTIONS, ProgramCompiler
-from kalmanac.core.fingerprint import PACKAGE, digest, fingerprint
+from kalmanac.core.errors import InputError
+from kalmanac.core.fingerprint import digest, fingerprint, name_of
+from kalmanac.core.keys import sources
+from kalmanac.core.keys.evidence import examine
 from kalmanac.core.stopwatch import spending
 
 
 @cache
 def link(dispatcher: Any, signature: Any) -> Any:
     """A compiled function's machine code for one signature, from the cache if it is there."""
+    check_compiler_enabled()
     function = dispatcher.py_func
-    identity = _identity(function)
+    identity = None if sources.is_mixed() else _identity(function)
     folder = identity and cache_folder(digest([identity, str(signature), _platform()]))
     if not folder:
         with spending("compiling"):
@@ -41,7 +46,7 @@ def link(dispatcher: Any, signature: Any) -> Any:
     )
     twin.__qualname__ = f"{function.__name__}_{folder.name}"
     linked = numba.njit(pipeline_class=ProgramCompiler, **OPTIONS)(twin)
-    linked._cache = _FolderCache(twin, folder)
+    linked._cache = _OneFileCache(folder / "code.nbc")
     # Of many jobs that start at once, one compiles and the others load its result.
     with FileLock(folder / "lock"), spending("compiling"):
         linked.compile(signature)
@@ -49,47 +54,43 @@ def link(dispatcher: Any, signature: Any) -> Any:
     return linked
 
 
+def check_compiler_enabled() -> None:
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but the filters only run compiled; unset it. "
+            "To debug a model, call its method from Python"
+        )
+
+
 def warm_up() -> None:
     """Load the parts of numba that the first `link` would."""
     numba.njit(lambda: np.empty(1))()
 
 
-class _FolderCache(FunctionCache):  # type: ignore[misc]
-    """numba's cache, for a function whose identity is already in the folder's name."""
+class _OneFileCache(NullCache):  # type: ignore[misc]
+    """What numba asks of a cache, for a function whose identity is in the folder's name."""
 
-    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            super().__init__(function)
-        finally:
-            numba.config.CACHE_DIR = usual
-        # Neither the source's path nor its date matters, so an edited comment compiles nothing.
-        self._cache_file = IndexDataCacheFile(str(folder), "code", source_stamp=0)
+    def __init__(self, file: Path) -> None:
+        self.file = file
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return codegen.magic_tuple()
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        content = read_checked(self.file)
+        return CompileResult._rebuild(context, *pickle.loads(content)) if content else None
 
-
-def source_file(function: Callable[..., Any]) -> Path | None:
-    file = Path(function.__code__.co_filename)
-    return file.resolve() if file.is_file() else None
+    def save_overload(self, signature: Any, result: Any) -> None:
+        # Code that holds an address, as of a large global array, is good for this process alone.
+        if not result.library.has_dynamic_globals and all(x.can_cache for x in result.lifted):
+            write_checked(self.file, dumps(result._reduce()))
 
 
 def _identity(function: Any) -> str | None:
-    """A hash of a function's source and of all that it closes over; None if that is unknown."""
-    file = source_file(function)
-    if file is None or function.__module__ == "__main__":
-        return None
-    # Loading cached code imports its module, and a copy of a user's file is another module.
-    parts: list[str | None] = [fingerprint([file]), function.__module__, function.__qualname__]
-    if not file.is_relative_to(PACKAGE):
-        # numba freezes globals, and a user's may come from elsewhere than the source.
-        used = (function.__globals__.get(name) for name in function.__code__.co_names)
-        parts += [
-            digest(np.asarray(x).tobytes().hex())
-            for x in used
-            if isinstance(x, int | float | np.ndarray)
-        ]
+    """A hash of a function's code and of all that it closes over; None if that is unknown."""
+    if not Path(function.__code__.co_filename).resolve().is_relative_to(sources.PACKAGE):
+        evidence = examine(function)
+        # Loading cached code imports its module.
+        return None if evidence.doubts else digest([evidence.key, function.__module__])
+    parts: list[str | None] = [fingerprint(name_of(function)), function.__qualname__]
     for cell in function.__closure__ or ():
         value = cell.cell_contents
         if is_jitted(value):
@@ -105,14 +106,9 @@ def _identity(function: Any) -> str | None:
 def _platform() -> str:
     # Nodes of a cluster share a home folder, but not always a processor.
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-    return digest([processor, numba.config.CPU_NAME, sys.version, numba.__version__])
-
-
-def cache_folder(name: str) -> Path | None:
-    """A folder for what is slow to make and safe to lose; None where none can be written."""
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("kalmanac")) / name
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return None
-    return folder if os.access(folder, os.W_OK) else None
+    options = [
+        str(getattr(numba.config, name))
+        for name in ("CPU_NAME", "CPU_FEATURES", "OPT", "BOUNDSCHECK", "ENABLE_AVX")
+    ]
+    versions = sys.version, numba.__version__, np.__version__
+    return digest([processor, options, versions, fingerprint(name_of(link))])

@@ -16,14 +16,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from kalmanac.compiler.code_cache import link, source_file
+from kalmanac.compiler.code_cache import link
 from kalmanac.compiler.whole_program import OPTIONS, Helper
-from kalmanac.core.fingerprint import remember_source
 from kalmanac.core.records import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 Bound = tuple[Callable[..., Any], Array, Array]  # function, parameters, work
+# function(parameters, states, time, results) fills a column of results for each column of states.
+ByColumn = Callable[[Array, Array, float, Array], None]
 
 REAL = types.float64
 VECTOR = types.float64[::1]
@@ -81,14 +82,20 @@ def reordered(function: Function) -> Function:
     return _jit(Helper, function, forceinline=True, fastmath={"contract", "reassoc"})
 
 
+def uncounted(function: Function) -> Function:
+    """As `inlined`, for code that allocates nothing, and so need not count references to arrays.
+
+    Counts on branches that are found to be dead only late would keep a caller's loop scalar.
+    """
+    return _jit(Helper, function, forceinline=True, _nrt=False)
+
+
 def callable_alone(function: Function) -> Function:
-    """As `inlined`, in numba's usual and slower way, which code that calls into Python needs."""
-    return _jit(numba.njit, function, forceinline=True)
+    """As `compiled`, in numba's usual and slower way, which code that calls into Python needs."""
+    return _jit(numba.njit, function, forceinline=False)
 
 
 def _jit(compiler: Callable[..., Any], function: Function, **options: Any) -> Function:
-    if file := source_file(function):
-        remember_source(file)
     return cast(Function, compiler(function, **OPTIONS | options))
 
 

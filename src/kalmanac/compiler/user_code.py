@@ -1,153 +1,217 @@
-"""Users' own functions inside compiled loops.
+"""Users' own functions inside compiled loops, doing what they do in Python.
 
-Where numba can compile one it does. Otherwise the loop stays compiled and calls back into Python.
+Where numba can compile one it does, with every index checked. If the machine code meets an error,
+Python is asked instead, and either gives the result or names the line. Where numba cannot compile
+the function, or gets another result than Python, the loop stays compiled and always asks Python.
 """
 
-import inspect
-import traceback
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Hashable
+from functools import partial
+from types import FunctionType
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba import types
-from numba.core.errors import NumbaPerformanceWarning
+from numba.core.errors import NumbaWarning
 from numba.extending import overload
 
-from kalmanac.compiler.code_cache import link
-from kalmanac.compiler.routines import callable_alone, interrupted_by
-from kalmanac.core.errors import InputError, Notice
-from kalmanac.core.fingerprint import PACKAGE
+from kalmanac.compiler.callbacks import call_back, call_twice, place_of, refuse_draws
+from kalmanac.compiler.code_cache import check_compiler_enabled, link
+from kalmanac.compiler.routines import (
+    MATRIX,
+    REAL,
+    VECTOR,
+    ByColumn,
+    function_type,
+    inlined,
+    interrupted_by,
+    uncounted,
+)
+from kalmanac.compiler.snapshots import names_in, snapshot
+from kalmanac.compiler.views import on_stack
+from kalmanac.compiler.whole_program import OPTIONS
+from kalmanac.core.errors import Message, Notice
+from kalmanac.core.keys.evidence import Evidence, examine
+from kalmanac.core.keys.projects import ProjectLoader
 from kalmanac.core.records import Array
-from kalmanac.core.text_files import shown_path
 
-# Compiled code holds only a position in this list, so that it can be cached.
-_callbacks: list[Callable[..., Any]] = []
+BY_COLUMN = function_type(VECTOR, MATRIX, REAL, MATRIX)
+_MOST_ON_STACK = 64
 
 
-def place_of(function: Callable[..., Any]) -> str:
-    code = getattr(function, "__code__", None)
-    return (
-        f"{shown_path(Path(code.co_filename))}, line {code.co_firstlineno}"
-        if code
-        else repr(function)
+class Adaptation(NamedTuple):
+    """How a user's function is fitted into the loops."""
+
+    # Of the compiled function and `layout`, it makes one that takes (parameters, state, time).
+    adapt: Callable[[Any, Any], Callable[..., Any]]
+    layout: Hashable
+    components: int
+    results: int
+
+
+class _Copies(NamedTuple):
+    compiled: ByColumn
+    plain: FunctionType
+    unseen: tuple[Any, ...]  # kept alive, since their ids are part of the key
+
+
+_copies: dict[Hashable, _Copies] = {}
+_as_loaded: dict[tuple[Any, type], Evidence] = {}
+_noticed: set[str] = set()
+
+
+def by_column(
+    function: Any, owner: Any, adaptation: Adaptation, parameters: Array, typical: Array
+) -> ByColumn:
+    """A function, or a method bound to `owner`, compiled for the values that it reaches now.
+
+    The last of the `parameters` is its handle, and `typical` is a state on which to try it.
+    """
+    check_compiler_enabled()
+    time, unbound = (
+        ((), function) if owner is None else ((0.0,), getattr(function, "__func__", None))
     )
+    evidence = _examined(unbound or function, owner)
+    for place in evidence.draws:
+        refuse_draws(place, is_model=owner is not None)
+    # In plain Python first, where a mistake is quick to find.
+    call_twice(function, adaptation.results, typical, *time)
+
+    source = getattr(unbound, "py_func", unbound)
+    if not isinstance(source, FunctionType):
+        _notice_slow(function, "it is no plain function")
+        return call_back
+    key = evidence.key, adaptation, *map(id, evidence.unseen)
+    if key not in _copies:
+        _copies[key] = _Copies(_compile(source, adaptation), snapshot(source), evidence.unseen)
+    compiled, plain, _ = _copies[key]
+    if compiled is call_back:
+        return call_back
+
+    # The state is moved, since at a fixed point the result would be all round-off.
+    state = typical + 0.0123 * np.where(typical, typical, 1) * np.cos(np.arange(typical.size))
+    arguments = (state.copy(),) if owner is None else (owner, state.copy(), *time)
+    if _agree(compiled, parameters, state, partial(plain, *arguments), adaptation.results):
+        return compiled
+    _notice_slow(function, "it would give other results")
+    return call_back
 
 
-@contextmanager
-def blaming(function: Callable[..., Any]) -> Iterator[None]:
-    """Turn an error in a user's function into one message with their file and line."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        file = getattr(getattr(function, "__code__", None), "co_filename", "")
-        frames = [
-            f
-            for f in traceback.extract_tb(error.__traceback__)
-            if not Path(f.filename).is_relative_to(PACKAGE)
-        ]
-        theirs = [frame for frame in frames if Path(frame.filename).parent == Path(file).parent]
-        place = (
-            f"{shown_path(Path(theirs[-1].filename))}, line {theirs[-1].lineno}"
-            if theirs
-            else place_of(function)
-        )
-        raise InputError(f"{place}: {type(error).__name__}: {error}") from error
-
-
-def call_checked(
-    function: Callable[..., Any], shape: int | tuple[int, ...] | None, *arguments: Any
-) -> Array:
-    """The function's result as an array of this shape; for a size or None, as a flat one."""
-    with blaming(function), np.errstate(all="ignore"):
-        returned = function(*arguments)
-        if returned is None:
-            raise InputError(f"{place_of(function)}: {function.__name__} returns nothing")
-        result = np.asarray(returned, dtype=float)
-    result = result if isinstance(shape, tuple) else result.flatten()
-    if shape is not None and shape not in (result.size, result.shape):
-        given = result.shape if isinstance(shape, tuple) else f"{result.size} value(s)"
-        raise InputError(
-            f"{place_of(function)}: {function.__name__} returns {given}, and should return {shape}"
-        )
-    return result
-
-
-def compiled_or_none(
-    function: Callable[..., Any], adapt: Callable[[Any], Callable[..., None]], kind: Any
-) -> Callable[..., None] | None:
-    """A compiled adaptor around the function, or None and a notice if numba cannot make one."""
-    try:
-        with warnings.catch_warnings(action="ignore", category=NumbaPerformanceWarning):
-            source = getattr(function, "py_func", function)
-            if not inspect.isfunction(source):
-                raise TypeError("it is no plain function")
-            adaptor = adapt(callable_alone(source))
-            link(adaptor, kind.signature)
-    except Exception as error:  # numba's own errors are of many kinds
-        lines = (line.strip() for line in str(error).splitlines())
-        reason = next(
-            (line for line in lines if line and not line.startswith("Failed in")), repr(error)
-        )
-        name = getattr(function, "__name__", "it")
+def _notice_slow(function: Any, reason: Message) -> None:
+    if (place := place_of(function)) not in _noticed:
+        _noticed.add(place)
         message = (
-            f"{place_of(function)}: {name} runs in plain Python, which is slower, "
+            f"{place} runs in plain Python, which is slower, "
             f"since numba cannot compile it ({reason[:110]})"
         )
         warnings.warn(Notice(message), stacklevel=2)
-        return None
-    return adaptor
 
 
-def register_callback(callback: Callable[[Array, float, int], Array]) -> int:
-    """A handle for `call_back`. The callback gets a state, the time and the size to return."""
-    _callbacks.append(callback)
-    return len(_callbacks) - 1
-
-
-def _run_callback(handle: int, states: Array, time: float, results: Array) -> None:
-    # An exception cannot cross compiled code. NaN ends the loop, after which it is raised.
-    results[:] = np.nan
-    if interrupted_by:
-        return
+def _agree(
+    compiled: ByColumn, parameters: Array, state: Array, in_python: Callable[[], Any], size: int
+) -> bool:
+    """numba's integers overflow, and to it a list among the settings is an array."""
     try:
-        for column in np.flatnonzero(np.isfinite(states).all(axis=0)):
-            results[:, column] = _callbacks[handle](states[:, column].copy(), time, len(results))
-    except BaseException as error:
-        interrupted_by.append(error)
+        with np.errstate(all="ignore"):
+            expected = np.asarray(in_python(), dtype=float).reshape(size)
+    except Exception:  # the function need not be defined at that state
+        return True
+    found = np.empty((size, 1))
+    link(compiled, BY_COLUMN.signature)(parameters.copy(), state[:, None].copy(), 0.0, found)
+    interrupted_by.clear()
+    scale = np.abs(expected[np.isfinite(expected)]).max(initial=0)
+    return np.allclose(found[:, 0], expected, rtol=1e-7, atol=1e-11 * scale, equal_nan=True)
 
 
-@callable_alone
-def call_back(parameters: Array, states: Array, time: float, results: Array) -> None:
-    """Fill each column of results by the Python callback whose handle is the last parameter."""
-    handle = int(parameters[-1])
-    with numba.objmode():
-        _run_callback(handle, states, time, results)
+def _examined(function: Any, owner: Any) -> Evidence:
+    """What an experiment file loaded is out of a notebook's reach, and is examined only once."""
+    if not isinstance(getattr(function, "__globals__", {}).get("__loader__"), ProjectLoader):
+        return examine(function, owner)
+    if (function, type(owner)) not in _as_loaded:
+        _as_loaded[function, type(owner)] = examine(function, owner)
+    return _as_loaded[function, type(owner)]
 
 
-def store_column(result: Any, target: Array, column: int) -> None:
-    """Write what a user's function returned, be it a number, a tuple, a list or an array."""
-    target[:, column] = np.ravel(result)
+def _compile(function: FunctionType, adaptation: Adaptation) -> ByColumn:
+    try:
+        with warnings.catch_warnings(action="ignore", category=NumbaWarning):
+            copy = _with_checks(snapshot(function, _with_checks), forceinline=True)
+            rows = adaptation.components * (adaptation.components <= _MOST_ON_STACK)
+            compiled = _over_columns(adaptation.adapt(copy, adaptation.layout), rows)
+            link(compiled, BY_COLUMN.signature)
+    except MemoryError:
+        raise
+    except Exception as error:  # numba's own errors are of many kinds
+        _notice_slow(function, _reason(error))
+        return call_back
+    return compiled
 
 
-@overload(store_column, jit_options={"forceinline": True})
-def _store_column(result, target, column):  # type: ignore[no-untyped-def]
+def _with_checks(function: FunctionType, **options: Any) -> Any:
+    if "flat" in names_in(function.__code__):
+        raise TypeError("it does not check the indices of .flat; use .ravel()")
+    return numba.njit(function, boundscheck=True, **OPTIONS, **options)
+
+
+def _reason(error: Exception) -> Message:
+    lines = (line.strip() for line in str(error).splitlines())
+    return next((line for line in lines if line and not line.startswith("Failed in")), repr(error))
+
+
+def _over_columns(call: Callable[..., Any], rows: int) -> ByColumn:
+    """Apply call(parameters, state, time) to a copy of each column, which it may overwrite.
+
+    With a number of `rows`, the copy is on the stack, and most checks of indices cost nothing.
+    """
+
+    @inlined
+    def each_column(parameters: Array, states: Array, time: float, results: Array) -> bool:
+        state = on_stack(1, rows)[0] if rows else np.empty(len(states))
+        is_whole = True
+        for column in range(states.shape[1]):
+            for i in range(rows or state.size):
+                state[i] = states[i, column]
+            is_whole &= _store_column(call(parameters, state, time), results, column)
+        return is_whole
+
+    @uncounted
+    def guarded(parameters: Array, states: Array, time: float, results: Array) -> None:
+        try:
+            is_done = each_column(parameters, states, time, results)
+        except Exception:
+            is_done = False
+        if not is_done:
+            call_back(parameters, states, time, results)
+
+    return guarded
+
+
+def _store_column(result: Any, target: Array, column: int) -> bool:
+    """Write a number, a tuple, a list or an array, and tell whether it had the right length.
+
+    A number's or a tuple's length is fixed by its type, and Python has checked it.
+    """
+    raise NotImplementedError("only compiled code calls this")
+
+
+@overload(_store_column, jit_options={"forceinline": True})
+def _choose_store_column(result, target, column):  # type: ignore[no-untyped-def]
     def number(result, target, column):  # type: ignore[no-untyped-def]
         target[0, column] = result
+        return True
 
     def sequence(result, target, column):  # type: ignore[no-untyped-def]
         values = np.asarray(result)
         for i in range(min(values.size, len(target))):
             target[i, column] = values.flat[i]
+        return values.size == len(target)
 
     def uniform(result, target, column):  # type: ignore[no-untyped-def]
         for i in range(len(result)):
             target[i, column] = result[i]
+        return True
 
     if isinstance(result, types.Number):
         return number

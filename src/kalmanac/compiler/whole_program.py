@@ -17,7 +17,8 @@ from numba.core.registry import CPUDispatcher
 from numba.core.targetconfig import ConfigStack
 
 # Other fast-math flags break isnan, or undo formulas that were arranged against round-off.
-OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
+# `_nrt` allows allocation; unless it is stated, a function inherits it from its first caller.
+OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": True}
 
 
 class _Fragment(JITCodeLibrary):  # type: ignore[misc]

@@ -8,6 +8,8 @@ from difflib import get_close_matches
 from typing import Any
 
 KeyPath = tuple[str | int, ...]
+# Text that only a person reads. Rewording what is annotated so recomputes nothing.
+Message = str
 
 
 class InputError(ValueError):

@@ -1,21 +1,24 @@
-"""Hashes of source code that ignore comments, docstrings and layout.
+"""Hashes of Kalmanac's own code, which cover what a definition can reach and nothing else.
 
-A file's fingerprint covers all that it imports from Kalmanac or from files beside it. Hence
-modules import from the file that defines a name: a package's `__init__` would bring in every
-model or filter, and an edit of one would recompute them all.
+The unit is a top-level function, class or variable. One reaches those that it names, in its own
+module or through imports. Layout, comments, docstrings, type hints and the text of messages do
+not count (see `keys/wording.py`). A user's code is hashed by `keys/evidence.py`.
 """
 
-import ast
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-PACKAGE = Path(__file__).resolve().parents[1]
+from kalmanac.core.keys.definitions import EFFECTS, Module, module_named
 
-_loaded_sources: dict[Path, bytes] = {}
+# These refuse, time, find or hash things. They never take part in a computation.
+DECIDE_NO_NUMBER = tuple(
+    f"kalmanac.core.{name}."
+    for name in ("errors", "limits", "stopwatch", "plugins", "fingerprint", "keys")
+)
 
 
 def digest(content: Any) -> str:
@@ -23,92 +26,68 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def remember_source(file: Path) -> None:
-    """Note a file's text as it is imported: a later edit does not change what this process runs."""
-    _loaded_sources[file] = file.read_bytes()
+@cache
+def fingerprint(*names: str) -> str:
+    """A hash of the named definitions or whole modules, and of all the code that they reach."""
+    return digest(sorted(_hash_of(*each) for each in reached_from(*names)))
 
 
-def module_file(module: str) -> Path:
-    """The source of one of Kalmanac's modules, found without importing it."""
-    return _find(module, PACKAGE)[0]
+def names_behind(function: Any) -> list[str]:
+    """Its own, and its module's variables unless a decorator has taken the function's place.
+
+    They may bind its arguments, as where a list of figures shares one function.
+    """
+    module = module_named(function.__module__)
+    is_decorated = getattr(sys.modules[function.__module__], function.__name__) is not function
+    variables = module.variables() if module and not is_decorated else []
+    return [name_of(function), *(f"{function.__module__}.{name}" for name in variables)]
 
 
-def fingerprint(files: Iterable[Path]) -> str:
-    """A hash of the code in the files and in everything that they import."""
-    codes: dict[Path, str] = {}
-    waiting = list(files)
+def reached_from(*names: str) -> set[tuple[Module, str]]:
+    reached: set[tuple[Module, str]] = set()
+    waiting = [each for name in names for each in _meant_by(name)]
     while waiting:
-        file = waiting.pop()
-        if file not in codes:
-            codes[file], imported = _analyse(file, _loaded_sources.get(file) or file.read_bytes())
-            waiting.extend(imported)
-    return digest(sorted(codes.values()))
+        if (each := waiting.pop()) not in reached:
+            reached.add(each)
+            module, name = each
+            waiting.append((module, EFFECTS))
+            for used in module.definition(name).uses:
+                waiting.extend(_meant_by(used))
+    return reached
 
 
-def function_fingerprint(file: Path, function: str) -> str:
-    """As `fingerprint`, but blind to the file's other functions unless this one uses them."""
-    source = file.read_bytes()
-    tree = _parse(source)
-    unused = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
-    used = [node for node in tree.body if node not in unused.values()] + [unused.pop(function)]
-    for node in used:  # grows as it is read
-        names = [child.id for child in ast.walk(node) if isinstance(child, ast.Name)]
-        used.extend(unused.pop(name) for name in names if name in unused)
-    return digest([[ast.unparse(node) for node in used], fingerprint(_analyse(file, source)[1])])
+def name_of(definition: Any) -> str:
+    """The dotted name of the top-level definition that holds a function or a class."""
+    return f"{definition.__module__}.{definition.__qualname__.partition('.')[0]}"
 
 
 @cache
-def _analyse(file: Path, source: bytes) -> tuple[str, tuple[Path, ...]]:
-    tree = _parse(source)
-    return digest(ast.unparse(tree)), tuple(_imports(tree, file))
-
-
-def _statements(node: ast.AST) -> Iterator[ast.AST]:
-    yield node
-    for child in ast.iter_child_nodes(node):
-        if not isinstance(child, ast.expr):
-            yield from _statements(child)
+def _hash_of(module: Module, name: str) -> str:
+    return digest([module.name, name, *module.definition(name)])
 
 
 @cache
-def _parse(source: bytes) -> ast.Module:
-    """The syntax tree without docstrings and without imports made only for type checkers."""
-    tree = ast.parse(source)
-    for node in _statements(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
-            node.body = [statement for statement in node.body if not _is_inert(statement)]
-    return tree
+def _meant_by(dotted: str) -> tuple[tuple[Module, str], ...]:
+    """The definitions that a dotted name leads to; none if it belongs to another library."""
+    package, *parts = dotted.split(".")
+    module = module_named(package) if package == "kalmanac" else None
+    if module is None or f"{dotted}.".startswith(DECIDE_NO_NUMBER):
+        return ()
+    for index, part in enumerate(parts):
+        if part in module.statements:
+            return ((module, part),)
+        if inner := module_named(f"{module.name}.{part}"):
+            module = inner
+        elif part in module.imports:
+            return _meant_by(".".join([module.imports[part], *parts[index + 1 :]]))
+        else:
+            break
+    return tuple(_everything_in(module))
 
 
-def _is_inert(statement: ast.stmt) -> bool:
-    if isinstance(statement, ast.If):
-        return ast.unparse(statement.test) == "TYPE_CHECKING"
-    return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
-
-
-def _imports(tree: ast.Module, file: Path) -> Iterator[Path]:
-    for node in _statements(tree):
-        if isinstance(node, ast.Import):
-            for alias in node.names:
-                yield from _find(alias.name, file)
-        elif isinstance(node, ast.ImportFrom):
-            module = node.module or ""
-            for alias in node.names:
-                submodule = _find(f"{module}.{alias.name}", file, node.level)
-                yield from submodule or _find(module, file, node.level)
-
-
-def _find(module: str, importer: Path, level: int = 0) -> list[Path]:
-    """The file that an import names; none for a third-party library."""
-    parts = module.split(".")
-    if level:
-        root = importer.parents[level - 1]
-    elif parts[0] == "kalmanac":
-        root = PACKAGE.parent
-    elif importer.is_relative_to(PACKAGE):
-        return []
-    else:
-        root = importer.parent
-    location = root.joinpath(*parts)
-    candidates = (location.with_name(f"{location.name}.py"), location / "__init__.py")
-    return [file for file in candidates if file.is_file()]
+def _everything_in(module: Module) -> Iterator[tuple[Module, str]]:
+    for name in module.statements:
+        yield module, name
+    if not any(name != EFFECTS for name in module.statements):  # it only passes on its imports
+        for imported in module.imports.values():
+            yield from _meant_by(imported)

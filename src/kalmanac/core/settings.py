@@ -4,7 +4,8 @@ import datetime as dt
 import reprlib
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Annotated, Any, ClassVar
+from types import UnionType
+from typing import Annotated, Any, ClassVar, Union, get_args, get_origin
 
 import numpy as np
 from pydantic import (
@@ -14,12 +15,17 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    model_validator,
 )
 
-from kalmanac.core.errors import InputError, suggestion
+from kalmanac.core.errors import InputError, Message, suggestion
 
 ROUND_OFF = 1e-10
-_SHAPES = ("a number", "a list of numbers", "a matrix (a list of rows of equal length)")
+_SHAPES: tuple[Message, ...] = (
+    "a number",
+    "a list of numbers",
+    "a matrix (a list of rows of equal length)",
+)
 
 
 def _refuse_boolean(value: Any) -> Any:
@@ -127,11 +133,46 @@ class Settings(BaseModel):
 class Named(Settings):
     """Settings whose class has a `name` in files and tables; by default, the class's own."""
 
+    model_config = ConfigDict(arbitrary_types_allowed=True, ser_json_inf_nan="constants")
+
     name: ClassVar[str]
+    # The files that a user's code reads while it runs; a property may derive them from settings.
+    depends_on: ClassVar[Any]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _make_arrays(cls, values: Any) -> Any:
+        """A setting that is annotated as a NumPy array may be given as a list or a column."""
+        for name, field in cls.model_fields.items():
+            given = values.get(name) if isinstance(values, dict) else None
+            is_sequence = isinstance(given, list | tuple) or hasattr(given, "__array__")
+            if is_sequence and (kind := _array_kind(field.annotation)):
+                values = values | {name: _as_array(given, kind, name)}
+        return values
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         cls.name = vars(cls).get("name", cls.__name__)
+
+
+def _array_kind(annotation: Any) -> type | None:
+    """The type of an array's entries, or np.generic for any; None if it is not an array."""
+    origin = get_origin(annotation) or annotation
+    if np.ndarray in (origin, get_origin(getattr(origin, "__value__", None))):
+        named = (x for argument in get_args(annotation) for x in (argument, *get_args(argument)))
+        return next((x for x in named if x in np.sctypeDict.values()), np.generic)
+    is_union = get_origin(annotation) in (UnionType, Union)
+    return next(filter(None, map(_array_kind, get_args(annotation))), None) if is_union else None
+
+
+def _as_array(given: Any, kind: type, name: str) -> Any:
+    try:
+        array = np.asanyarray(given)
+        if array.dtype.kind in "biufc":
+            return array if kind is np.generic else array.astype(kind, casting="same_kind")
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"should be an array of numbers, not {reprlib.repr(given)}", name)
 
 
 def check_length(values: Any, length: int, of_what: str, *key: str) -> None:

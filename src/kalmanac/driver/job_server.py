@@ -73,13 +73,14 @@ def _warm_up() -> None:
     from kalmanac.core import fingerprint, versions
     from kalmanac.plots import style
 
+    names = ["kalmanac.registry", "kalmanac.pipeline.skill"]
     for package in map(import_module, ("kalmanac.pipeline.stages", "kalmanac.report.writers")):
         for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-            import_module(module.name)
+            names.append(import_module(module.name).__name__)
     for name in papers.NAMES:
         papers.products_of(name)
-    modules = ("kalmanac.registry", "kalmanac.pipeline.stages.estimate")
-    fingerprint.fingerprint(map(fingerprint.module_file, modules))
+    import_module("kalmanac.pipeline.job_code")
+    fingerprint.fingerprint(*names)
     versions.library_versions()
     code_cache.warm_up()
     with style.styled():

@@ -22,6 +22,7 @@ from kalmanac.driver.ledger import Ledger
 from kalmanac.driver.plan import Plan
 from kalmanac.driver.run_lock import hold_folder
 from kalmanac.driver.schedule import Schedule
+from kalmanac.pipeline import point_code
 from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.jobs import Job
 
@@ -36,7 +37,11 @@ class Bridge:
     def __init__(self, workflow: Any) -> None:
         self.workflow = workflow
         with one_message():
+            if workflow.is_main_process:
+                point_code.begin_run()
             self._adopt(_lasting_plan(_sources(workflow)))
+            for notice in point_code.notices() if workflow.is_main_process else ():
+                print(f"Notice: {notice}", file=sys.stderr)
             if os.path.lexists("results") and not Path("results").is_dir():
                 raise InputError("results: is not a folder; move it, or run somewhere else")
         self.schedule: Schedule | None = None  # a cluster's job has none: it is told to run

@@ -1,6 +1,5 @@
 """Two baselines that use the model's climate, and none of its forecasts."""
 
-from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -10,11 +9,10 @@ from kalmanac.core.records import Array, Record
 from kalmanac.filters.base import Filter, Problem, Series
 from kalmanac.filters.gaussian.cycle import GaussianFilter
 from kalmanac.models.base import Model
-from kalmanac.models.paths import long_run
+from kalmanac.models.climate import long_run
 from kalmanac.numerics.linear_algebra import copy_into
 
 
-@lru_cache(maxsize=2)
 def _climate(model: Model) -> Array:
     """States ten steps (or one unit of time) apart; fewer of them for a large model."""
     count = int(np.clip(2e7 / model.dimension, 1000, 20_000))

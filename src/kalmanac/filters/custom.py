@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from kalmanac.compiler.user_code import call_checked
+from kalmanac.compiler.callbacks import call_checked
 from kalmanac.core.records import Array, Record
 from kalmanac.core.settings import Count
 from kalmanac.filters.base import Filter, Problem
@@ -52,11 +52,8 @@ class CustomFilter(Filter[Model]):
 
 class _Members(Belief):
     def __init__(self, method: CustomFilter, problem: Problem[Model]) -> None:
-        self.method, self.network, self.random = (
-            method,
-            problem.observations.network,
-            problem.random,
-        )
+        self.method, self.random = method, problem.random
+        self.measure = problem.observations.network.measuring()
         self.degrees = max(method.members - 1, 1)
         first = problem.prior.sample(problem.model.dimension, method.members, self.random)
         if method.members == 1:
@@ -73,7 +70,7 @@ class _Members(Belief):
         return self.ensemble.mean(axis=1), variances
 
     def predict(self) -> tuple[Array, Array]:
-        self.predicted = self.network.measure(self.ensemble.T).T
+        self.predicted = self.measure(self.ensemble.T).T
         expected = self.predicted.mean(axis=1)
         anomalies = self.predicted - expected[:, None]
         return expected, anomalies @ anomalies.T / self.degrees

@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from kalmanac.compiler.routines import MATRIX, RANDOM, REAL, VECTOR, Routine, function_type
-from kalmanac.core.errors import InputError
+from kalmanac.core.errors import InputError, Message
 from kalmanac.core.limits import check_limit
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Named
@@ -37,7 +37,7 @@ class ObservationType(NamedTuple):
 class Capability:
     """Something that only some models can do, and that some filters need."""
 
-    ability: ClassVar[str]  # completes "needs a model that ..."
+    ability: ClassVar[Message]  # completes "needs a model that ..."
 
 
 class Model(Named, ABC):
@@ -67,7 +67,7 @@ class Model(Named, ABC):
     def prepare(self) -> None:
         """Try out any code of the user's, so that its faults and notices come before the jobs."""
 
-    def lacks(self, capability: type[Capability]) -> str | None:
+    def lacks(self, capability: type[Capability]) -> Message | None:
         """Why this model, with these parameters, does not have a capability; None if it does."""
         return None if isinstance(self, capability) else "does not"
 

@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from contextlib import suppress
+from functools import cache
 from typing import Any, ClassVar
 
 import numba
@@ -10,14 +11,9 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from kalmanac.compiler.routines import MATRIX, REAL, VECTOR, Routine, function_type, inlined
-from kalmanac.compiler.user_code import (
-    call_back,
-    call_checked,
-    compiled_or_none,
-    register_callback,
-    store_column,
-)
+from kalmanac.compiler.callbacks import handle_of
+from kalmanac.compiler.routines import Routine, inlined
+from kalmanac.compiler.user_code import Adaptation, by_column
 from kalmanac.compiler.views import matrix_at
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
@@ -28,8 +24,6 @@ from kalmanac.models.capabilities.noisy_steps import NoisySteps
 from kalmanac.numerics.finite_differences import linearised_numerically
 from kalmanac.numerics.linear_algebra import copy_into
 from kalmanac.numerics.runge_kutta import Tendency
-
-_TENDENCY = function_type(VECTOR, MATRIX, REAL, MATRIX)
 
 
 class CustomModel(NoisySteps):
@@ -99,38 +93,37 @@ class Map(CustomModel):
         )
 
 
-@lru_cache(maxsize=64)
 def _equations(model: CustomModel) -> Equations:
-    """The user's methods as compiled functions. The parameters end in two callbacks' handles."""
+    """The user's methods as compiled functions. The parameters end in two callbacks' handles.
+
+    Nothing is kept from an earlier call, since a global or an array may have changed.
+    """
     size, start = model.dimension, np.array(model.start, dtype=float).flatten()
-    fields, functions, handles = _numeric_fields(model), {}, []
-    for name, values in (("jacobian", size**2), (model.rule, size)):
-        method = getattr(model, name, None)
-        if method:
-            # In plain Python first, where a mistake has a line and an index is checked.
-            call_checked(method, values, start.copy(), 0.0)
-            functions[name] = _compiled_method(getattr(type(model), name), fields.dtype)
-        handles.append(register_callback(partial(_call_method, method)))
-    rule = functions[model.rule]
-    linearised = (
-        _by_jacobian(functions["jacobian"])
-        if "jacobian" in functions
-        else linearised_numerically(rule)
-    )
-    return Equations(rule, linearised, np.append(fields.view(float), handles))
+    fields = _numeric_fields(model)
+    handles = [handle_of(model, name, takes_time=True) for name in ("jacobian", model.rule)]
+    parameters = np.append(fields.view(float), handles)
 
+    def compiled(name: str, results: int, own_parameters: Array) -> Tendency:
+        adaptation = Adaptation(_as_method, fields.dtype, size, results)
+        return by_column(getattr(model, name), model, adaptation, own_parameters, start)
 
-def _call_method(method: Any, state: Array, time: float, count: int) -> Array:
-    return call_checked(method, count, state, time)
+    rule = compiled(model.rule, size, parameters)
+    if getattr(model, "jacobian", None):
+        jacobian = compiled("jacobian", size**2, parameters[:-1])
+        return Equations(rule, _by_jacobian(jacobian), parameters)
+    return Equations(rule, linearised_numerically(rule), parameters)
 
 
 def _numeric_fields(model: CustomModel) -> Any:
     """The parameters as one record, which takes the place of `self` in compiled code."""
-    arrays = {
-        name: np.asarray(value) for name, value in model if isinstance(value, int | float | tuple)
-    }
-    numeric = {name: x for name, x in arrays.items() if x.dtype.kind in "fib"}
-    layout = [(name, "f8" if x.dtype.kind == "f" else "i8", x.shape) for name, x in numeric.items()]
+    numeric = {"_aligned": np.zeros(())}  # so that the record is a whole number of floats
+    for name in type(model).model_fields:
+        value = getattr(model, name)
+        if isinstance(value, int | float | tuple | list | np.generic) or type(value) is np.ndarray:
+            with suppress(ValueError):  # rows of different lengths
+                numeric[name] = np.asarray(value)
+    numeric = {name: x for name, x in numeric.items() if x.dtype.kind in "biufc"}
+    layout = np.dtype([(name, x.dtype, x.shape) for name, x in numeric.items()], align=True)
     return np.array([tuple(numeric.values())], dtype=layout)
 
 
@@ -143,20 +136,14 @@ def _as_record(typing_context: Any, array: Any, record: Any) -> Any:
     return record.instance_type(array, record), generate
 
 
-@cache
-def _compiled_method(method: Callable[..., Any], layout: np.dtype[Any]) -> Tendency:
+def _as_method(function: Callable[..., Any], layout: np.dtype[Any]) -> Callable[..., Any]:
     record: types.Record = numba.from_dtype(layout)
 
-    def adapt(function: Callable[..., Any]) -> Tendency:
-        @inlined
-        def by_column(parameters: Array, states: Array, time: float, results: Array) -> None:
-            fields = _as_record(parameters, record)
-            for column in range(states.shape[1]):
-                store_column(function(fields, states[:, column], time), results, column)
+    @inlined
+    def call(parameters: Array, state: Array, time: float) -> Any:
+        return function(_as_record(parameters, record), state, time)
 
-        return by_column
-
-    return compiled_or_none(method, adapt, _TENDENCY) or call_back
+    return call
 
 
 @cache

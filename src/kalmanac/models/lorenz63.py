@@ -1,6 +1,5 @@
 """Lorenz's three-variable model of convection."""
 
-from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +9,7 @@ from kalmanac.core.records import Array
 from kalmanac.core.settings import Positive, Real
 from kalmanac.models.capabilities.integrated import Equations
 from kalmanac.models.capabilities.quadratic import Quadratic, QuadraticForm
-from kalmanac.models.paths import long_run
+from kalmanac.models.climate import long_run
 
 
 class Lorenz63(Quadratic):
@@ -44,17 +43,12 @@ class Lorenz63(Quadratic):
 
     def regime_states(self) -> dict[int, Array]:
         """Three: the equilibria. Two: the convective ones. One: the mean state."""
-        mean = np.array([[0, 0, _mean_height(self)]])
+        mean = np.array([[0, 0, long_run(self, 10 * self.step, 5000)[:, 2].mean()]])
         if self.rho <= 1:
             return {1: mean}
         wing, height = np.sqrt(self.beta * (self.rho - 1)), self.rho - 1
         equilibria = np.array([[wing, wing, height], [-wing, -wing, height], [0, 0, 0]])
         return {3: equilibria, 2: equilibria[:2], 1: mean}
-
-
-@cache
-def _mean_height(model: Lorenz63) -> float:
-    return float(long_run(model, 10 * model.step, 5000)[:, 2].mean())
 
 
 @inlined

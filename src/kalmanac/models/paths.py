@@ -8,7 +8,6 @@ from kalmanac.compiler.code_cache import link
 from kalmanac.compiler.routines import MATRIX, RANDOM, VECTOR, kernel, raise_if_interrupted
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
-from kalmanac.core.streams import Streams
 from kalmanac.models.base import ADVANCE, Model, check_path
 
 
@@ -41,16 +40,6 @@ def follow_path(model: Model, first: Array, times: Array, random: np.random.Gene
         time = times[~np.isfinite(states).all(axis=1)][0]
         raise InputError(f"its path overflows at time {time:g}", "model")
     return states
-
-
-def long_run(model: Model, interval: float, count: int) -> Array:
-    """States (time, component) of the model's own climate, the same at every call.
-
-    Its stream drives nothing else, so it is independent of every truth.
-    """
-    random, times = Streams(seed=0).named("climate"), np.arange(count + 1.0) * interval
-    realised = model.realise(0, times[-1])
-    return follow_path(realised, realised.initial_state(random), times, random)[1:]
 
 
 @kernel(ADVANCE, VECTOR, VECTOR, MATRIX, RANDOM, VECTOR)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from kalmanac.compiler.routines import Routine
-from kalmanac.core.errors import InputError
+from kalmanac.core.errors import InputError, Message
 from kalmanac.core.records import Array
 from kalmanac.core.settings import NonNegative, Positive, Real
 from kalmanac.models.base import Capability, ObservationType, Quantity
@@ -88,7 +88,7 @@ class SlowFastTriad(LinearDynamics):
         forced = bool(self.bursts or self.burst_amplitude)
         return 1.5e-7 + forced * 1.5e-6 * interval
 
-    def lacks(self, capability: type[Capability]) -> str | None:
+    def lacks(self, capability: type[Capability]) -> Message | None:
         if capability is LinearDynamics and self.a0 != 0:
             return "is so only with a0 = 0; give the filter 'model: {a0: 0}', or use exact_moment"
         return super().lacks(capability)

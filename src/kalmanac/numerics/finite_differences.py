@@ -1,15 +1,12 @@
 """Derivatives of compiled functions that come without their own."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
-from kalmanac.compiler.routines import compiled, inlined
+from kalmanac.compiler.routines import ByColumn, compiled, inlined
 from kalmanac.core.records import Array
 
-# function(parameters, states, time, results) fills a column of results for each column of states.
-ByColumn = Callable[[Array, Array, float, Array], None]
 # The cube root of round-off balances it against the truncation error of central differences.
 _NUDGE = 6e-6
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache
 
-from kalmanac.compiler.routines import Routine, inlined, spliced
+from kalmanac.compiler.routines import Routine, inlined, spliced, uncounted
 from kalmanac.compiler.views import constant_size, matrix_at, on_stack, vector_at
 from kalmanac.core.records import Array
 from kalmanac.numerics.linear_algebra import copy_into
@@ -106,7 +106,7 @@ def _in_registers(
     """A small model's members one by one: the compiler unrolls each, and vectorises across them."""
     stages = _stages(tendency, substeps)
 
-    @inlined
+    @uncounted
     def step(parameters: Array, states: Array, time: float, length: float, work: Array) -> None:
         x, y = on_stack(rows, together), on_stack(rows, together)
         k, weighted = on_stack(rows, together), on_stack(rows, together)

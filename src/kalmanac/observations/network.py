@@ -1,5 +1,6 @@
 """Observations as filters receive them: values, and the network that made them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,7 +11,7 @@ from kalmanac.core.clock import has_stamps, model_times
 from kalmanac.core.errors import InputError, under
 from kalmanac.core.records import Array, Record, Variable, contiguous
 from kalmanac.core.settings import check_covariance
-from kalmanac.observations.functions import apply_function, count_channels
+from kalmanac.observations.functions import count_channels, function_on_states
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,15 @@ class Network:
 
     def measure(self, states: Array) -> Array:
         """The values (time, channel) that states (time, component) would give without noise."""
+        return self.measuring()(states)
+
+    def measuring(self) -> Callable[[Array], Array]:
+        """`measure` for a loop: a user's function is examined only once."""
         if self.function:
-            return apply_function(self.function, states, self.channels)
+            return function_on_states(self.function, self.channels)
         if self.selects_components:
-            return states[:, self.operator.astype(int)]
-        return np.asarray(states @ self.operator.T, dtype=float)
+            return lambda states: states[:, self.operator.astype(int)]
+        return lambda states: np.asarray(states @ self.operator.T, dtype=float)
 
     def check(self, dimension: int) -> None:
         if self.selects_components:

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from kalmanac.core.fingerprint import digest, fingerprint, module_file
+from kalmanac.core.fingerprint import digest
 from kalmanac.pipeline.experiments import ExpandedExperiment
+from kalmanac.pipeline.job_code import JobCode
 from kalmanac.pipeline.jobs import Job
 from kalmanac.pipeline.points import Point
 from kalmanac.pipeline.runs import Run
@@ -88,16 +89,19 @@ def _skill_job(experiment: ExpandedExperiment, batches: list[Job]) -> Job:
         "runs": [_describe(run) for run in experiment.runs],
         "samples": [_describe(run) for run in experiment.samples],
     }
+    models = dict.fromkeys(run.estimate.parameters["model"]["class"] for run in experiment.runs)
+    code = JobCode(["kalmanac.pipeline.skill"], models=list(models)).planned()
     return Job(
         rule="skill",
         name=experiment.name,
-        key=digest([task, fingerprint([module_file("kalmanac.pipeline.skill")])]),
+        key=digest([task, code[1]]),
         title=f"experiment {experiment.name}, skill",
         task=lambda: task,
         files=[f"{folder}/skill.nc", f"{folder}/skill.csv", f"{folder}/summary.csv"],
         needs=batches,
         seconds=sum(2e-3 + run.estimate.stored_bytes / 1e8 for run in experiment.runs),
         megabytes=max(_megabytes(run.estimate) for run in experiment.runs),
+        code=code,
     )
 
 

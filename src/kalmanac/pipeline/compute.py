@@ -7,10 +7,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from kalmanac.core.errors import InputError
 from kalmanac.core.records import Record
 from kalmanac.pipeline import store
-from kalmanac.pipeline.points import code_fingerprint
+from kalmanac.pipeline.point_code import check_unedited, code_key, load_code, stage_module
 from kalmanac.pipeline.worker import Order, log, progress
 
 
@@ -18,6 +17,11 @@ def compute_batch(order: Order) -> None:
     points = order["task"]["points"]
     missing = [p for p in points if order["forced"] or not store.is_sound(Path(p["file"]))]
     log.debug("%d of %d points are already stored", len(points) - len(missing), len(points))
+    # All of it before any is examined or run, since one file's import may change another's values.
+    for point in missing:
+        load_code(point["parameters"])
+    for point in missing:
+        code_key(point["stage"], point["parameters"])
     # Neighbouring points share their truth, and often their observations.
     read = lru_cache(maxsize=2)(store.read)
     for point in progress(missing, order["title"]):
@@ -37,13 +41,18 @@ def _compute(
     inputs: dict[str, str],
     code: str,
 ) -> None:
-    compute = import_module(f"kalmanac.pipeline.stages.{stage}").compute
-    if code_fingerprint(stage, parameters) != code:
-        raise InputError("its source code was edited after the workflow started; run again")
-    record = compute(parameters, **{name: read(Path(inputs[name])) for name in inputs})
+    check_unedited(code, code_key(stage, parameters))
+    records = {name: read(Path(inputs[name])) for name in inputs}
+    record = compute_point(stage, parameters, records)
+    check_unedited(code, code_key(stage, parameters))  # the files that it depends on
     store.write(
         Path(file), record, **point_attributes(parameters), inputs=json.dumps(inputs), code=code
     )
+
+
+def compute_point(stage: str, parameters: dict[str, Any], inputs: dict[str, Record]) -> Record:
+    record: Record = import_module(stage_module(stage, parameters)).compute(parameters, **inputs)
+    return record
 
 
 def point_attributes(parameters: dict[str, Any]) -> dict[str, Any]:

@@ -32,6 +32,7 @@ class Job:
     needs: Sequence["Job"] = ()
     seconds: float = 5.0  # rough estimates, for a cluster's scheduler
     megabytes: float = 0.0
+    code: tuple[Any, str] | None = None  # a JobCode and its key; points have their own
 
     @property
     def manifest(self) -> str:
@@ -67,7 +68,7 @@ class Job:
 
     def write_order(self, forced: bool) -> None:
         order = {"key": self.key, "title": self.title, "files": list(self.files), "forced": forced}
-        order |= {"batch": self.is_batch, "task": self.task()}
+        order |= {"batch": self.is_batch, "code": self.code, "task": self.task()}
         write_whole(order_file(Path(self.manifest)), json.dumps(order))
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from kalmanac.core.json_settings import chosen
 from kalmanac.core.plugins import describe
-from kalmanac.core.settings import Settings
 from kalmanac.pipeline.points import Point, make_point
 from kalmanac.pipeline.setups import FilterChoice, Setup
 from kalmanac.scoring.error_sums import TERMS, block_edges
@@ -30,7 +30,7 @@ class RunBuilder:
     def __init__(self, setup: Setup) -> None:
         self.setup, self.experiment, self.timing = setup, setup.experiment, setup.timing
         self.model = describe(setup.model)
-        self.observed = _chosen(self.experiment.observations)
+        self.observed = chosen(self.experiment.observations)
 
     @cached_property
     def inputs(self) -> dict[str, Point]:
@@ -71,18 +71,18 @@ class RunBuilder:
             "replicates": 1 if sample else experiment.replicates,
         }
         seconds = 4e-8 * size
-        for role, chosen in (("filter", choice), ("reference", reference)):
-            if chosen:
-                believed = self.model if chosen.model is setup.model else describe(chosen.model)
-                own |= {role: describe(chosen.method), f"{role}_model": believed}
-                seconds += chosen.method.seconds_per_cycle(chosen.model, self.timing.interval)
+        for role, each in (("filter", choice), ("reference", reference)):
+            if each:
+                believed = self.model if each.model is setup.model else describe(each.model)
+                own |= {role: describe(each.method), f"{role}_model": believed}
+                seconds += each.method.seconds_per_cycle(each.model, self.timing.interval)
         numbers = working = cycles * (
             4 * size + 2 * setup.network.channels + 1 + choice.method.more_per_cycle(size)
         )
         if own["keep"] == "skill":
             own["edges"] = block_edges(cycles, experiment.burn_in)
             numbers = 2 * len(own["edges"]) * size * len(TERMS)
-        method = _chosen(choice.method)
+        method = chosen(choice.method)
         wrong = {
             key: value for key, value in own["filter_model"].items() if self.model.get(key) != value
         }
@@ -123,7 +123,7 @@ class RunBuilder:
 
     @cached_property
     def _chosen_model(self) -> dict[str, Any]:
-        return _chosen(self.setup.model)
+        return chosen(self.setup.model)
 
     @cached_property
     def _shared_settings(self) -> dict[str, Any]:
@@ -131,13 +131,9 @@ class RunBuilder:
         return {
             **_dotted("model", {"name": self.setup.model.name, **self._chosen_model}),
             **_dotted("observations", self.observed),
-            **_dotted("prior", _chosen(self.experiment.prior)),
+            **_dotted("prior", chosen(self.experiment.prior)),
             **self.experiment.model_dump(mode="json", include=lengths, exclude_defaults=True),
         }
-
-
-def _chosen(settings: Settings) -> dict[str, Any]:
-    return settings.model_dump(mode="json", exclude_defaults=True)
 
 
 def _dotted(section: str, settings: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The keys of an experiment file. Models and filters bring their own."""
 
-import os
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -8,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from kalmanac.core.errors import InputError
+from kalmanac.core.plugins import reference_from_here
 from kalmanac.core.settings import Count, Index, Positive, Settings, Vector, as_mapping
 from kalmanac.core.streams import DEFAULT_SEED
 from kalmanac.core.versions import FORMAT_VERSION
@@ -62,9 +62,8 @@ class ObservationSection(Observing, Reading):
 
     def observing(self, folder: Path) -> Observing:
         settings = {name: getattr(self, name) for name in Observing.model_fields}
-        source, _, name = (self.function or "").rpartition(":")
-        if source.endswith(".py"):
-            settings["function"] = f"{os.path.relpath(folder / source)}:{name}"
+        if self.function:
+            settings["function"] = reference_from_here(self.function, folder)
         return Observing(**settings)
 
     def reading(self) -> Reading:

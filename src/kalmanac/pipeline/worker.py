@@ -41,7 +41,9 @@ def run(work: str, manifest_name: str, log_name: str) -> int:
         log.debug("%s: started%s", title, f" as SLURM job {cluster}" if cluster else "")
         seconds_on.clear()
         began, used = time.perf_counter(), time.process_time()
+        _check_code(order)
         function(order)
+        _check_code(order)  # the files that it reads
         write_manifest(manifest, order)
         order_file(manifest).unlink()
         shares = {**seconds_on, "the rest": time.process_time() - used - sum(seconds_on.values())}
@@ -53,6 +55,16 @@ def run(work: str, manifest_name: str, log_name: str) -> int:
         log.error("Error in %s%s: %s (log: %s)", title, notes, cause_of(error), log_name)
         return 1
     return 0
+
+
+def _check_code(order: Order) -> None:
+    # Imported only here, so that handing a job over stays quick.
+    from kalmanac.pipeline.job_code import JobCode
+    from kalmanac.pipeline.point_code import check_unedited
+
+    if order.get("code"):
+        code, key = order["code"]
+        check_unedited(key, JobCode(*code).key())
 
 
 def progress(items: Sequence[Item], title: str) -> Iterator[Item]:

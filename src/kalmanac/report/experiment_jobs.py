@@ -17,8 +17,18 @@ def plots_job(planned: ExperimentJobs) -> Job:
         for name in ("estimate", "errors", *sweeps)
     ]
     task = {"rule": "plots", "skill": skill.files[0], "sweep_keys": experiment.sweep_keys}
-    key = digest([task, skill.key, writer_code("plots")])
+    code = writer_code("plots")
+    key = digest([task, skill.key, code[1]])
     title = f"experiment {experiment.name}, pictures"
     return Job(
-        "plots", experiment.name, key, title, lambda: task, files, [skill], 30, skill.megabytes
+        "plots",
+        experiment.name,
+        key,
+        title,
+        lambda: task,
+        files,
+        [skill],
+        30,
+        skill.megabytes,
+        code,
     )

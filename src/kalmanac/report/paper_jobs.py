@@ -3,12 +3,12 @@
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from kalmanac.core.fingerprint import digest, fingerprint, function_fingerprint, module_file
+from kalmanac.core.fingerprint import digest, names_behind
 from kalmanac.pipeline.batches import ExperimentJobs
+from kalmanac.pipeline.job_code import JobCode
 from kalmanac.pipeline.jobs import Job
 from kalmanac.report.inputs import designs_behind
 from kalmanac.report.paper import Design, ModelOf, Product
@@ -73,10 +73,12 @@ class _Planner:
             "products": [product.reference for product in products],
             "models": self._models(products),
         }
-        code = [writer_code(rule), *map(_product_code, products)]
-        key = digest([task, code, [job.key for job in needs]])
+        code = writer_code(rule, products)
+        key = digest([task, code[1], [job.key for job in needs]])
         seconds = 120 if rule == "study" else 20
-        return Job(rule, name, key, title, lambda: task, products[0].files, needs, seconds, 200)
+        return Job(
+            rule, name, key, title, lambda: task, products[0].files, needs, seconds, 200, code
+        )
 
     def _models(self, products: Sequence[Product]) -> dict[str, Any]:
         models: dict[str, Any] = {}
@@ -97,15 +99,14 @@ class _Planner:
         return models
 
 
-@cache
-def writer_code(rule: str) -> str:
-    return fingerprint([module_file(f"kalmanac.report.writers.{rule}")])
-
-
-def _product_code(product: Product) -> list[str]:
-    file = Path(inspect.getfile(product.function)).resolve()
-    code = [function_fingerprint(file, product.function.__name__)]
-    published = file.with_name("published.csv")
-    if product.kind in ("table", "claim") and published.exists():
-        code.append(published.read_text(encoding="utf-8"))
-    return code
+def writer_code(
+    rule: str, products: Sequence[Product] = (), files: Sequence[Path] = ()
+) -> tuple[JobCode, str]:
+    names = [name for product in products for name in names_behind(product.function)]
+    published = {
+        Path(inspect.getfile(product.function)).resolve().with_name("published.csv")
+        for product in products
+        if product.kind in ("table", "claim")
+    }
+    definitions = [f"kalmanac.report.writers.{rule}", *dict.fromkeys(names)]
+    return JobCode(definitions, [str(file) for file in (*sorted(published), *files)]).planned()

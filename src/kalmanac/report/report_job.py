@@ -51,16 +51,13 @@ def report_job(
     }
     needs = [job for paper in papers.values() for job in paper.jobs]
     needs = list(dict.fromkeys([*needs, *(plots[name] for name in shown)]))
-    templates = [
-        file.read_text(encoding="utf-8")
-        for file in sorted(Path(__file__).with_name("pages").iterdir())
-    ]
+    code = writer_code("pages", files=sorted(Path(__file__).with_name("pages").iterdir()))
     # Comments in the configuration change nothing, so they do not rewrite the report either.
     given = [[file.path.name for file in sources.files], list(sources.overrides)]
     keyed = task | {"provenance": [repr(content), given]}
-    key = digest([keyed, writer_code("pages"), templates, [job.key for job in needs]])
+    key = digest([keyed, code[1], [job.key for job in needs]])
     files = [*map(page, ("index", "provenance", *papers)), *map(experiment_page, shown)]
-    return Job("pages", "index", key, "the report", lambda: task, files, needs, 20, 100)
+    return Job("pages", "index", key, "the report", lambda: task, files, needs, 20, 100, code)
 
 
 def page(name: str) -> str:

@@ -27,5 +27,8 @@ def summary_job(
     if not sources:
         return None
     task = {"rule": "summary", "tables": tables, "claims": claims}
-    key = digest([task, writer_code("summary"), [keys[file] for file in sources]])
-    return Job("summary", "scorecard", key, "the scorecard", lambda: task, SUMMARY_FILES, needs)
+    code = writer_code("summary")
+    key = digest([task, code[1], [keys[file] for file in sources]])
+    return Job(
+        "summary", "scorecard", key, "the scorecard", lambda: task, SUMMARY_FILES, needs, code=code
+    )

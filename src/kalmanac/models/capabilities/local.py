@@ -6,12 +6,13 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from kalmanac.core.errors import Message
 from kalmanac.core.records import Array
 from kalmanac.models.base import Capability, Model
 
 
 class Local(Model, Capability):
-    ability: ClassVar[str] = "gives the distances between its components"
+    ability: ClassVar[Message] = "gives the distances between its components"
 
     @abstractmethod
     def neighbours(self, component: int, radius: float) -> tuple[NDArray[np.int64], Array]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from kalmanac.compiler.code_cache import link
 from kalmanac.compiler.routines import MATRIX, REAL, VECTOR, Routine, function_type, inlined
 from kalmanac.compiler.views import matrix_at, vector_at
-from kalmanac.core.errors import InputError, under
+from kalmanac.core.errors import InputError, Message, under
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Covariance, Real, Settings, Vector, check_length
 from kalmanac.models.base import Capability, Model, check_steps
@@ -32,7 +32,7 @@ class _Forecast(Settings):
 
 
 class ExactMoments(Model, Capability):
-    ability: ClassVar[str] = "forecasts its mean and covariance exactly"
+    ability: ClassVar[Message] = "forecasts its mean and covariance exactly"
 
     @abstractmethod
     def moments_routine(self) -> Routine:
@@ -60,7 +60,7 @@ class ExactMoments(Model, Capability):
 class LinearDynamics(ExactMoments):
     """x(end) = matrix @ x(start) + offset + Gaussian noise."""
 
-    ability: ClassVar[str] = "is linear"
+    ability: ClassVar[Message] = "is linear"
 
     @abstractmethod
     def transition_routine(self) -> Routine:

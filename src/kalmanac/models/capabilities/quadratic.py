@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import ClassVar, NamedTuple
 
+from kalmanac.core.errors import Message
 from kalmanac.core.records import Array
 from kalmanac.models.capabilities.integrated import Integrated
 
@@ -14,7 +15,7 @@ class QuadraticForm(NamedTuple):
 
 
 class Quadratic(Integrated):
-    ability: ClassVar[str] = "has a quadratic, energy-conserving form"
+    ability: ClassVar[Message] = "has a quadratic, energy-conserving form"
 
     @abstractmethod
     def quadratic_form(self) -> QuadraticForm:

@@ -5,12 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from kalmanac.core.errors import Message
 from kalmanac.core.records import Array
 from kalmanac.models.base import Capability, Model
 
 
 class Sited(Model, Capability):
-    ability: ClassVar[str] = "is a field in space"
+    ability: ClassVar[Message] = "is a field in space"
 
     @abstractmethod
     def site_operator(self, sites: Array) -> Array:

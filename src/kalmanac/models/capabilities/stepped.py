@@ -16,6 +16,7 @@ from kalmanac.compiler.routines import (
     function_type,
     raise_if_interrupted,
 )
+from kalmanac.core.errors import Message
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Positive
 from kalmanac.models.base import Capability, Model
@@ -25,7 +26,7 @@ STEP = function_type(VECTOR, MATRIX, REAL, REAL, VECTOR)
 
 
 class Stepped(Model, Capability):
-    ability: ClassVar[str] = "moves by a deterministic step plus noise"
+    ability: ClassVar[Message] = "moves by a deterministic step plus noise"
 
     step: Positive
 

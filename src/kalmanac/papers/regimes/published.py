@@ -25,7 +25,7 @@ from kalmanac.models import double_well, lorenz63
 from kalmanac.models.base import Capability, Model
 from kalmanac.models.capabilities.integrated import Integrated
 from kalmanac.models.capabilities.stepped import Stepped, linearise
-from kalmanac.models.paths import long_run
+from kalmanac.models.climate import long_run
 from kalmanac.observations.network import Network
 
 

@@ -1,0 +1,130 @@
+"""Call a user's function in plain Python, also from inside a compiled loop."""
+
+import traceback
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+from kalmanac.compiler.routines import callable_alone, interrupted_by
+from kalmanac.core.errors import InputError, Message
+from kalmanac.core.keys.libraries import is_users_file
+from kalmanac.core.records import Array
+from kalmanac.core.text_files import shown_path
+
+
+def place_of(function: Callable[..., Any]) -> Message:
+    """As in 'model.py, line 12: tendency'."""
+    while isinstance(function, partial):
+        function = function.func
+    name = getattr(function, "__name__", type(function).__name__)
+    if code := getattr(function, "__code__", None):
+        return f"{shown_path(Path(code.co_filename))}, line {code.co_firstlineno}: {name}"
+    return name
+
+
+@contextmanager
+def blaming(function: Callable[..., Any]) -> Iterator[None]:
+    """Turn an error in a user's function into one message with their file and line."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(_explained(error, function)) from error
+
+
+def _explained(error: Exception, function: Callable[..., Any]) -> Message:
+    frames = traceback.extract_tb(error.__traceback__)
+    places = [f"{shown_path(Path(f.filename))}, line {f.lineno}" for f in frames if _is_users(f)]
+    return f"{places[-1] if places else place_of(function)}: {type(error).__name__}: {error}"
+
+
+def _is_users(frame: traceback.FrameSummary) -> bool:
+    # Cython's frames name files that are not there, by relative paths.
+    return is_users_file(frame.filename) and not frame.filename.endswith((".pyx", ".pxi"))
+
+
+def call_checked(
+    function: Callable[..., Any], shape: int | tuple[int, ...] | None, *arguments: Any
+) -> Array:
+    """The function's result as an array of this shape; for a size or None, as a flat one."""
+    with blaming(function), np.errstate(all="ignore"):
+        returned = function(*arguments)
+        if returned is None:
+            raise InputError(f"{place_of(function)} returns nothing")
+        result = np.asarray(returned, dtype=float)
+    result = result if isinstance(shape, tuple) else result.flatten()
+    if shape is not None and shape not in (result.size, result.shape):
+        given = result.shape if isinstance(shape, tuple) else f"{result.size} value(s)"
+        raise InputError(f"{place_of(function)} returns {given}, and should return {shape}")
+    return result
+
+
+def call_twice(function: Callable[..., Any], size: int | None, state: Array, *time: float) -> Array:
+    """As `call_checked`, and refuse a function whose result is not decided by its arguments."""
+    first, second = (call_checked(function, size, state.copy(), *time) for _ in range(2))
+    # Threads may add up a sum in another order.
+    scale = np.abs(first[np.isfinite(first)]).max(initial=0)
+    if not np.allclose(first, second, rtol=0, atol=1e-12 * scale, equal_nan=True):
+        refuse_draws(f"{place_of(function)} gives two results for one state, as if it", bool(time))
+    return first
+
+
+def refuse_draws(culprit: str, is_model: bool) -> None:
+    setting = "the model's noise_variance" if is_model else "the observations' variance"
+    raise InputError(
+        f"{culprit} draws random numbers, which a filter can neither seed nor allow for; "
+        f"leave the noise out, and give it as {setting}"
+    )
+
+
+class _Callback:
+    def __init__(self, owner: Any, name: str, takes_time: bool) -> None:
+        self.owner, self.name, self.takes_time = weakref.ref(owner), name, takes_time
+        self.calls = 0
+
+    def __call__(self, state: Array, time: float, size: int) -> Array:
+        self.calls += 1
+        # A draw may begin late in a run. Looking for one costs at most a call in sixteen.
+        call = call_twice if self.calls % 16 == 0 else call_checked
+        function = getattr(self.owner(), self.name)
+        return call(function, size, state.copy(), *[time] * self.takes_time)
+
+
+# Compiled code holds only a key of this table, so that it can be cached.
+_callbacks: dict[int, _Callback] = {}
+
+
+def handle_of(owner: Any, name: str, takes_time: bool) -> float:
+    """What tells `call_back` to call this attribute of an object, for as long as that exists."""
+    handle = hash((id(owner), name)) % 2**52  # exact as a float
+    if handle not in _callbacks:
+        _callbacks[handle] = _Callback(owner, name, takes_time)
+        weakref.finalize(owner, _callbacks.pop, handle)
+    return float(handle)
+
+
+def _run_callback(handle: int, states: Array, time: float, results: Array) -> None:
+    # An exception cannot cross compiled code. NaN ends the loop, after which it is raised.
+    results[:] = np.nan
+    if interrupted_by:
+        return
+    try:
+        for column in np.flatnonzero(np.isfinite(states).all(axis=0)):
+            results[:, column] = _callbacks[handle](states[:, column], time, len(results))
+    except BaseException as error:
+        interrupted_by.append(error)
+
+
+@callable_alone
+def call_back(parameters: Array, states: Array, time: float, results: Array) -> None:
+    """Fill each column of results by the Python callback whose handle is the last parameter."""
+    handle = int(parameters[-1])
+    with numba.objmode():
+        _run_callback(handle, states, time, results)

@@ -1,0 +1,140 @@
+"""One of Kalmanac's modules as a table of its top-level definitions and of what each one uses."""
+
+import ast
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from kalmanac.core.keys.sources import PACKAGE, source_of
+from kalmanac.core.keys.wording import without_wording
+
+# Stands for the statements that act on import without defining a name.
+EFFECTS = "<effects>"
+
+
+class Definition(NamedTuple):
+    code: str  # without layout, comments or wording
+    uses: tuple[str, ...]  # dotted names, such as 'kalmanac.core.streams.Streams' or 'numpy.eye'
+
+
+class Module:
+    def __init__(self, name: str, source: bytes) -> None:
+        self.name = name
+        self.statements: dict[str, list[ast.stmt]] = {EFFECTS: []}
+        self.imports: dict[str, str] = {}
+        self._definitions: dict[str, Definition] = {}
+        for statement in ast.parse(source).body:
+            if isinstance(statement, ast.Import | ast.ImportFrom):
+                self.imports.update(_imported(statement))
+            elif isinstance(statement, ast.If) and ast.unparse(statement.test) == "TYPE_CHECKING":
+                self.imports.update(_imports_inside(statement))
+            elif not (
+                isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
+            ):
+                for defined in _names_defined(statement):
+                    self.statements.setdefault(defined, []).append(statement)
+
+    def definition(self, name: str) -> Definition:
+        if name not in self._definitions:
+            self._definitions[name] = self._analyse(name)
+        return self._definitions[name]
+
+    def variables(self) -> list[str]:
+        """The names that are assigned, rather than defined as functions or classes."""
+        return [
+            name
+            for name, statements in self.statements.items()
+            if any(isinstance(each, ast.Assign | ast.AnnAssign) for each in statements)
+        ]
+
+    def _analyse(self, name: str) -> Definition:
+        reader = _Reader()
+        reader.read([_stripped(statement) for statement in self.statements[name]])
+        uses: dict[str, None] = {}  # in order, so that it tells which name means what
+        for first, *rest in reader.chains:
+            own = f"{self.name}.{first}" if first in self.statements else None
+            for start in filter(None, (own, self.imports.get(first), reader.imports.get(first))):
+                uses[".".join([start, *rest])] = None
+        return Definition(" ".join(reader.tokens), tuple(uses))
+
+
+@cache
+def module_named(name: str) -> Module | None:
+    """Found without importing it."""
+    location = PACKAGE.parent.joinpath(*name.split("."))
+    for file in (Path(f"{location}.py"), location / "__init__.py"):
+        if file.is_file() and file.name in _names_in(file.parent):
+            return Module(name, source_of(file))
+    return None
+
+
+@cache
+def _names_in(folder: Path) -> set[str]:
+    """Some file systems ignore case, and would take the class Kalman for the module kalman."""
+    return {file.name for file in folder.iterdir()}
+
+
+# One statement can define several names, and must be stripped only once.
+_stripped = cache(without_wording)
+
+
+class _Reader:
+    """Spells out a tree, and notes its imports and its chains of attributes, such as a.b.c."""
+
+    def __init__(self) -> None:
+        self.tokens: list[str] = []
+        self.chains: list[list[str]] = []
+        self.imports: dict[str, str] = {}
+
+    def read(self, node: Any) -> None:
+        if isinstance(node, list):
+            self.tokens.append(f"[{len(node)}")
+            for item in node:
+                self.read(item)
+        elif not isinstance(node, ast.AST):
+            self.tokens.append(repr(node))
+        elif isinstance(node, ast.Name | ast.Attribute) and (chain := _chain(node)):
+            self.tokens.append(".".join(chain))
+            self.chains.append(chain)
+        else:
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                self.imports.update(_imported(node))
+            self.tokens.append(f"({type(node).__name__}")
+            for field in node._fields:
+                self.read(getattr(node, field, None))
+
+
+def _chain(node: ast.expr) -> list[str] | None:
+    if isinstance(node, ast.Attribute):
+        start = _chain(node.value)
+        return start and [*start, node.attr]
+    return [node.id] if isinstance(node, ast.Name) else None
+
+
+def _imported(statement: ast.Import | ast.ImportFrom) -> Iterator[tuple[str, str]]:
+    for alias in statement.names:
+        if isinstance(statement, ast.ImportFrom):
+            yield alias.asname or alias.name, f"{statement.module}.{alias.name}"
+        else:
+            top = alias.name.partition(".")[0]
+            yield (alias.asname, alias.name) if alias.asname else (top, top)
+
+
+def _imports_inside(statement: ast.stmt) -> Iterator[tuple[str, str]]:
+    for node in ast.walk(statement):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            yield from _imported(node)
+
+
+def _names_defined(statement: ast.stmt) -> list[str]:
+    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+        # numba finds an overload by the function that it stands in for, and not by its own name.
+        called = (each.func for each in statement.decorator_list if isinstance(each, ast.Call))
+        is_overload = any("overload" in ast.unparse(each) for each in called)
+        return [statement.name, EFFECTS] if is_overload else [statement.name]
+    if isinstance(statement, ast.Assign | ast.AnnAssign):
+        targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+        flat = [t for each in targets for t in getattr(each, "elts", [each])]
+        return [target.id if isinstance(target, ast.Name) else EFFECTS for target in flat]
+    return [EFFECTS]

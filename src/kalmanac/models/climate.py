@@ -1,0 +1,57 @@
+"""A model's climate: the states of one long run, and their mean and covariance."""
+
+import io
+from contextlib import nullcontext
+
+import numpy as np
+from filelock import FileLock
+
+from kalmanac.compiler.cache_files import cache_folder, read_checked, write_checked
+from kalmanac.core.fingerprint import digest, fingerprint
+from kalmanac.core.plugins import key_of
+from kalmanac.core.records import Array
+from kalmanac.core.streams import Streams
+from kalmanac.core.versions import numerical_versions
+from kalmanac.models.base import Model
+from kalmanac.models.paths import follow_path
+
+_RUNS_KEPT = 2
+_runs: dict[tuple[str, float, int], Array] = {}
+
+
+def long_run(model: Model, interval: float, count: int) -> Array:
+    """States (time, component) of the model's own climate, the same at every call.
+
+    Its stream drives nothing else, so it is independent of every truth.
+    """
+    key = key_of(model)
+    if key is None:
+        return _run(model, interval, count)
+    if (key, interval, count) not in _runs:
+        if len(_runs) == _RUNS_KEPT:
+            del _runs[next(iter(_runs))]
+        _runs[key, interval, count] = _run(model, interval, count)
+    return _runs[key, interval, count]
+
+
+def climate_moments(model: Model, interval: float, count: int) -> tuple[Array, Array]:
+    """The mean and covariance of a long run, kept on disk so that a sweep's jobs share one."""
+    key = key_of(model)
+    code = fingerprint(f"{__name__}.climate_moments"), numerical_versions()
+    folder = cache_folder(digest([key, interval, count, code])) if key else None
+    with FileLock(folder / "lock") if folder else nullcontext():
+        if folder and (stored := read_checked(folder / "climate")):
+            stacked = np.load(io.BytesIO(stored))
+            return stacked[0], stacked[1:]
+        states = _run(model, interval, count)
+        stacked = np.vstack([states.mean(axis=0), np.atleast_2d(np.cov(states.T))])
+        if folder:
+            np.save(content := io.BytesIO(), stacked)
+            write_checked(folder / "climate", content.getvalue())
+    return stacked[0], stacked[1:]
+
+
+def _run(model: Model, interval: float, count: int) -> Array:
+    random, times = Streams(seed=0).named("climate"), np.arange(count + 1.0) * interval
+    realised = model.realise(0, times[-1])
+    return follow_path(realised, realised.initial_state(random), times, random)[1:]
