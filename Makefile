@@ -4,7 +4,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -rs
 CODE := src scripts tests benchmarks examples
 
-.PHONY: all env quick test test-all test-browser test-slurm lint format benchmark pins
+.PHONY: all env quick test test-slow test-all test-browser test-slurm lint format benchmark pins
 
 all: env
 	$(BIN)/snakemake --cores $(CORES)
@@ -35,8 +35,10 @@ lint: env
 test: lint
 	$(PYTEST) -m 'not slow'
 
-test-all: lint
-	$(PYTEST)
+test-slow: env
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 test-browser: env
 	CI=true $(BIN)/pytest tests/papers/test_report.py

@@ -159,7 +159,11 @@ def test_every_function_that_a_point_runs_is_in_its_key(tmp_path):
         roots = [point.parameters[role]["class"].replace(":", ".") for role in roles]
         roots.append(f"{stage_module(point.stage, point.parameters)}.compute")
         covered = {f"{module.name}.{name}" for module, name in hashing.reached_from(*roots)}
-        written = [(module, code) for module, code in ran if "<" not in code.co_filename + code.co_qualname[0]]
+        written = [
+            (module, code)
+            for module, code in ran
+            if "<" not in code.co_filename + code.co_qualname[0]
+        ]
         names = {f"{module}.{code.co_qualname.partition('.')[0]}" for module, code in written}
         ours = {name for name in names if name.startswith("kalmanac.")}
         assert len(ours) > 10

@@ -214,6 +214,7 @@ def test_comments_layout_and_unused_code_do_not_count():
             "f()",
             "line 6",
         ),
+        ("from ruamel.yaml import YAML", "YAML().load(Path('p.txt'))", "ruamel"),
         ("import os", "float(os.environ.get('K', 1))", "os.environ"),
         ("from os import environ", "float(environ.get('K', 1))", "os.environ"),
         ("import time as clock", "0 * clock.time()", "time.time"),

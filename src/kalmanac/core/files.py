@@ -1,11 +1,13 @@
 """Our own files: written so that a failure never leaves half of one, and tables as CSV."""
 
 import csv
+import hashlib
 import io
 import math
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -66,3 +68,15 @@ def _cell(value: Any) -> Any:
         except ValueError:
             return f"'{value}"
     return value
+
+
+def hash_file(file: Path) -> str:
+    """Its content is read again only if the system has seen a change, which no date can hide."""
+    status = file.stat()
+    return _hash_of_version(file.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+
+
+@lru_cache(maxsize=1024)
+def _hash_of_version(file: Path, *version: int) -> str:
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()

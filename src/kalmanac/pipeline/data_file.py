@@ -1,6 +1,5 @@
 """The file of an experiment's measurements, as its stored point refers to it."""
 
-import hashlib
 import logging
 import os
 from functools import lru_cache
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from kalmanac.core.errors import InputError
+from kalmanac.core.files import hash_file
 from kalmanac.core.limits import check_limit
 from kalmanac.core.text_files import shown_path
 from kalmanac.data.measurements import Measurements, Reading
@@ -50,14 +50,6 @@ def _hash(file: Path) -> str:
         if not file.is_file():
             raise InputError(f"{shown_path(file)}: is not a regular file")
         check_limit("FILE_GB", status.st_size / 1e9, f"{shown_path(file)}: ")
-        return _hash_of_version(
-            file.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size
-        )
+        return hash_file(file)
     except OSError as error:
         raise InputError(f"{shown_path(file)}: cannot be read: {error.strerror}") from None
-
-
-@lru_cache(maxsize=8)
-def _hash_of_version(file: Path, *version: int) -> str:
-    with file.open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()

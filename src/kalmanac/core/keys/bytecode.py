@@ -4,9 +4,10 @@ import dis
 import hashlib
 from bisect import bisect_left
 from functools import lru_cache
-from types import CodeType
+from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
+MISSING = "<missing>"
 _IDLE = ("NOP", "EXTENDED_ARG", "RESUME", "NOT_TAKEN")
 _FROM_GLOBALS = ("LOAD_GLOBAL", "LOAD_NAME")
 _ATTRIBUTE = ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR")
@@ -28,6 +29,16 @@ class Import(NamedTuple):
     names: tuple[str, ...] | None
     level: int
     attributes: tuple[str, ...]
+
+    def result_in(self, function: FunctionType) -> Any:
+        do_import = function.__builtins__["__import__"]  # type: ignore[attr-defined]
+        try:
+            value = do_import(self.module, function.__globals__, None, self.names, self.level)
+            for name in self.attributes:
+                value = getattr(value, name)
+        except Exception:  # the function will meet the same error, if it ever gets there
+            return MISSING
+        return value
 
 
 class Summary(NamedTuple):
@@ -51,6 +62,16 @@ def summarise(code: CodeType) -> Summary:
         summary.attributes.update(inner.attributes | summary.attributes)
         summary.globals_set.update(inner.globals_set)
     return summary._replace(key=hashlib.sha256(repr(_spelled(code, steps)).encode()).hexdigest())
+
+
+def closure_of(function: FunctionType) -> dict[str, Any]:
+    values = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            values[name] = cell.cell_contents
+        except ValueError:  # not yet assigned
+            values[name] = MISSING
+    return values
 
 
 def _spelled(code: CodeType, steps: list[dis.Instruction]) -> list[Any]:

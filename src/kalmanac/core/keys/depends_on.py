@@ -1,15 +1,14 @@
 """The files that a user's code says it reads, in a `depends_on` list."""
 
 import glob
-import hashlib
 import os
 from collections.abc import Iterator
-from functools import lru_cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 from kalmanac.core.errors import InputError
+from kalmanac.core.files import hash_file
 from kalmanac.core.keys.libraries import is_users_file
 
 
@@ -52,14 +51,3 @@ def _files(start: Path, entry: Path) -> Iterator[Path]:
     for match in sorted(start / each for each in matches):
         inside = sorted(match.rglob("*")) if match.is_dir() else [match]
         yield from (file for file in inside if file.is_file() and file.suffix != ".pyc")
-
-
-def hash_file(file: Path) -> str:
-    status = file.stat()
-    return _hash_of_version(file, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
-
-
-@lru_cache(maxsize=1024)
-def _hash_of_version(file: Path, *version: int) -> str:
-    with file.open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()

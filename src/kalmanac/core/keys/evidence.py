@@ -11,7 +11,6 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple, get_args
@@ -20,14 +19,13 @@ import numpy as np
 
 from kalmanac.core.fingerprint import fingerprint, name_of
 from kalmanac.core.keys import libraries
-from kalmanac.core.keys.bytecode import Import, summarise
-from kalmanac.core.keys.contents import PLAIN, contents_of
+from kalmanac.core.keys.bytecode import MISSING, closure_of, summarise
+from kalmanac.core.keys.contents import PLAIN, contents_of, is_numbas, parts_of
 from kalmanac.core.text_files import shown_path
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _DRAWING_MODULES = ("numpy.random", "random")
 _IMMUTABLE_TYPE = 1 << 8  # the flag of a class that is written in C
-_MISSING = "<missing>"
 
 
 class Evidence(NamedTuple):
@@ -168,7 +166,7 @@ class _Walk:
                 self.values([name, self.library_name(value) or value])
 
     def function(self, function: FunctionType) -> None:
-        code, closure = function.__code__, _closure(function)
+        code, closure = function.__code__, closure_of(function)
         home = function.__globals__.get("__name__", "")
         module = sys.modules.get(home)
         if module and vars(module) is function.__globals__ and self.is_closed(module):
@@ -187,12 +185,15 @@ class _Walk:
             ):
                 self.value(default, is_named=True)
             self.values([list(function.__kwdefaults__ or ()), vars(function)])
-        variables = [*closure.items(), *((i.variable, _do(i, function)) for i in summary.imports)]
+        variables = [
+            *closure.items(),
+            *((i.variable, i.result_in(function)) for i in summary.imports),
+        ]
         scope = function.__builtins__ | function.__globals__  # type: ignore[attr-defined]
         for (first, *attributes), is_global, line in summary.uses:
             meanings = [value for name, value in variables if name == first]
             with self.at(code, line):
-                for value in meanings + [scope.get(first, _MISSING)] * is_global:
+                for value in meanings + [scope.get(first, MISSING)] * is_global:
                     self.follow(value, attributes)
         for name, line in summary.attributes.items():
             with self.at(code, line):
@@ -208,7 +209,7 @@ class _Walk:
         """Of a module, only the attribute that the code takes counts."""
         while attributes and isinstance(value, ModuleType):
             module, name, attributes = value, attributes[0], attributes[1:]
-            value = getattr(module, name, _MISSING)
+            value = getattr(module, name, MISSING)
             if self.is_closed(module) and not isinstance(value, ModuleType):
                 dotted = f"{module.__name__}.{name}"
                 if not all(map(libraries.is_self_contained, (module.__name__, dotted))):
@@ -253,8 +254,11 @@ class _Walk:
             self.doubts.update((doubt, None) for member in members for doubt in member.doubts)
         else:
             self.add(library)
+            if is_numbas(value):  # its code is frozen into ours, even if a library brought it
+                home = libraries.package_of(str(_attribute(value, "__module__")))
+                self.opened |= set() if libraries.is_known(home) else {home}
             try:
-                parts = contents_of(value) or self.parts_of(value, library)
+                parts = contents_of(value) or parts_of(value, library)
             except RecursionError:
                 raise
             except Exception:  # any class may refuse in its own way
@@ -264,37 +268,6 @@ class _Walk:
                 self.doubt(f"holds a {library or kind.__name__}, whose contents cannot be seen")
             else:
                 self.values(parts)
-
-    def parts_of(self, value: Any, library: str | None) -> list[Any] | None:
-        """What an object wraps, or else what pickle would store of it."""
-        if library and library.startswith("numba."):
-            if library.startswith("numba.core.typ"):
-                return [str(value)]
-            self.opened.add(libraries.package_of(value.py_func.__module__))
-            self.opened.discard("kalmanac")
-            return [value.py_func]
-        if isinstance(value, np.ufunc):
-            return None if "vectorized" in value.__name__ else [value.__name__]
-        if isinstance(value, np.vectorize):
-            return [value.pyfunc, value.otypes, value.excluded, value.signature]
-        if isinstance(value, property):
-            return [value.fget]
-        if isinstance(value, cached_property):
-            return [value.func]
-        if isinstance(value, classmethod | staticmethod):
-            return [value.__func__]
-        if library == "functools._lru_cache_wrapper":
-            return [value.__wrapped__]
-        if callable(value) and hasattr(value, "__self__"):
-            if isinstance(value.__self__, ModuleType):  # compiled, and no library's
-                return None
-            return [value.__self__, getattr(value, "__func__", value.__name__)]
-        if library and not libraries.is_self_contained(library):
-            return None
-        reduced = value.__reduce_ex__(4)
-        if isinstance(reduced, str):
-            return [reduced]
-        return [*reduced[1:3], *(list(items or ()) for items in reduced[3:5])]
 
     def attributes_of(self, owner: Any) -> None:
         held = vars(owner) | (getattr(owner, "__pydantic_private__", None) or {})
@@ -312,25 +285,3 @@ def _attribute(value: Any, name: str) -> Any:
         return getattr(value, name, None)
     except Exception:
         return None
-
-
-def _closure(function: FunctionType) -> dict[str, Any]:
-    values = {}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        try:
-            values[name] = cell.cell_contents
-        except ValueError:  # not yet assigned
-            values[name] = _MISSING
-    return values
-
-
-def _do(wanted: Import, function: FunctionType) -> Any:
-    """What an import inside a function would give."""
-    do_import = function.__builtins__["__import__"]  # type: ignore[attr-defined]
-    try:
-        value = do_import(wanted.module, function.__globals__, None, wanted.names, wanted.level)
-        for name in wanted.attributes:
-            value = getattr(value, name)
-    except Exception:  # the function will meet the same error, if it ever gets there
-        return _MISSING
-    return value

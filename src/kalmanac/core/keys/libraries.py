@@ -16,11 +16,11 @@ _STANDARD = Path(sysconfig.get_path("stdlib")).resolve()
 _SELF_CONTAINED = frozenset(
     """
     abc argparse array ast bisect builtins calendar cmath collections configparser contextlib copy
-    copyreg csv dataclasses datetime decimal enum fractions functools genericpath heapq itertools
+    copyreg csv dataclasses datetime decimal enum fractions functools heapq itertools
     json math ntpath numbers operator pathlib pickle posixpath random re reprlib statistics string
-    struct textwrap tomllib types typing typing_extensions zoneinfo
+    hashlib struct textwrap tomllib types typing typing_extensions unicodedata zlib zoneinfo
     annotated_types attr cftime dateutil kalmanac mpmath numba numpy pandas pydantic pydantic_core
-    ruamel scipy sympy xarray yaml
+    scipy sympy xarray yaml
     logging matplotlib pprint tqdm warnings
     """.split()  # noqa: SIM905 (the last row only shows things)
 )
@@ -29,8 +29,9 @@ _HARMLESS = ("time.sleep", "sys.stdout", "sys.stderr", "sys.float_info", "sys.ma
 _LOOKING_OUTSIDE = (
     *(f"builtins.{name}" for name in ("open", "eval", "exec", "globals", "input", "__import__")),
     *(f"numpy.{name}" for name in ("load", "genfromtxt", "fromfile", "fromregex", "ctypeslib")),
-    *("numpy.memmap", "scipy.io", "scipy.datasets", "scipy.sparse._matrix_io", "genericpath."),
+    *("numpy.memmap", "scipy.io", "scipy.datasets", "scipy.sparse._matrix_io"),
     *("pandas.read_", "pandas.io", "pandas.HDFStore", "pandas.ExcelFile", "xarray.backends"),
+    *("numpy.lib.format", "numpy.lib._format", "numpy.lib.npyio", "argparse.ArgumentParser"),
     *("matplotlib.pyplot.imread", "matplotlib.image", "kalmanac.api.read_observations"),
 )
 # Methods that look outside, of an object whose kind cannot be told from the code.
