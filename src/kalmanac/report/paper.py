@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 from kalmanac.report.verdicts import Kind
 
@@ -62,6 +62,7 @@ class Product:
     text: str  # the caption, or the claim in our words
     make: Callable[..., Any]
     needs: Sequence["Design | ModelOf | Product"]
+    source: Literal["paper", "ours"] = "paper"  # whose claim it is
 
     @property
     def function(self) -> Callable[..., Any]:
@@ -129,9 +130,14 @@ def figure(number: str, caption: str, *needs: Need) -> Declaration:
     return lambda make: Product("figure", number, caption, make, needs)
 
 
-def claim(place: str, statement: str, *needs: Need) -> Declaration:
-    """Declare a function that returns a `Finding` on what the paper says at that place."""
-    return lambda make: Product("claim", place, statement, make, needs)
+def claim(
+    place: str, statement: str, *needs: Need, source: Literal["paper", "ours"] = "paper"
+) -> Declaration:
+    """Declare a function that returns a `Finding` on what the paper says in that section.
+
+    A finding of our own has the source "ours", and stays out of the paper's tally.
+    """
+    return lambda make: Product("claim", place, statement, make, needs, source)
 
 
 def study(*needs: Need) -> Declaration:

@@ -101,6 +101,14 @@ class Runs:
     def by(self, key: str) -> list[tuple[Any, "Runs"]]:
         return [(value, self.where(**{key: value})) for value in self.values(key)]
 
+    def samples(self, key: str, score: Score, **settings: Any) -> tuple[Array, Array]:
+        """A setting's values, and a score at each as (value, replicate), for paired comparisons."""
+        groups = self.where(**settings).by(key)
+        if not groups:
+            self.one(**settings)
+        scores = [score(group.one(**settings).scores) for _, group in groups]
+        return np.array([value for value, _ in groups], dtype=float), np.array(scores)
+
     def curve(self, key: str, score: Score, **settings: Any) -> tuple[Array, Array]:
         """A setting's values, and a score's median over the replicates at each."""
         groups = self.where(**settings).by(key)

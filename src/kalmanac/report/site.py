@@ -14,6 +14,7 @@ from kalmanac.report.verdicts import (
     DIFFERS,
     FAILS,
     HOLDS,
+    INCONCLUSIVE,
     NOT_COMPARABLE,
     PARTLY,
     REPRODUCED,
@@ -23,7 +24,7 @@ from kalmanac.report.verdicts import (
 )
 
 ENTRY_VERDICTS = (REPRODUCED, CLOSE, DIFFERS, NOT_COMPARABLE)
-CLAIM_VERDICTS = (HOLDS, PARTLY, FAILS, NOT_COMPARABLE)
+CLAIM_VERDICTS = (HOLDS, PARTLY, INCONCLUSIVE, FAILS, NOT_COMPARABLE)
 _MOST_ROWS = 2000
 _SHOWN_SCORES = (
     "likelihood_rank",
@@ -63,7 +64,7 @@ class PaperPage:
 
     @property
     def claim_counts(self) -> Counter[str]:
-        return Counter(row["verdict"] for row in self.claims)
+        return Counter(row["verdict"] for row in self.claims if row["source"] == "paper")
 
     def convention_finding(self) -> dict[str, Any] | None:
         """How many entries are met only as published, and the one that moves the most."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from kalmanac.core.files import csv_text, read_csv
 from kalmanac.report.results import NotComparableError, Runs, Score
-from kalmanac.report.verdicts import NOT_COMPARABLE, Kind, Spread, judge, spread_of
+from kalmanac.report.verdicts import NOT_COMPARABLE, REPRODUCED, Kind, Spread, judge, spread_of
 
 Row = dict[str, str]
 _UNKNOWN = Spread(math.nan, math.nan, math.nan)
@@ -26,6 +26,8 @@ class Entry:
     edits: Sequence[str] = ()
     remark: str = ""  # goes with the entry wherever it shows
     more: Mapping[str, float] = field(default_factory=dict)  # further columns of the CSV
+    fitted: bool = False  # a convention was chosen because it meets this entry
+    discriminating: bool = False  # it is reproduced, and no other filter would have been
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ class Table:
                 **_rounded(ours=entry.ours.median, low=entry.ours.low, high=entry.ours.high),
                 **_rounded(standard=entry.standard),
                 "verdict": entry.verdict,
+                "fitted": str(entry.fitted).lower(),
+                "discriminating": str(entry.discriminating).lower(),
                 **_rounded(**entry.more),
                 "diverged": entry.diverged,
                 "standard_diverged": entry.standard_diverged,
@@ -94,14 +98,31 @@ def compare(
     as_published: Runs,
     standard: Runs,
     kind: Kind = "magnitude",
+    *,
+    fitted: bool = False,
     **settings: object,
 ) -> Entry:
-    """The entry for one published value, from the runs that have these settings."""
+    """The entry for one published value, from the runs that have these settings.
+
+    The other filters that `as_published` holds at these settings decide if it is discriminating.
+    """
     ours, diverged, edits = _measure(as_published, score, settings)
     usual, standard_diverged, standard_edits = _measure(standard, score, settings)
     verdict = NOT_COMPARABLE if edits else judge(row["published"], ours, kind)
     edits += [f"{key} (standard)" for key in standard_edits if key not in edits]
-    return Entry(row, ours, usual.median, verdict, diverged, standard_diverged, edits)
+    others = _other_filters(as_published, score, settings) if verdict == REPRODUCED else []
+    alone = bool(others) and all(judge(row["published"], o, kind) != REPRODUCED for o in others)
+    counts = diverged, standard_diverged
+    return Entry(
+        row, ours, usual.median, verdict, *counts, edits, fitted=fitted, discriminating=alone
+    )
+
+
+def _other_filters(runs: Runs, score: Score, settings: Mapping[str, object]) -> list[Spread]:
+    shared = {key: value for key, value in settings.items() if key != "filter"}
+    label = runs.one(**settings).setting("filter")
+    others = (run for run in runs.where(**shared) if run.setting("filter") != label)
+    return [spread_of(score(run.scores)) for run in others]
 
 
 def _measure(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 REPRODUCED, CLOSE, DIFFERS = "reproduced", "close", "differs"
-HOLDS, PARTLY, FAILS = "holds", "partly", "fails"
+HOLDS, PARTLY, FAILS, INCONCLUSIVE = "holds", "partly", "fails", "inconclusive"
 NOT_COMPARABLE = "not comparable"
 
 Kind = Literal["magnitude", "correlation", "index"]
@@ -35,12 +35,15 @@ def printed_unit(published: str) -> float:
 
 
 def judge(published: str, ours: Spread, kind: Kind = "magnitude") -> str:
-    """A published entry is one random realisation, so it is held against our whole spread."""
+    """A published entry is one random realisation, so it is held against our whole spread.
+
+    The spread is widened by half a unit of the last printed digit, which rounding may have hidden.
+    """
     value, unit = float(published), printed_unit(published) * (1 + 1e-9)
     distance = abs(value - ours.median)
     if kind == "index":
         return REPRODUCED if distance == 0 else DIFFERS
-    if ours.low - unit <= value <= ours.high + unit:
+    if ours.low - unit / 2 <= value <= ours.high + unit / 2:
         return REPRODUCED
     tolerance = 0.02 if kind == "correlation" else max(0.15 * abs(ours.median), 2 * unit)
     return CLOSE if distance <= tolerance < np.inf else DIFFERS
@@ -51,9 +54,30 @@ class Finding:
     verdict: str
     evidence: str
 
+    def noting(self, remark: str) -> "Finding":
+        """The same verdict, with a further sentence of evidence."""
+        return Finding(self.verdict, f"{self.evidence} {remark}".strip())
+
+
+def all_of(*parts: Finding) -> Finding:
+    """A claim that says several things. Each is judged alone, so that none hides among the rest."""
+    verdicts = {part.verdict for part in parts}
+    if not verdicts or NOT_COMPARABLE in verdicts:
+        verdict = NOT_COMPARABLE
+    elif PARTLY in verdicts or {HOLDS, FAILS} <= verdicts:
+        verdict = PARTLY
+    else:
+        verdict = next(each for each in (FAILS, INCONCLUSIVE, HOLDS) if each in verdicts)
+    mixed = len(verdicts) > 1
+    texts = (f"[{part.verdict}] " * mixed + part.evidence for part in parts)
+    return Finding(verdict, " ".join(texts))
+
 
 def weigh(cases: Iterable[ArrayLike], of_what: str, remark: str = "") -> Finding:
-    """One rule for every claim: it holds if true in 95% of its cases, and fails under half."""
+    """For facts that need no interval: a claim holds if true in 95% of them, and fails under half.
+
+    Scores that vary from truth to truth are judged by `kalmanac.report.comparisons`.
+    """
     outcomes = np.concatenate([np.empty(0), *map(np.ravel, cases)]).astype(bool)
     if outcomes.size == 0:
         return Finding(NOT_COMPARABLE, f"The configuration has no {of_what}.")

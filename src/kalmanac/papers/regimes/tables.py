@@ -39,8 +39,9 @@ _LOST_TRACK = (
 
 def _entry(row: Row, as_published: Runs, standard: Runs) -> Entry:
     psi, mu, nu = (float(row[key]) for key in ("psi", "mu", "nu"))
+    cell = {"filter": row["filter"], "variance": psi, "noise_variance": mu, "extra_noise": nu}
     entry = compare(
-        row, index(psi), as_published, standard, variance=psi, noise_variance=mu, extra_noise=nu
+        row, index(psi), as_published, standard, "magnitude", fitted=row["table"] == "1", **cell
     )
     if row["table"] == "1":
         return replace(entry, remark=RECONSTRUCTION)
@@ -49,8 +50,7 @@ def _entry(row: Row, as_published: Runs, standard: Runs) -> Entry:
 
 def _indices(number: str, as_published: Runs, standard: Runs) -> Table:
     rows = published_rows(__file__, number)
-    both = [runs.where(filter=rows[0]["filter"]) for runs in (as_published, standard)]
-    entries = [_entry(row, *both) for row in rows]
+    entries = [_entry(row, as_published, standard) for row in rows]
     notes = [_CONVENTIONS]
     if any(entry.verdict == DIFFERS and not entry.remark for entry in entries):
         notes.append(_NO_SWITCH if rows[0]["system"] == "double_well" else _LOST_TRACK)

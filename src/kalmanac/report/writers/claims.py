@@ -15,9 +15,9 @@ def write(order: Order) -> None:
     rows = []
     for claim in map(find_product, order["task"]["products"]):
         finding = _evaluate(claim, order["task"]["models"])
-        name = claim.function.__name__
-        rows.append([claim.paper, name, claim.name, claim.text, finding.verdict, finding.evidence])
-    header = ["paper", "claim", "place", "statement", "verdict", "evidence"]
+        about = [claim.paper, claim.function.__name__, claim.source, claim.name, claim.text]
+        rows.append([*about, finding.verdict, finding.evidence])
+    header = ["paper", "claim", "source", "place", "statement", "verdict", "evidence"]
     write_whole(Path(order["files"][0]), csv_text(header, rows))
 
 

@@ -8,6 +8,7 @@ from kalmanac.pipeline.worker import Order, log
 from kalmanac.report.tables import Row
 
 _VALUES = ["published", "ours", "low", "high", "standard", "verdict", "remark"]
+_VALUES += ["fitted", "discriminating"]
 
 
 def write(order: Order) -> None:
@@ -31,7 +32,7 @@ def write(order: Order) -> None:
             "%s: entries: %s; claims: %s",
             paper,
             _tally([row for owner, row in entries if owner == paper]),
-            _tally([row for row in claims if row["paper"] == paper]),
+            _tally([row for row in claims if row["paper"] == paper and row["source"] == "paper"]),
         )
 
 
