@@ -6,14 +6,15 @@ seed: 1
 experiments:
   # ---- slow_fast: Gershgorin and Majda (2008) ----
 
-  # Tables 4.1-4.4 as published: noise-free observations, and the hybrid linear filter.
+  # Tables 4.1-4.4 as published: noise-free observations, and a linear filter that shares the gain
+  # of the nonlinear one.
   slow_fast_tables: &slow_fast
     model: {name: slow_fast_triad}
     observations: {type: 1, noise_free: true}
     prior: {mean: 0, variance: 0.5, time: 0}
     filters:
       nonlinear: {name: exact_moment}
-      linear: {name: "kalmanac.papers.slow_fast.hybrid:HybridLinear", compare_with: nonlinear}
+      linear: {name: "kalmanac.papers.slow_fast.shared_gain:SharedGainLinear", compare_with: nonlinear}
     cycles: 10000
     replicates: 100
     keep: skill
@@ -29,10 +30,11 @@ experiments:
       nonlinear: {name: exact_moment}
       linear: {name: kalman, model: {a0: 0}}
 
-  # Figures 4.1-4.4: the start of the tables' first replicate.
+  # Figures 4.1-4.4. The truth is recorded finely enough to draw its fast wave.
   slow_fast_trajectories:
     <<: *slow_fast
     cycles: 200
+    truth_interval: 0.01
     replicates: 1
     keep: series
 
@@ -43,27 +45,47 @@ experiments:
     observations: {variance: 0.002, noise_free: true}
     filters:
       linear: {name: kalman}
-    replicates: 1
+    replicates: 10
     sweep:
-      observations.interval: {from: 0.02, to: 2, step: 0.02}
+      # Far enough to see both flanks of the peak at three fast periods.
+      observations.interval: &three_periods {from: 0.02, to: 2.06, step: 0.02}
       observations.type: [1, 2, 3]
 
   # Figures 4.6, 4.7 and 4.11-4.14.
   slow_fast_interval:
     <<: *slow_fast
-    replicates: 1
+    replicates: 10
     sweep:
-      observations.interval: {from: 0.02, to: 2, step: 0.02}
+      observations.interval: *three_periods
       observations.variance: [0.002, 0.256, 2.048]
       observations.type: [1, 2, 3]
 
   # Figures 4.8-4.10 and 4.15-4.18.
   slow_fast_variance:
     <<: *slow_fast
-    replicates: 1
+    replicates: 20
     sweep:
       observations.interval: [0.13, 0.63, 1.43]
       observations.variance: {from: 0.002, to: 2.048, count: 21, spacing: log}
+      observations.type: [1, 2, 3]
+
+  # The limits of long intervals (sections 4.5 and 4.7). Each is a quarter of a fast period past
+  # a whole one, so that the peaks of poor observability stay out of the trend.
+  slow_fast_long:
+    <<: *slow_fast
+    replicates: 10
+    sweep:
+      observations.interval: [0.16, 0.79, 1.41, 2.04, 2.67, 3.3, 3.93, 4.56, 5.18, 5.81, 6.44, 39.74, 79.95]
+      observations.variance: [0.002, 0.256, 2.048]
+      observations.type: [1, 2, 3]
+
+  # The limit of a vanishing variance (section 4.6).
+  slow_fast_precise:
+    <<: *slow_fast
+    replicates: 10
+    sweep:
+      observations.interval: [0.13, 0.63, 1.43]
+      observations.variance: [2e-6, 2e-5]
       observations.type: [1, 2, 3]
 
   # ---- fast_forcing: Gershgorin and Majda (2010) ----
@@ -88,16 +110,16 @@ experiments:
     <<: *fast_forcing
     observations: {type: 1}
 
-  # Figures 3.1-3.4: the tables' first replicate.
+  # Figures 3.1-3.4 show the one of these replicates that has the median error, as does 3.7.
   fast_forcing_trajectories:
     <<: *fast_forcing
-    replicates: 1
+    replicates: 21
     keep: series
 
   # Figure 3.7.
   fast_forcing_envelopes:
     <<: *fast_forcing
-    replicates: 1
+    replicates: 21
     keep: series
     sweep:
       observations.interval: [1.6, 2.0]
@@ -109,10 +131,10 @@ experiments:
     <<: *fast_forcing
     observations: {variance: 0.3, noise_free: true}
     duration: 5000
-    replicates: 1
+    replicates: 8
     sweep:
       model.burst_amplitude: [15, 50]
-      observations.interval: {from: 0.05, to: 2, step: 0.05}
+      observations.interval: {from: 0.05, to: 2.05, step: 0.05}
       observations.type: [1, 2, 3]
 
   # Figure 3.6, and ours on the Rice mean.

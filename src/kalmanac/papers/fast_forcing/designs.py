@@ -27,7 +27,10 @@ ENVELOPES = Design(
     "fast_forcing_envelopes", _AS_PUBLISHED, _FILTERS, (*_SWEPT, "observations.type")
 )
 AMPLITUDE = replace(
-    ENVELOPES, experiment="fast_forcing_amplitude", settings=_AS_PUBLISHED | {"duration": 5000}
+    ENVELOPES,
+    experiment="fast_forcing_amplitude",
+    settings=_AS_PUBLISHED | {"duration": 5000},
+    replicates=8,
 )
 INTERVAL = replace(
     AMPLITUDE,

@@ -19,7 +19,7 @@ _SWEPT = ("observations.interval", "observations.variance")
 TABLES = Design(
     "slow_fast_tables",
     _AS_PUBLISHED,
-    {"nonlinear": _NONLINEAR, "linear": {"filter.name": "hybrid_linear"}},
+    {"nonlinear": _NONLINEAR, "linear": {"filter.name": "shared_gain_linear"}},
     _SWEPT,
     replicates=20,
 )
@@ -34,12 +34,15 @@ TRAJECTORIES = replace(
     TABLES, experiment="slow_fast_trajectories", varied=(*_SWEPT, "cycles"), replicates=1
 )
 INTERVAL = replace(
-    TABLES, experiment="slow_fast_interval", varied=(*_SWEPT, "observations.type"), replicates=1
+    TABLES, experiment="slow_fast_interval", varied=(*_SWEPT, "observations.type"), replicates=8
 )
 VARIANCE = replace(INTERVAL, experiment="slow_fast_variance")
+LONG = replace(INTERVAL, experiment="slow_fast_long")
+PRECISE = replace(INTERVAL, experiment="slow_fast_precise")
 OBSERVABILITY = Design(
     "slow_fast_observability",
     _AS_PUBLISHED | {"model.a0": 0, "observations.variance": 0.002},
     {"linear": {"filter.name": "kalman"}},
     ("observations.interval", "observations.type"),
+    replicates=8,
 )

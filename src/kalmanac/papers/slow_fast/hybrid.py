@@ -1,7 +1,7 @@
-"""The filter that fits the paper's "linear" entries.
+"""Another filter that meets the "linear" entries of Tables 4.3 and 4.4.
 
-The text sets a0 = 0 in the forecast of both the mean and the covariance. Tables 4.3 and 4.4
-are met only if the covariance keeps the true a0. That is our inference from the fit.
+It misses the crossovers of section 4.7, and with precise observations it has outbursts that the
+paper does not report. `shared_gain.py` holds the one that fits the figures too.
 """
 
 from collections.abc import Callable
@@ -12,25 +12,17 @@ import numpy as np
 
 from kalmanac.compiler.routines import Routine, compiled
 from kalmanac.compiler.views import matrix_at
-from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
 from kalmanac.filters.base import Problem
-from kalmanac.filters.gaussian.cycle import GaussianFilter
-from kalmanac.models.base import Model
 from kalmanac.models.slow_fast_triad import SlowFastTriad
 from kalmanac.numerics.linear_algebra import copy_into
-from kalmanac.observations.network import Network
+from kalmanac.papers.slow_fast.shared_gain import TriadFilter
 
 
-class HybridLinear(GaussianFilter[SlowFastTriad]):
+class HybridLinear(TriadFilter):
     """The linearised triad's forecast mean, with the nonlinear triad's forecast covariance."""
 
     name: ClassVar[str] = "hybrid_linear"
-
-    def check(self, model: Model, network: Network) -> None:
-        super().check(model, network)
-        if not isinstance(model, SlowFastTriad):
-            raise InputError(f"{self.name} works only on {SlowFastTriad.name}, not {model.name}")
 
     def forecast_routine(self, problem: Problem[SlowFastTriad]) -> Routine:
         exact = problem.model.moments_routine()
