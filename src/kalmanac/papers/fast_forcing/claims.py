@@ -1,34 +1,47 @@
 """What the paper's text says, in our words, and whether our results bear it out."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from kalmanac.core.records import Array
 from kalmanac.papers.fast_forcing.designs import (
     AMPLITUDE,
+    ENVELOPE_SETTINGS,
     INTERVAL,
     TABLES,
-    TABLES_STANDARD,
     VARIANCE,
 )
 from kalmanac.papers.fast_forcing.studies import moments, skewness
 from kalmanac.papers.slow_fast.checks import (
-    has_peak,
-    ordered_by_type,
-    weigh_by_filter,
+    ALIKE,
+    FILTERS,
+    INTERVAL_AXIS,
+    MUCH,
+    TYPE_AXIS,
+    VARIANCE_AXIS,
+    VISIBLE,
+    alike,
+    for_both_filters,
+    gather,
+    grows,
+    peak_heights,
+    peaks,
+    smaller,
+    steps,
     within_errors,
 )
-from kalmanac.papers.slow_fast.measures import fast_period, rmse
+from kalmanac.papers.slow_fast.measures import MODES, rmse, size_of
+from kalmanac.report.comparisons import difference, ratio
 from kalmanac.report.paper import claim
 from kalmanac.report.results import Arrays, Runs
-from kalmanac.report.verdicts import Finding, weigh
+from kalmanac.report.verdicts import FAILS, HOLDS, Finding, all_of, weigh
+
+_QUANTITIES = (*MODES, "amplitude")
 
 
-def _curves(runs: Runs, panels: str, along: str, mode: str, label: str) -> Iterator[Array]:
-    for _, group in runs.by(panels):
-        for _, of_kind in group.by("type"):
-            yield of_kind.curve(along, rmse(mode), filter=label)[1]
+def _both(runs: Runs, quantity: str, **chosen: object) -> tuple[Array, Array]:
+    """The exact-moment filter's errors, and the linear filter's."""
+    exact, linear = (gather(runs, rmse(quantity), filter=label, **chosen) for label in FILTERS)
+    return exact, linear
 
 
 @claim("section 2.5", "The exact forced moments agree with Monte Carlo.", moments)
@@ -45,112 +58,162 @@ def bursts_sustain_skewness(sampled: Arrays) -> Finding:
     return weigh([forced > 0.2, unforced < 0.2], "runs (limit 0.2 in the second half)", remark)
 
 
+@claim("section 3.4", "A longer interval or a larger variance raises both modes' errors.", TABLES)
+def poorer_observations_raise_the_errors(runs: Runs) -> Finding:
+    errors = np.array([gather(runs, rmse(mode)) for mode in MODES])
+    return all_of(
+        *(
+            ratio(*steps(errors, axis)).above(1, f"each {name} over the one before", slack=VISIBLE)
+            for axis, name in ((INTERVAL_AXIS, "interval"), (VARIANCE_AXIS, "variance"))
+        )
+    )
+
+
+@claim("section 3.4", "The linear filter does as well as the other on the slow mode.", TABLES)
+def linear_filter_matches_on_the_slow_mode(runs: Runs) -> Finding:
+    exact, linear = _both(runs, "u1")
+    exact_cell, linear_cell = _both(runs, "u1", interval=1, variance=0.1)
+    return alike(linear, exact, "linear over exact-moment filter, in Table 3.2").noting(
+        f"At interval 1 and variance 0.1 it is {ratio(linear_cell, exact_cell)}, and at most 1.05 "
+        f"on {np.mean(linear_cell <= 1.05 * exact_cell):.0%} of the truths. The paper has one."
+    )
+
+
+@claim("section 3.4", "The linear filter does clearly worse on the fast mode.", TABLES)
+def linear_filter_loses_on_the_fast_mode(runs: Runs) -> Finding:
+    exact, linear = _both(runs, "u2")
+    return ratio(linear, exact).above(ALIKE, "linear over exact-moment filter, in Table 3.3")
+
+
+def _amplitude_errors_at(runs: Runs, settings: list[dict[str, float]]) -> tuple[Array, Array]:
+    exact, linear = zip(*(_both(runs, "amplitude", **each) for each in settings), strict=True)
+    return np.array(exact), np.array(linear)
+
+
 @claim(
     "section 3.4",
-    "With sparse, poor observations the linear filter estimates the amplitude better.",
+    "With sparse or poor observations the linear filter estimates the amplitude better.",
     TABLES,
-    TABLES_STANDARD,
 )
-def linear_filter_wins_on_amplitude(as_published: Runs, standard: Runs) -> Finding:
-    def linear_wins(runs: Runs, estimate: str) -> Array:
-        # The three cells of Table 3.4 in which the paper's linear filter wins.
-        points = [runs.where(interval=t, variance=r) for t, r in ((1, 1), (0.1, 10), (1, 10))]
-        exact, linear = (
-            np.array([rmse(estimate)(point.one(filter=label).scores) for point in points])
-            for label in ("nonlinear", "linear")
-        )
-        return np.asarray(np.mean(linear < exact, axis=1))
+def linear_filter_wins_on_amplitude(runs: Runs) -> Finding:
+    cells = [{"interval": t, "variance": r} for t, r in ((1, 1), (0.1, 10), (1, 10))]
+    exact, linear = _amplitude_errors_at(runs, cells)
+    return smaller(linear, exact, "linear over exact-moment filter, in Table 3.4's bold cells")
 
-    modulus, rice = (
-        np.concatenate([linear_wins(runs, estimate) for runs in (as_published, standard)])
-        for estimate in ("amplitude", "rice_amplitude")
+
+@claim(
+    "sections 1, 3.4",
+    "With frequent, precise observations the exact-moment filter estimates the amplitude better.",
+    TABLES,
+)
+def exact_filter_wins_on_amplitude(runs: Runs) -> Finding:
+    cells = [{"interval": t, "variance": r} for t, r in ((0.1, 0.1), (0.1, 1), (1, 0.1))]
+    exact, linear = _amplitude_errors_at(runs, cells)
+    return smaller(exact, linear, "exact-moment over linear filter, in Table 3.4's other cells")
+
+
+@claim("sections 3.5, 4", "For types 1 and 2 the slow error peaks at whole fast periods.", INTERVAL)
+def forced_error_peaks_where_unobservable(runs: Runs) -> Finding:
+    return for_both_filters(
+        lambda label, name: peaks(peak_heights(runs, rmse("u1"), filter=label, type=(1, 2)), name)
     )
-    remark = (
-        f"By the modulus of the mean it wins in {modulus.min():.0%} to {modulus.max():.0%} of "
-        f"replicates; by the Rice mean, in at most {rice.max():.1%}."
+
+
+def _types_are_ordered(runs: Runs) -> Finding:
+    """Without what the text itself calls equal: types 2 and 3 on the fast mode, and all three on
+    the linear filter's amplitude."""
+    slow = steps(gather(runs, rmse("u1"), type=(1, 2, 3)), TYPE_AXIS)
+    fast, amplitude = (
+        (gather(runs, score, type=(2, 3), **chosen), gather(runs, score, type=1, **chosen))
+        for score, chosen in ((rmse("u2"), {}), (rmse("amplitude"), {"filter": "nonlinear"}))
     )
-    return weigh([modulus > 0.5], "cells and conventions (in most replicates)", remark)
+    return all_of(
+        smaller(*slow, "on u1, each type over the one before"),
+        smaller(*fast, "on u2, types 2 and 3 over type 1"),
+        smaller(*amplitude, "the same on the exact-moment filter's amplitude"),
+    )
+
+
+@claim("section 3.5", "At each interval, type 3 has the least error and type 1 the most.", INTERVAL)
+def types_are_ordered(runs: Runs) -> Finding:
+    return _types_are_ordered(runs)
+
+
+@claim(
+    "sections 3.5, 4", "Types 2 and 3 filter the fast mode about equally well.", INTERVAL, VARIANCE
+)
+def types_2_and_3_are_alike(*sweeps: Runs) -> Finding:
+    return all_of(
+        *(
+            alike(
+                gather(runs, rmse("u2"), type=3),
+                gather(runs, rmse("u2"), type=2),
+                f"type 3 over type 2, in Figure {number}",
+            )
+            for runs, number in zip(sweeps, ("3.5", "3.8"), strict=True)
+        )
+    )
 
 
 @claim(
     "section 3.5",
-    "Where it leads on the amplitude, the linear filter is the better choice of filter.",
-    AMPLITUDE,
+    "On long paths the exact-moment filter is much better than the linear one, on u1 and on u2.",
+    INTERVAL,
 )
-def lead_survives_a_fair_estimate(runs: Runs) -> Finding:
-    exact, linear, rice = (
-        np.concatenate(list(_curves(runs, "variance", "interval", mode, label)))
-        for mode, label in (
-            ("amplitude", "nonlinear"),
-            ("amplitude", "linear"),
-            ("rice_amplitude", "nonlinear"),
-        )
-    )
-    leads = linear < exact
-    if not leads.any():
-        return weigh([], "point at which the linear filter leads")
-    remark = (
-        f"There the median RMSE is {np.median(exact[leads]):.2f} for the exact-moment filter's "
-        f"modulus, {np.median(linear[leads]):.2f} for the linear filter's, and "
-        f"{np.median(rice[leads]):.2f} for the exact-moment filter's Rice mean."
-    )
-    return weigh(
-        [(linear < rice)[leads]], "such points of Figure 3.6, against the Rice mean", remark
-    )
-
-
-@claim("section 3.5", "The exact-moment filter beats the linear one on u1 and on u2.", INTERVAL)
 def exact_filter_wins_on_the_modes(runs: Runs) -> Finding:
-    def wins(mode: str) -> Array:
-        exact, linear = (
-            np.array(list(_curves(runs, "burst_amplitude", "interval", mode, label)))
-            for label in ("nonlinear", "linear")
+    def judge(mode: str) -> Finding:
+        exact, linear = _both(runs, mode)
+        overall = (each.reshape(-1, each.shape[-1]).mean(axis=0) for each in (linear, exact))
+        return all_of(
+            ratio(linear, exact).above(1, f"linear over exact-moment on {mode}", slack=VISIBLE),
+            ratio(*overall).above(MUCH, "the same for their means over Figure 3.5"),
         )
-        return np.asarray(exact < linear, dtype=float)
 
-    slow, fast = wins("u1"), wins("u2")
-    return weigh([slow, fast], "points", f"On u1 in {slow.mean():.0%}, on u2 in {fast.mean():.0%}.")
+    return all_of(*map(judge, MODES))
 
 
-@claim("section 3.5", "For types 1 and 2 the error peaks where observability is lost.", INTERVAL)
-def forced_error_peaks_where_unobservable(runs: Runs) -> Finding:
-    cases = (
-        has_peak(
-            *group.curve("interval", rmse("u1"), filter=label, type=kind), at, fast_period(runs)
-        )
-        for _, group in runs.by("burst_amplitude")
-        for label in ("nonlinear", "linear")
-        for kind in (1, 2)
-        for at in (1, 2, 3)
+@claim(
+    "section 3.5",
+    "With type 1 and moderate bursts, the two filters' amplitude errors cross as the interval "
+    "grows.",
+    INTERVAL,
+)
+def amplitude_errors_cross(runs: Runs) -> Finding:
+    short, long = (
+        _both(runs, "amplitude", type=1, burst_amplitude=15, interval=t) for t in (0.05, 2)
     )
-    return weigh(cases, "strengths, filters, types and periods, on u1")
+    return all_of(
+        ratio(*short).below(1, "exact-moment over linear filter at interval 0.05"),
+        ratio(*long).above(1, "at interval 2"),
+    )
 
 
-@claim("section 3.5", "Type 3 gives the smallest error, and type 1 the largest.", INTERVAL)
-def types_are_ordered(runs: Runs) -> Finding:
-    cases = {
-        label: [
-            ordered_by_type(group.where(filter=label), "interval", rmse(mode))
-            for _, group in runs.by("burst_amplitude")
-            for mode in ("u1", "u2", "amplitude")
-        ]
-        for label in ("nonlinear", "linear")
-    }
-    return weigh_by_filter(cases, "points, quantities and filters")
-
-
-@claim("section 3.5", "Types 2 and 3 filter the fast mode about equally well.", INTERVAL)
-def types_2_and_3_are_alike(runs: Runs) -> Finding:
-    def errors(kind: int) -> Array:
-        chosen = runs.where(type=kind)
-        curves = (
-            _curves(chosen, "burst_amplitude", "interval", "u2", f) for f in ("nonlinear", "linear")
+@claim("section 3.5", "Both filters have larger errors under the strong bursts.", INTERVAL)
+def strong_bursts_raise_the_errors(runs: Runs) -> Finding:
+    def judge(quantity: str) -> Finding:
+        moderate, strong = (
+            gather(runs, rmse(quantity), burst_amplitude=size).mean(axis=INTERVAL_AXIS)
+            for size in (15, 50)
         )
-        return np.array([curve for of_filter in curves for curve in of_filter])
+        of_what = f"mean error of {quantity} at B = 50 over 15, by filter and type"
+        return ratio(strong, moderate).above(1, of_what, slack=VISIBLE)
 
-    ratios = errors(3) / errors(2)
-    remark = f"The median ratio of their errors is {np.median(ratios):.2f}."
-    return weigh([np.abs(ratios - 1) < 0.15], "points (within 15%)", remark)
+    return all_of(*map(judge, _QUANTITIES))
+
+
+@claim("section 3.5", "The exact-moment filter stays stable under the strong bursts.", INTERVAL)
+def exact_filter_is_stable(runs: Runs) -> Finding:
+    errors, sizes = (
+        [gather(runs, score(mode), filter="nonlinear", burst_amplitude=50) for mode in MODES]
+        for score in (rmse, size_of)
+    )
+    # The worst run decides, since one lost run is what instability means.
+    shares = np.divide(errors, sizes)
+    return Finding(
+        HOLDS if shares.max() < 1 else FAILS,
+        "No run should do worse than the time mean would. The largest error in "
+        f"{errors[0].size} runs is {shares.max():.2f} of its mode's standard deviation.",
+    )
 
 
 @claim(
@@ -159,20 +222,97 @@ def types_2_and_3_are_alike(runs: Runs) -> Finding:
     AMPLITUDE,
 )
 def linear_amplitude_error_is_constant(runs: Runs) -> Finding:
-    errors = np.concatenate(list(_curves(runs, "variance", "interval", "amplitude", "linear")))
-    remark = f"It runs from {errors.min():.2f} to {errors.max():.2f}."
-    cases = np.abs(errors / np.median(errors) - 1) < 0.15
-    return weigh([cases], "points (within 15% of the median)", remark)
+    exact, linear = (each.reshape(-1, each.shape[-1]) for each in _both(runs, "amplitude"))
+    ranges = [
+        f"{each.mean(axis=1).min():.2f} to {each.mean(axis=1).max():.2f}"
+        for each in (linear, exact)
+    ]
+    return alike(
+        linear, np.median(linear, axis=0), "each point of Figure 3.6 over the median"
+    ).noting(f"It runs from {ranges[0]}, and the exact-moment filter's from {ranges[1]}.")
+
+
+@claim(
+    "section 3.5",
+    "The exact-moment filter's amplitude error grows with the interval and the variance, and "
+    "with fewer observations.",
+    AMPLITUDE,
+)
+def exact_amplitude_error_grows(runs: Runs) -> Finding:
+    errors, _ = _both(runs, "amplitude")
+    # Intervals one fast period apart leave out the peaks, which the text describes apart.
+    apart, _ = _both(runs, "amplitude", interval=(0.2, 0.8, 1.4, 2))
+    return all_of(
+        ratio(*steps(apart, INTERVAL_AXIS)).above(
+            1, "from one fast period to the next", slack=VISIBLE
+        ),
+        ratio(*steps(errors, VARIANCE_AXIS)).above(
+            1, "from one variance to the next", slack=VISIBLE
+        ),
+        smaller(*steps(errors, TYPE_AXIS), "from one type to the next"),
+    )
+
+
+@claim(
+    "sections 3.5, 4",
+    "With every type, the linear filter estimates the amplitude better once the interval and the "
+    "variance are large enough.",
+    AMPLITUDE,
+)
+def linear_filter_leads_with_every_type(runs: Runs) -> Finding:
+    exact, linear = _both(runs, "amplitude", interval=2, variance=2.1)
+    exact_shown, linear_shown = _amplitude_errors_at(runs, ENVELOPE_SETTINGS)
+    return all_of(
+        smaller(linear, exact, "linear over exact-moment filter at interval 2 and variance 2.1"),
+        smaller(linear_shown, exact_shown, "at the three settings of Figure 3.7"),
+    )
 
 
 @claim("section 3.5", "Every error grows with the observation variance.", VARIANCE)
 def forced_error_grows_with_variance(runs: Runs) -> Finding:
-    cases = {
-        label: [
-            np.diff(curve) > 0
-            for mode in ("u1", "u2", "amplitude")
-            for curve in _curves(runs, "burst_amplitude", "variance", mode, label)
-        ]
-        for label in ("nonlinear", "linear")
-    }
-    return weigh_by_filter(cases, "steps of the variance")
+    return for_both_filters(
+        lambda label, name: grows(
+            np.array([gather(runs, rmse(each), filter=label) for each in _QUANTITIES]),
+            VARIANCE_AXIS,
+            name,
+        )
+    )
+
+
+@claim("section 3.5", "At each variance, type 3 has the least error and type 1 the most.", VARIANCE)
+def types_are_ordered_at_each_variance(runs: Runs) -> Finding:
+    return _types_are_ordered(runs)
+
+
+@claim("section 3.5", "The model error is much larger under the strong bursts.", VARIANCE)
+def strong_bursts_raise_the_model_error(runs: Runs) -> Finding:
+    def model_errors(size: float) -> list[Array]:
+        pairs = (_both(runs, mode, burst_amplitude=size) for mode in MODES)
+        return [(linear - exact).mean(axis=VARIANCE_AXIS) for exact, linear in pairs]
+
+    of_what = (
+        f"mean gap between the filters at B = 50 less {MUCH} times that at 15, by mode and type"
+    )
+    return difference(model_errors(50), MUCH * np.array(model_errors(15))).above(0, of_what)
+
+
+@claim(
+    "section 3.5",
+    "The linear filter's lead on the amplitude comes from taking the modulus of the mean. If both "
+    "filters give the mean of the modulus (the Rice mean), the exact-moment filter is ahead.",
+    AMPLITUDE,
+    source="ours",
+)
+def rice_mean_reverses_the_lead(runs: Runs) -> Finding:
+    exact, linear = _both(runs, "amplitude")
+    leads = linear.mean(axis=-1) < exact.mean(axis=-1)
+    exact_rice, linear_rice = (each[leads] for each in _both(runs, "rice_amplitude"))
+    of_what = "exact-moment over linear filter's Rice mean, where Figure 3.6 has the linear ahead"
+    finding = smaller(exact_rice, linear_rice, of_what)
+    if not leads.any():
+        return finding
+    return finding.noting(
+        f"Their median errors there are {np.median(exact_rice):.2f} and "
+        f"{np.median(linear_rice):.2f}; by the modulus of the mean, "
+        f"{np.median(exact[leads]):.2f} and {np.median(linear[leads]):.2f}."
+    )

@@ -26,6 +26,11 @@ TRAJECTORIES = replace(TABLES, experiment="fast_forcing_trajectories", replicate
 ENVELOPES = Design(
     "fast_forcing_envelopes", _AS_PUBLISHED, _FILTERS, (*_SWEPT, "observations.type")
 )
+ENVELOPE_SETTINGS = [
+    {"type": 1, "variance": 0.9, "interval": 1.6},
+    {"type": 1, "variance": 2.1, "interval": 1.6},
+    {"type": 3, "variance": 2.1, "interval": 2.0},
+]
 AMPLITUDE = replace(
     ENVELOPES,
     experiment="fast_forcing_amplitude",

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 from kalmanac.report.paper import Design
 
+SMALL, MODERATE, LARGE = THREE_VARIANCES = (0.002, 0.256, 2.048)  # of Figures 4.6 and 4.7
+
 _STANDARD = {
     "model.name": "slow_fast_triad",
     "observations.type": 1,

@@ -1,22 +1,28 @@
 """The linear theory, evaluated at the points of the experiments."""
 
-from functools import cache, partial
+from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
-from kalmanac.core.records import Record, Variable, coordinate
+from kalmanac.core.records import Array, Record, Variable, coordinate
+from kalmanac.core.streams import Streams, replicate_streams
+from kalmanac.filters.gaussian.kalman import Kalman
+from kalmanac.filters.prior import Prior
 from kalmanac.models.slow_fast_triad import SlowFastTriad
-from kalmanac.papers.slow_fast.designs import INTERVAL, OBSERVABILITY, VARIANCE
+from kalmanac.papers.slow_fast.designs import INTERVAL, LONG, OBSERVABILITY, TABLES, VARIANCE
 from kalmanac.papers.slow_fast.linear_theory import (
     filter_mean_signal,
     mean_signal,
     observability_determinant,
 )
-from kalmanac.papers.slow_fast.statistics import real_parts
+from kalmanac.papers.slow_fast.statistics import INITIAL, real_parts
 from kalmanac.report.paper import ModelOf, study
-from kalmanac.report.results import Runs
+from kalmanac.report.results import Runs, ScoredRun
 from kalmanac.scoring.error_sums import sum_errors
 from kalmanac.scoring.scores import scores_from
+from kalmanac.steps.assimilation import run_filter
+from kalmanac.steps.observing import Observing, observe_truth
 
 
 @study(OBSERVABILITY, ModelOf(OBSERVABILITY))
@@ -31,28 +37,50 @@ def observability(runs: Runs, model: SlowFastTriad, seed: int) -> Record:
     }
 
 
-def _mean_model_error(runs: Runs, model: SlowFastTriad) -> Record:
-    """For each run, in its order: how the mean signal and its linear estimate correlate."""
-    signal_at = cache(partial(mean_signal, model))
-    correlations = []
-    for run in runs:
-        signal = signal_at(run.setting("interval"))
-        estimate = filter_mean_signal(model, signal, run.setting("type"), run.setting("variance"))
-        sums = sum_errors(estimate, signal, [0, signal["time"].data.size])
-        correlations.append(scores_from(sums, 0)["component_correlation"].data)
-    return {"correlation": Variable(("run", "component"), np.array(correlations))}
+def _mean_model_error(runs: Runs, model: SlowFastTriad, seed: int) -> Record:
+    """For each run of the linear filter: how the mean signal and its estimate correlate.
+
+    That depends on the initial mean, which the paper does not state. So each replicate starts
+    from the initial state of its own truth, and a verdict's interval covers that ignorance.
+    """
+    starts = [
+        Prior(mean=model.initial_state(each.named("start")).tolist(), covariance=INITIAL.covariance)
+        for each in replicate_streams(seed, runs.runs[0].scores["diverged"].size)
+    ]
+
+    @cache
+    def signals(interval: float) -> list[Record]:
+        return [mean_signal(model, interval, initial=start) for start in starts]
+
+    def correlations(run: ScoredRun) -> Iterator[Array]:
+        observing = run.setting("type"), run.setting("variance")
+        for start, signal in zip(starts, signals(run.setting("interval")), strict=True):
+            estimate = filter_mean_signal(model, signal, *observing, start)
+            sums = sum_errors(estimate, signal, [0, signal["time"].data.size])
+            yield scores_from(sums, 0)["component_correlation"].data
+
+    found = np.array([list(correlations(run)) for run in runs.where(filter="linear")])
+    return {
+        "correlation": Variable(("run", "start", "component"), found.reshape(-1, len(starts), 3))
+    }
 
 
 @study(INTERVAL, ModelOf(INTERVAL))
 def mean_error_by_interval(runs: Runs, model: SlowFastTriad, seed: int) -> Record:
     """The mean model error at each run of the linear filter in the sweep of intervals."""
-    return _mean_model_error(runs.where(filter="linear"), model)
+    return _mean_model_error(runs, model, seed)
+
+
+@study(LONG, ModelOf(LONG))
+def mean_error_by_long_interval(runs: Runs, model: SlowFastTriad, seed: int) -> Record:
+    """The mean model error at each run of the linear filter in the sweep of long intervals."""
+    return _mean_model_error(runs, model, seed)
 
 
 @study(VARIANCE, ModelOf(VARIANCE))
 def mean_error_by_variance(runs: Runs, model: SlowFastTriad, seed: int) -> Record:
     """The mean model error at each run of the linear filter in the sweep of variances."""
-    return _mean_model_error(runs.where(filter="linear"), model)
+    return _mean_model_error(runs, model, seed)
 
 
 @study(ModelOf(VARIANCE))
@@ -62,9 +90,19 @@ def mean_error_in_time(model: SlowFastTriad, seed: int) -> Record:
     record = coordinate("time", signal["time"].data) | coordinate("fine_time", fine["time"].data)
     for name, series in real_parts(fine["state"].data, fine["covariance"].data).items():
         record[f"true_{name}"] = Variable(("fine_time",), series)
-    for kind in (1, 3):
-        estimate = filter_mean_signal(model, signal, kind, 2.048)
-        moments = estimate["analysis_mean"].data, estimate["analysis_covariance"].data
-        for name, series in real_parts(*moments).items():
-            record[f"type_{kind}_{name}"] = Variable(("time",), series)
+    estimate = filter_mean_signal(model, signal, 1, 2.048)
+    moments = estimate["analysis_mean"].data, estimate["analysis_covariance"].data
+    for name, series in real_parts(*moments).items():
+        record[f"filtered_{name}"] = Variable(("time",), series)
     return record
+
+
+@study(ModelOf(TABLES))
+def type_3_coupling(model: SlowFastTriad, seed: int) -> Record:
+    """The steady correlation of u1 and Re u2 in the analysis of a wholly linear filter."""
+    unused, observing = Streams(0), Observing(type=3, variance=0.1, noise_free=True)
+    observed = observe_truth(mean_signal(model, 1.43, 100), observing, model, unused)
+    estimate = run_filter(model.linearised(), Kalman(covariances=True), observed, INITIAL, unused)
+    steady = estimate["analysis_covariance"].data[-1]
+    correlation = steady[0, 1] / np.sqrt(steady[0, 0] * steady[1, 1])
+    return {"correlation": Variable((), np.array(correlation))}

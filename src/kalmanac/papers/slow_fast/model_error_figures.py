@@ -35,7 +35,7 @@ def mean_signal_in_time(series: Arrays) -> Figure:
         )
         look = style.CIRCLES | {"color": style.VERMILION, "markersize": 4}
         panel.plot(
-            series["time"], series[f"type_1_{name}"], **look, label="linear filter's analysis"
+            series["time"], series[f"filtered_{name}"], **look, label="linear filter's analysis"
         )
         panel.set_ylabel(label)
     for panel in axes[-1]:

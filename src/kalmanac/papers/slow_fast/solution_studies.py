@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kalmanac.core.records import Array, Record, Variable
-from kalmanac.core.streams import Streams
+from kalmanac.core.records import Array, Record, Variable, coordinate
+from kalmanac.core.streams import Streams, replicate_streams
 from kalmanac.models.slow_fast_triad import SlowFastTriad
 from kalmanac.papers.slow_fast.designs import TABLES
-from kalmanac.papers.slow_fast.statistics import exact_and_sampled
+from kalmanac.papers.slow_fast.statistics import exact_and_sampled, sampled_statistics
 from kalmanac.report.paper import ModelOf, study
 
 STRONG_DAMPING = {"gamma1": 1.0, "gamma2": 1.5, "sigma1": 1.0, "sigma2": 1.0}
 PAPER_STEP, FINE_STEP = 1e-3, 2e-5
 _SHOWN = 1000  # times kept of each path
+_PATH_LENGTHS = (5, 20)  # under strong and weak damping
+_REPEATS = 8
 
 
 def _both_regimes(
@@ -62,7 +64,45 @@ def paths(model: SlowFastTriad, seed: int) -> Record:
             **{name: Variable(("step", "mode"), path) for name, path in solutions.items()},
         }
 
-    return _both_regimes(model, (5, 20), compute)
+    return _both_regimes(model, _PATH_LENGTHS, compute)
+
+
+@study(ModelOf(TABLES))
+def convergence(model: SlowFastTriad, seed: int) -> Record:
+    """Euler-Maruyama's RMS misfit relative to the exact path, at the paper's step and finer."""
+    steps, finest = PAPER_STEP / np.array([1, 2, 4]), PAPER_STEP / 100
+
+    def misfits(regime: SlowFastTriad, duration: float, streams: Streams) -> Array:
+        shape = (3, round(duration / finest))
+        noise = np.sqrt(finest) * streams.named("convergence").standard_normal(shape)
+        exact = _path(regime, noise, finest, exact=True)
+        numerical = [
+            _path(regime, noise.reshape(3, -1, round(step / finest)).sum(2), step, exact=False)
+            for step in steps
+        ]
+        return np.asarray(np.linalg.norm(numerical - exact, axis=1) / np.linalg.norm(exact, axis=0))
+
+    def compute(regime: SlowFastTriad, duration: float) -> Record:
+        found = [misfits(regime, duration, each) for each in replicate_streams(seed, _REPEATS)]
+        return {"misfit": Variable(("step", "mode", "path"), np.stack(found, axis=-1))}
+
+    return _both_regimes(model, _PATH_LENGTHS, compute) | coordinate("step", steps)
+
+
+@study(ModelOf(TABLES))
+def late_shape(model: SlowFastTriad, seed: int) -> Record:
+    """The skewness and excess kurtosis of Re u2 after three decorrelation times."""
+
+    def compute(regime: SlowFastTriad, decorrelation_times: float) -> Record:
+        times = np.array([0, decorrelation_times / (regime.gamma2 or 1)])
+        ensembles = (
+            sampled_statistics(regime, times, each.named("monte carlo"))
+            for each in replicate_streams(seed, _REPEATS)
+        )
+        found = [[each["skewness"][-1], each["excess_kurtosis"][-1]] for each in ensembles]
+        return {"shape": Variable(("measure", "ensemble"), np.transpose(found))}
+
+    return _both_regimes(model, (3, 3), compute)
 
 
 def _path(model: SlowFastTriad, noise: Array, step: float, exact: bool) -> Array:

@@ -27,9 +27,11 @@ LABELS = {
 }
 
 
-def exact_moments(model: SlowFastTriad, times: Array) -> tuple[Array, Array]:
-    """The means (time, 3) and covariances (time, 3, 3) that follow from INITIAL at time 0."""
-    start = INITIAL.mean_vector(3), INITIAL.covariance_matrix(3)
+def exact_moments(
+    model: SlowFastTriad, times: Array, initial: Prior = INITIAL
+) -> tuple[Array, Array]:
+    """The means (time, 3) and covariances (time, 3, 3) that follow from a Gaussian at time 0."""
+    start = initial.mean_vector(3), initial.covariance_matrix(3)
     moments = [model.forecast_moments(*start, 0, time) for time in times]
     return np.array([mean for mean, _ in moments]), np.array([spread for _, spread in moments])
 

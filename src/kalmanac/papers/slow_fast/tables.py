@@ -10,9 +10,10 @@ _NOISE = (
     "As published, the observations are free of noise and r0 enters only the gain. "
     "Under the standard conventions they have the stated noise."
 )
-_HYBRID = (
-    "As published, the linear filter forecasts its mean with a0 = 0 but its covariance with "
-    "a0 = 1, which we inferred from the fit. The standard one has a0 = 0 in both, as in the text."
+_SHARED_GAIN = (
+    "As published, the linear filter forecasts its mean with a0 = 0, and corrects it with the "
+    "exact-moment filter's gain. We inferred that from these entries, so they count as fitted. "
+    "The standard one has a0 = 0 in its covariance too, as in the text."
 )
 
 
@@ -24,6 +25,7 @@ def _correlations(number: str, as_published: Runs, standard: Runs, *notes: str) 
             as_published,
             standard,
             kind="correlation",
+            fitted=row["filter"] == "linear",
             filter=row["filter"],
             variance=float(row["variance"]),
             interval=float(row["interval"]),
@@ -51,9 +53,9 @@ def fast_by_stage(as_published: Runs, standard: Runs) -> Table:
 
 @table("4.3", _FILTERS.format("the slow mode u1"), TABLES, TABLES_STANDARD)
 def slow_by_filter(as_published: Runs, standard: Runs) -> Table:
-    return _correlations("4.3", as_published, standard, _NOISE, _HYBRID)
+    return _correlations("4.3", as_published, standard, _NOISE, _SHARED_GAIN)
 
 
 @table("4.4", _FILTERS.format("the fast mode u2"), TABLES, TABLES_STANDARD)
 def fast_by_filter(as_published: Runs, standard: Runs) -> Table:
-    return _correlations("4.4", as_published, standard, _NOISE, _HYBRID)
+    return _correlations("4.4", as_published, standard, _NOISE, _SHARED_GAIN)
