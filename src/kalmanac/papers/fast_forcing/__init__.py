@@ -1,5 +1,6 @@
 """Gershgorin and Majda (2010): the slow-fast triad under bursts of fast forcing."""
 
+from kalmanac.papers.slow_fast import MARGINS
 from kalmanac.report.paper import Paper
 
 PAPER = Paper(
@@ -7,8 +8,9 @@ PAPER = Paper(
     title="Filtering a nonlinear slow-fast system with strong fast forcing",
     citation="B. Gershgorin and A. Majda, Communications in Mathematical Sciences, 2010",
     notes=(
-        "As published, observations are free of noise, and their variance enters only the gain."
-        " The linear filter has a0 = 0 throughout.",
+        "Observations are free of noise, and their variance enters only the gain, as eq. 3.3 has "
+        "it and the paper of 2008 explains. The linear filter has a0 = 0 throughout.",
+        MARGINS,
         "Bursts begin an exponential pause after the last one ends. Each replicate draws its "
         "own, and its filters know them.",
         "Eq. 2.21 lacks u10 in an exponent, and eq. A.1 lacks the b² before Var(u10). In eqs. "

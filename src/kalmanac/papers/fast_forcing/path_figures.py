@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from kalmanac.core.plugins import rebuild
 from kalmanac.core.records import Array
 from kalmanac.models.triad.amplitude import amplitude
-from kalmanac.papers.fast_forcing.designs import ENVELOPES, TRAJECTORIES
+from kalmanac.papers.fast_forcing.designs import ENVELOPE_SETTINGS, ENVELOPES, TRAJECTORIES
 from kalmanac.papers.fast_forcing.studies import moments, paths, skewness
 from kalmanac.papers.slow_fast.statistics import LABELS, MEMBERS
 from kalmanac.papers.slow_fast.trajectory_figures import EXACT_LOOK, LINEAR_LOOK
 from kalmanac.plots import style
 from kalmanac.report.paper import figure
-from kalmanac.report.results import Arrays, Runs, ScoredRun
+from kalmanac.report.results import Arrays, Runs
 
 _THIN = style.TRUTH | {"linewidth": 0.6}
 _VIEWS: dict[str, Callable[[Array], Array]] = {
@@ -35,8 +35,15 @@ def _over_forcing(rows: int, bursts: Array, end: float) -> tuple[Figure, Any]:
     return drawn, axes
 
 
-def _truth_and_bursts(run: ScoredRun) -> tuple[Arrays, Array]:
-    truth = run.series("truth")
+def _typical_replicate(runs: Runs) -> int:
+    """The one with the median error, taken over all the runs. Paths differ greatly in it."""
+    errors = np.mean([np.log(run.scores["rmse"]) for run in runs], axis=0)
+    return int(np.argsort(errors)[errors.size // 2])
+
+
+def _truth_and_bursts(runs: Runs, replicate: int) -> tuple[Arrays, Array]:
+    run = runs.runs[0]
+    truth = run.series("truth", replicate)
     model = rebuild(run.description["model"]).realise(int(truth["model_seed"]), truth["time"][-1])
     return truth, np.reshape(model.bursts, (-1, 3))
 
@@ -94,9 +101,14 @@ def forced_skewness(sampled: Arrays) -> Figure:
     return style.finish(drawn, axes)
 
 
-@figure("3.1", "The truth of the tables' first replicate, and its bursts.", TRAJECTORIES)
+@figure(
+    "3.1",
+    "A typical truth of the tables, and its bursts. Among the first replicates, it is the one on "
+    "which the filters have their median error.",
+    TRAJECTORIES,
+)
 def moderately_forced_truth(runs: Runs) -> Figure:
-    truth, bursts = _truth_and_bursts(runs.runs[0])
+    truth, bursts = _truth_and_bursts(runs, _typical_replicate(runs))
     drawn, axes = _over_forcing(3, bursts, truth["time"][-1])
     for (label, view), panel in zip(_VIEWS.items(), axes.flat, strict=False):
         panel.plot(truth["time"], view(truth["state"]), **_THIN)
@@ -104,49 +116,41 @@ def moderately_forced_truth(runs: Runs) -> Figure:
     return style.finish(drawn, axes)
 
 
-def _draw_filters(panel: Any, point: Runs, view: str, first: float, last: float) -> None:
+def _draw_filters(
+    panel: Any, point: Runs, replicate: int, view: str, span: tuple[float, float]
+) -> None:
     exact, linear = point.one(filter="nonlinear"), point.one(filter="linear")
-    sparse = exact.setting("interval") > 0.5
     curves = [
-        (exact.series("truth"), "state", "truth", style.TRUTH | {"linewidth": 0.8}),
-        (
-            exact.series("estimate"),
-            "analysis_mean",
-            "exact-moment filter",
-            EXACT_LOOK | {"marker": "o" * sparse},
-        ),
-        (
-            linear.series("estimate"),
-            "analysis_mean",
-            "linear filter",
-            LINEAR_LOOK | {"marker": "s" * sparse},
-        ),
+        (exact.series("truth", replicate), "state", "truth", style.TRUTH | {"linewidth": 0.8}),
+        (exact.series("estimate", replicate), "analysis_mean", "exact-moment filter", EXACT_LOOK),
+        (linear.series("estimate", replicate), "analysis_mean", "linear filter", LINEAR_LOOK),
     ]
     for series, name, label, look in curves:
-        if sparse and view == "Re $u_2$" and name != "state":
+        shown = (span[0] <= series["time"]) & (series["time"] <= span[1])
+        if exact.setting("interval") < 0.5:
+            look = look | {"markevery": []}  # too many to draw, but the legend keeps its marker
+        elif view == "Re $u_2$" and name != "state":
             look = look | {"ls": ""}  # lines between such sparse points would fake a slow wave
-        shown = (first <= series["time"]) & (series["time"] <= last)
-        panel.plot(
-            series["time"][shown], _VIEWS[view](series[name])[shown], **look, ms=3, label=label
-        )
+        panel.plot(series["time"][shown], _VIEWS[view](series[name])[shown], **look, label=label)
     title = rf"$\Delta t$ = {exact.setting('interval'):g}, $r^0$ = {exact.setting('variance'):g}"
     panel.set(title=f"type {exact.setting('type')}, {title}", ylabel=view)
 
 
 def _around_strongest_burst(runs: Runs, view: str) -> Figure:
-    _, bursts = _truth_and_bursts(runs.runs[0])
+    replicate = _typical_replicate(runs)
+    _, bursts = _truth_and_bursts(runs, replicate)
     onset = np.floor(bursts[np.abs(bursts[:, 2]).argmax(), 0]) if len(bursts) else 3
     variances, intervals = runs.values("variance"), runs.values("interval")
     drawn, axes = style.panels(len(variances), len(intervals), sharex=True, sharey=True)
     for (row, column), panel in np.ndenumerate(axes):
         point = runs.where(variance=variances[row], interval=intervals[column])
-        _draw_filters(panel, point, view, onset - 3, onset + 7)
+        _draw_filters(panel, point, replicate, view, (onset - 3, onset + 7))
         panel.set_xlabel("time $t$")
         panel.label_outer()
     return style.finish(drawn, axes)
 
 
-_CAPTION = "{} and both filters' analyses around the strongest burst of Figure 3.1, as published."
+_CAPTION = "{} and both filters' analyses around the strongest burst of Figure 3.1."
 
 
 @figure("3.2", _CAPTION.format("The slow mode"), TRAJECTORIES)
@@ -166,14 +170,14 @@ def fast_amplitude(runs: Runs) -> Figure:
 
 @figure(
     "3.7",
-    "The amplitude, and the modulus of each filter's mean, under sparse and poor observations.",
+    "The amplitude, and the modulus of each filter's mean, under sparse and poor observations. The "
+    "replicate is that with the median error.",
     ENVELOPES,
 )
 def envelopes(runs: Runs) -> Figure:
-    truth, bursts = _truth_and_bursts(runs.runs[0])
+    replicate = _typical_replicate(runs)
+    truth, bursts = _truth_and_bursts(runs, replicate)
     drawn, axes = _over_forcing(3, bursts, truth["time"][-1])
-    settings = (1, 0.9, 1.6), (1, 2.1, 1.6), (3, 2.1, 2.0)
-    for (kind, variance, interval), panel in zip(settings, axes.flat, strict=False):
-        point = runs.where(type=kind, variance=variance, interval=interval)
-        _draw_filters(panel, point, "$|u_2|$", 0, np.inf)
+    for settings, panel in zip(ENVELOPE_SETTINGS, axes.flat, strict=False):
+        _draw_filters(panel, runs.where(**settings), replicate, "$|u_2|$", (0, np.inf))
     return style.finish(drawn, axes)

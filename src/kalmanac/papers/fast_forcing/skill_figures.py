@@ -26,7 +26,10 @@ def _by_mode_and_strength(runs: Runs, along: str) -> Figure:
     return style.finish(drawn, axes, legend_columns=4 if along == "interval" else 3)
 
 
-_CAPTION = "Errors against the observation {}, for bursts of amplitude up to B, as published."
+_CAPTION = (
+    "Errors against the observation {}, for bursts of amplitude up to B, as medians over the "
+    "truths. Observations are free of noise."
+)
 
 
 @figure("3.5", _CAPTION.format("interval at variance 0.3"), INTERVAL)

@@ -107,7 +107,7 @@ def peak_heights(
         raise NotComparableError(f"the intervals do not reach from {span}")
     at, before, after = (
         np.apply_along_axis(
-            lambda curve, where=where: np.interp(where, intervals, curve),  # type: ignore[misc]
+            lambda curve, where=where: np.interp(where, intervals, curve),
             INTERVAL_AXIS,
             gather(runs, score, **chosen),
         )

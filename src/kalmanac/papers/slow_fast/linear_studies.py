@@ -16,7 +16,7 @@ from kalmanac.papers.slow_fast.linear_theory import (
     mean_signal,
     observability_determinant,
 )
-from kalmanac.papers.slow_fast.statistics import INITIAL, real_parts
+from kalmanac.papers.slow_fast.statistics import INITIAL, envelopes, real_parts
 from kalmanac.report.paper import ModelOf, study
 from kalmanac.report.results import Runs, ScoredRun
 from kalmanac.scoring.error_sums import sum_errors
@@ -90,6 +90,10 @@ def mean_error_in_time(model: SlowFastTriad, seed: int) -> Record:
     record = coordinate("time", signal["time"].data) | coordinate("fine_time", fine["time"].data)
     for name, series in real_parts(fine["state"].data, fine["covariance"].data).items():
         record[f"true_{name}"] = Variable(("fine_time",), series)
+    for name, series in envelopes(fine["state"].data, fine["covariance"].data).items():
+        record[f"envelope_{name}"] = Variable(("fine_time",), series)
+    for name, series in real_parts(signal["state"].data, signal["covariance"].data).items():
+        record[f"observed_{name}"] = Variable(("time",), series)
     estimate = filter_mean_signal(model, signal, 1, 2.048)
     moments = estimate["analysis_mean"].data, estimate["analysis_covariance"].data
     for name, series in real_parts(*moments).items():

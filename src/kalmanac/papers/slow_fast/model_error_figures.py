@@ -21,18 +21,20 @@ from kalmanac.report.results import Arrays, Runs
 @figure(
     "4.10",
     "The nonlinear model's exact mean and covariance, and the linear filter's when it observes "
-    "that mean. Type 1, interval 2, variance 2.048.",
+    "that mean. Type 1, interval 2, variance 2.048. A statistic that turns with the fast mode is "
+    "drawn as the band within which it oscillates.",
     mean_error_in_time,
 )
 def mean_signal_in_time(series: Arrays) -> Figure:
     drawn, axes = style.panels(3, 2, sharex=True)
     for (name, label), panel in zip(LABELS.items(), axes.flat, strict=True):
-        panel.plot(
-            series["fine_time"],
-            series[f"true_{name}"],
-            **style.TRUTH | {"linewidth": 0.7},
-            label="exact",
-        )
+        if (envelope := series.get(f"envelope_{name}")) is None:
+            panel.plot(series["fine_time"], series[f"true_{name}"], **style.TRUTH, label="exact")
+        else:
+            band = {"color": style.GREY, "alpha": 0.3, "lw": 0, "label": "its envelope"}
+            panel.fill_between(series["fine_time"], -envelope, envelope, **band)
+        dots = {"color": style.BLACK, "ms": 3, "label": "exact, when observed"}
+        panel.plot(series["time"], series[f"observed_{name}"], ".", **dots)
         look = style.CIRCLES | {"color": style.VERMILION, "markersize": 4}
         panel.plot(
             series["time"], series[f"filtered_{name}"], **look, label="linear filter's analysis"
@@ -55,11 +57,13 @@ def _along_paths(runs: Runs, along: str, mode: str) -> Figure:
 
 _MEAN = (
     "Mean model error of the {} mode against the observation {}: the correlation of the exact "
-    "mean with the linear filter's estimate of it, over 30 units of time. 1 is no error."
+    "mean with the linear filter's estimate of it, over 30 units of time. 1 is no error. Curves "
+    "are medians over initial means, which the paper does not state."
 )
 _PATHS = (
     "Model error of the {} mode against the observation {}: the correlation of the linear and "
-    "the exact-moment filter's analyses along one path, as published. 1 is no error."
+    "the exact-moment filter's analyses along a path. 1 is no error. Curves are medians over the "
+    "truths."
 )
 
 

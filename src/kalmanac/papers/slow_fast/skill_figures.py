@@ -22,7 +22,8 @@ from kalmanac.report.results import Arrays, Runs
 @figure(
     "4.5",
     "With a linear truth and no model error: the slow mode's error, and the inverse of the "
-    "observability determinant of type 1, which vanishes at every half period.",
+    "observability determinant of type 1. The determinant vanishes at every half period, so its "
+    "inverse has poles there, which are broad at whole periods and narrow between them.",
     OBSERVABILITY,
     observability,
 )
@@ -41,16 +42,18 @@ def _errors(runs: Runs, along: str, mode: str) -> Figure:
     return sweep_figure(runs, along, rmse(mode), f"RMSE of {SYMBOLS[mode]}", BOTH_FILTERS)
 
 
-_CAPTION = "The {} mode's error against the observation {}, for both filters, as published."
-_UNSTABLE = " With precise observations the hybrid linear filter is unstable near one period."
+_CAPTION = (
+    "The {} mode's error against the observation {}, for both filters, as medians over the truths. "
+    "Observations are free of noise, and the linear filter shares the other's gain."
+)
 
 
-@figure("4.6", _CAPTION.format("slow", "interval") + _UNSTABLE, INTERVAL)
+@figure("4.6", _CAPTION.format("slow", "interval"), INTERVAL)
 def slow_by_interval(runs: Runs) -> Figure:
     return _errors(runs, "interval", "u1")
 
 
-@figure("4.7", _CAPTION.format("fast", "interval") + _UNSTABLE, INTERVAL)
+@figure("4.7", _CAPTION.format("fast", "interval"), INTERVAL)
 def fast_by_interval(runs: Runs) -> Figure:
     return _errors(runs, "interval", "u2")
 

@@ -49,6 +49,16 @@ def real_parts(mean: Array, covariance: Array) -> dict[str, Array]:
     }
 
 
+def envelopes(mean: Array, covariance: Array) -> dict[str, Array]:
+    """The moduli of those statistics that turn with the fast mode."""
+    unequal = covariance[:, 1, 1] - covariance[:, 2, 2]
+    return {
+        "fast_mean": np.hypot(mean[:, 1], mean[:, 2]),
+        "cross_covariance": np.hypot(covariance[:, 0, 1], covariance[:, 0, 2]),
+        "pseudo_covariance": np.hypot(unequal, 2 * covariance[:, 1, 2]),
+    }
+
+
 def sampled_statistics(
     model: SlowFastTriad, times: Array, random: np.random.Generator
 ) -> dict[str, Array]:

@@ -3,31 +3,34 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from kalmanac.papers.slow_fast.designs import TRAJECTORIES
+from kalmanac.papers.slow_fast.measures import fast_period
 from kalmanac.plots import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Runs
 
-# The last 50 cycles, by when the prior is long forgotten.
-_SHOWN = slice(-50, None)
+# The end of each run is shown, by when the prior is long forgotten.
+_CYCLES_SHOWN = 50
+_FAST_TIME_SHOWN = 16  # about 25 fast periods; more could not be told apart
 
-EXACT_LOOK = {"color": style.BLUE, "ls": "--", "lw": 1.6}
-LINEAR_LOOK = {"color": style.VERMILION, "ls": "-.", "lw": 1}
+EXACT_LOOK = {"color": style.BLUE, "ls": "--", "lw": 1.6, "marker": "o", "ms": 3.5, "mfc": "none"}
+LINEAR_LOOK = {"color": style.VERMILION, "ls": "-.", "lw": 1, "marker": "s", "ms": 2}
 
 Curves = Callable[[Runs], list[tuple[Any, str, dict[str, Any]]]]
 
 
 def _stages(point: Runs) -> list[tuple[Any, str, dict[str, Any]]]:
     estimate = point.one(filter="nonlinear").series("estimate")
-    forecast = {"color": style.VERMILION, "linestyle": ":", "marker": "+", "ms": 4, "lw": 0.8}
+    forecast = {"color": style.VERMILION, "ls": ":", "marker": "+", "ms": 4, "lw": 0.8}
     return [
         (estimate["forecast_mean"], "forecast", forecast),
         (
             estimate["analysis_mean"],
             "analysis",
-            style.CIRCLES | {"color": style.BLUE, "markersize": 4},
+            EXACT_LOOK | {"ls": ""},
         ),
     ]
 
@@ -54,11 +57,19 @@ def _stretches(runs: Runs, component: int, curves: Curves) -> Figure:
     ]
     drawn, axes = style.panels(len(points), height=1.5)
     for (variance, interval, point), panel in zip(points, axes.flat, strict=True):
-        truth = point.runs[0].series("truth")
-        time = truth["time"][1:][_SHOWN]
-        panel.plot(time, truth["state"][1:][_SHOWN, component], **style.TRUTH, label="truth")
+        truth, time = point.runs[0].series("truth"), point.runs[0].series("estimate")["time"]
+        span = min(_CYCLES_SHOWN * interval, _FAST_TIME_SHOWN if component else np.inf)
+        shown, observed = truth["time"] > time[-1] - span, time > time[-1] - span
+        panel.plot(
+            truth["time"][shown],
+            truth["state"][shown, component],
+            **style.TRUTH | {"linewidth": 0.7},
+            label="truth",
+        )
         for means, label, look in curves(point):
-            panel.plot(time, means[_SHOWN, component], **look, label=label)
+            # Lines between points that are further apart than half a period would fake a slow wave.
+            unjoined = {"ls": ""} if component and interval > fast_period(runs) / 2 else {}
+            panel.plot(time[observed], means[observed, component], **look | unjoined, label=label)
         panel.set(
             title=rf"$\Delta t$ = {interval:g}, $r^0$ = {variance:g}",
             xlabel="time $t$",
@@ -67,7 +78,7 @@ def _stretches(runs: Runs, component: int, curves: Curves) -> Figure:
     return style.finish(drawn, axes)
 
 
-_CAPTION = "The {} over the last 50 cycles, with {}. Observations of type 1, as published."
+_CAPTION = "The {} at the end of a run, with {}. Observations are of type 1, and free of noise."
 _STAGES = "the exact-moment filter's forecast and analysis"
 _FILTERS = "the analyses of the exact-moment and the linear filter"
 
