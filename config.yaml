@@ -131,7 +131,7 @@ experiments:
     <<: *fast_forcing
     observations: {variance: 0.3, noise_free: true}
     duration: 5000
-    replicates: 8
+    replicates: 16
     sweep:
       model.burst_amplitude: [15, 50]
       observations.interval: {from: 0.05, to: 2.05, step: 0.05}
@@ -140,6 +140,7 @@ experiments:
   # Figure 3.6, and ours on the Rice mean.
   fast_forcing_amplitude:
     <<: *fast_forcing_long
+    replicates: 8
     sweep:
       observations.interval: {from: 0.1, to: 2, step: 0.1}
       observations.variance: [0.3, 0.9, 2.1]
@@ -148,6 +149,7 @@ experiments:
   # Figure 3.8.
   fast_forcing_variance:
     <<: *fast_forcing_long
+    replicates: 8
     observations: {interval: 0.2, noise_free: true}
     sweep:
       model.burst_amplitude: [15, 50]

@@ -11,7 +11,7 @@ def test_the_reduced_paper(tmp_path):
         experiment["duration"] = 100
         for key, values in experiment["sweep"].items():
             if isinstance(values, dict):
-                experiment["sweep"][key] = [0.2, 1, 2]
+                experiment["sweep"][key] = [0.05, 0.2, 0.8, 1.4, 1.6, 2, 2.1]
     results = run_in_process(tmp_path, experiments)
 
     table = entries(results, "fast_forcing")
@@ -22,6 +22,9 @@ def test_the_reduced_paper(tmp_path):
     assert figures(results, "fast_forcing") == expected
     verdicts = pd.read_csv(results / "claims.csv").set_index("claim")["verdict"]
     assert verdicts["forced_moments_agree_with_monte_carlo"] == "holds"
+    claims = pd.read_csv(results / "claims.csv")
+    assert claims.query("source == 'ours'")["claim"].tolist() == ["rice_mean_reverses_the_lead"]
+    assert not claims["evidence"].str.contains("cannot be evaluated").any()
     skill = pd.read_csv(results / "experiments/fast_forcing_tables/skill.csv")
     poorest = skill[(skill["observations.variance"] == 10) & (skill["observations.interval"] == 1)]
     errors = poorest.groupby("filter")[["amplitude_rmse", "rice_amplitude_rmse"]].median()

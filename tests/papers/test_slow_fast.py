@@ -20,21 +20,27 @@ def results(tmp_path_factory):
     experiments["slow_fast_tables"]["replicates"] = 20
     experiments["slow_fast_tables_standard"]["replicates"] = 5
     for name in ("slow_fast_observability", "slow_fast_interval"):
-        experiments[name]["sweep"]["observations.interval"] = {"from": 0.15, "to": 2, "count": 7}
-        experiments[name]["cycles"] = 300
-    experiments["slow_fast_variance"]["sweep"]["observations.variance"] = [0.002, 0.1, 2]
+        experiments[name]["sweep"]["observations.interval"] = {"from": 0.15, "to": 2.1, "count": 7}
+    experiments["slow_fast_variance"]["sweep"]["observations.variance"] = [0.002, 0.256, 2.048]
+    for name in ("observability", "interval", "variance", "long", "precise"):
+        experiments[f"slow_fast_{name}"] |= {"cycles": 300, "replicates": 2}
     return run_in_process(tmp_path_factory.mktemp("slow_fast"), experiments)
 
 
 def test_the_tables_reproduce_only_as_published(results):
     table = entries(results, "slow_fast")
-    assert list(table)[-6:] == ["published", "ours", "low", "high", "standard", "verdict"]
+    assert list(table)[-8:-2] == ["published", "ours", "low", "high", "standard", "verdict"]
     assert len(table) == 32
     assert (table["ours"] - table["published"]).abs().max() < 0.02
     assert set(table["verdict"]) <= {"reproduced", "close"}
     worst = table.query("table == '4.2' and variance == 2 and interval == 1.43").iloc[0]
     assert worst["standard"] == pytest.approx(0.27, abs=0.02)
-    assert len(pd.read_csv(results / "scorecard.csv")) == 32
+    scorecard = pd.read_csv(results / "scorecard.csv")
+    assert scorecard["fitted"].tolist() == scorecard["entry"].str.contains("=linear").tolist()
+    assert scorecard["fitted"].sum() == 8
+    # The two filters are far apart on the fast mode, and alike on the slow one at variance 2.
+    assert table.query("table == '4.4' and verdict == 'reproduced'")["discriminating"].all()
+    assert not table.query("table == '4.3' and variance == 2")["discriminating"].any()
     text = (results / "papers/slow_fast/tables/table_4.1.md").read_text()
     assert "| 0.1 | 0.988 (0.982) | 0.936 (0.888) |" in text
 
@@ -49,6 +55,16 @@ def test_claims_on_reduced_experiments_are_not_comparable(results):
     assert verdicts["analysis_beats_forecast"] == "holds"
     assert verdicts["type_3_decouples_the_modes"] == "fails"
     assert verdicts["more_observations_are_better"] == "not comparable"
+
+
+def test_every_numbered_conclusion_is_a_claim_that_can_be_evaluated(results):
+    claims = pd.read_csv(results / "claims.csv")
+    assert claims["claim"].is_unique
+    assert set(claims["source"]) == {"paper"}
+    numbered = claims["place"][claims["place"].str.contains("no. ")]
+    assert numbered.is_unique
+    assert numbered.str[8:11].value_counts().to_dict() == {"4.5": 12, "4.6": 8, "4.7": 15}
+    assert not claims["evidence"].str.contains("cannot be evaluated").any()
 
 
 def test_an_edited_experiment_is_not_comparable(tmp_path):

@@ -91,8 +91,10 @@ class Paired:
             if high is None
             else f"{low:.3g} to {high:.3g}"
         )
+        # A symbol such as u1 keeps its case.
+        opening = of_what if of_what[1:2].isdigit() else of_what[:1].upper() + of_what[1:]
         evidence = (
-            f"{of_what[:1].upper()}{of_what[1:]}: the {self.kind} should be {wanted}, "
+            f"{opening}: the {self.kind} should be {wanted}, "
             f"and is {self} on {truths} truth{'s' * (truths > 1)}"
         )
         if cases > 1:

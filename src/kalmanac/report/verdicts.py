@@ -68,8 +68,13 @@ def all_of(*parts: Finding) -> Finding:
         verdict = PARTLY
     else:
         verdict = next(each for each in (FAILS, INCONCLUSIVE, HOLDS) if each in verdicts)
-    mixed = len(verdicts) > 1
-    texts = (f"[{part.verdict}] " * mixed + part.evidence for part in parts)
+    # Where the parts differ, each shows its verdict, unless its own parts already show theirs.
+    labelled = [part.evidence.startswith("[") for part in parts]
+    mixed = len(verdicts) > 1 or any(labelled)
+    texts = (
+        f"[{part.verdict}] " * (mixed and not done) + part.evidence
+        for part, done in zip(parts, labelled, strict=True)
+    )
     return Finding(verdict, " ".join(texts))
 
 

@@ -20,6 +20,7 @@ from kalmanac.papers.slow_fast.checks import (
     VARIANCE_AXIS,
     VISIBLE,
     alike,
+    deepest_fall,
     for_both_filters,
     gather,
     grows,
@@ -143,16 +144,15 @@ def types_are_ordered(runs: Runs) -> Finding:
     "sections 3.5, 4", "Types 2 and 3 filter the fast mode about equally well.", INTERVAL, VARIANCE
 )
 def types_2_and_3_are_alike(*sweeps: Runs) -> Finding:
-    return all_of(
-        *(
-            alike(
-                gather(runs, rmse("u2"), type=3),
-                gather(runs, rmse("u2"), type=2),
-                f"type 3 over type 2, in Figure {number}",
-            )
-            for runs, number in zip(sweeps, ("3.5", "3.8"), strict=True)
+    def judge(label: str, name: str) -> Finding:
+        third, second = (
+            [gather(runs, rmse("u2"), filter=label, type=kind) for runs in sweeps]
+            for kind in (3, 2)
         )
-    )
+        of_what = f"{name}, type 3 over type 2 in Figure"
+        return all_of(*map(alike, third, second, (f"{of_what} 3.5", f"{of_what} 3.8")))
+
+    return for_both_filters(judge)
 
 
 @claim(
@@ -190,15 +190,18 @@ def amplitude_errors_cross(runs: Runs) -> Finding:
 
 @claim("section 3.5", "Both filters have larger errors under the strong bursts.", INTERVAL)
 def strong_bursts_raise_the_errors(runs: Runs) -> Finding:
-    def judge(quantity: str) -> Finding:
+    def judge(label: str, name: str) -> Finding:
         moderate, strong = (
-            gather(runs, rmse(quantity), burst_amplitude=size).mean(axis=INTERVAL_AXIS)
+            np.mean(
+                [gather(runs, rmse(q), filter=label, burst_amplitude=size) for q in _QUANTITIES],
+                axis=INTERVAL_AXIS,
+            )
             for size in (15, 50)
         )
-        of_what = f"mean error of {quantity} at B = 50 over 15, by filter and type"
+        of_what = f"{name}, mean error at B = 50 over 15, by quantity and type"
         return ratio(strong, moderate).above(1, of_what, slack=VISIBLE)
 
-    return all_of(*map(judge, _QUANTITIES))
+    return for_both_filters(judge)
 
 
 @claim("section 3.5", "The exact-moment filter stays stable under the strong bursts.", INTERVAL)
@@ -270,13 +273,14 @@ def linear_filter_leads_with_every_type(runs: Runs) -> Finding:
 
 @claim("section 3.5", "Every error grows with the observation variance.", VARIANCE)
 def forced_error_grows_with_variance(runs: Runs) -> Finding:
+    fall = deepest_fall(runs, rmse("u1"), filter="linear", burst_amplitude=50)
     return for_both_filters(
         lambda label, name: grows(
             np.array([gather(runs, rmse(each), filter=label) for each in _QUANTITIES]),
             VARIANCE_AXIS,
             name,
         )
-    )
+    ).noting(f"Take the linear filter's slow error at B = 50. {fall}")
 
 
 @claim("section 3.5", "At each variance, type 3 has the least error and type 1 the most.", VARIANCE)

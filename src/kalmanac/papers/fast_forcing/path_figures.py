@@ -163,7 +163,13 @@ def fast_mode(runs: Runs) -> Figure:
     return _around_strongest_burst(runs, "Re $u_2$")
 
 
-@figure("3.4", _CAPTION.format("The fast mode's amplitude"), TRAJECTORIES)
+@figure(
+    "3.4",
+    _CAPTION.format("The fast mode's amplitude")
+    + " The linear filter's lead under poor observations is an average over the whole path (Table "
+    "3.4): a burst that meets it in the wrong phase can reverse that for a while.",
+    TRAJECTORIES,
+)
 def fast_amplitude(runs: Runs) -> Figure:
     return _around_strongest_burst(runs, "$|u_2|$")
 

@@ -37,7 +37,13 @@ def by_interval(runs: Runs) -> Figure:
     return _by_mode_and_strength(runs, "interval")
 
 
-@figure("3.8", _CAPTION.format("variance at interval 0.2"), VARIANCE)
+@figure(
+    "3.8",
+    _CAPTION.format("variance at interval 0.2")
+    + " The text has every error grow. Under strong bursts the linear filter's slow error first "
+    "falls, since it trusts precise observations that its model cannot explain.",
+    VARIANCE,
+)
 def by_variance(runs: Runs) -> Figure:
     return _by_mode_and_strength(runs, "variance")
 

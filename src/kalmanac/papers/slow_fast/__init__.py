@@ -3,7 +3,7 @@
 from kalmanac.report.paper import Paper
 
 MARGINS = (
-    "The text reads its conclusions off graphs, so we gave its words margins before testing any: "
+    "The text reads its conclusions off graphs, so each of its words has one margin in all claims: "
     "3% is visible, 'the same' is within 10%, 'much' is a factor of 1.5, and 'negligible' is "
     "under a tenth."
 )

@@ -25,15 +25,19 @@ _AXES = ("filter", "burst_amplitude", "type", "variance", "interval")
 TYPE_AXIS, VARIANCE_AXIS, INTERVAL_AXIS = -4, -3, -2
 
 
+def _axes(runs: Runs, chosen: dict[str, Any]) -> list[list[Any]]:
+    return [
+        np.atleast_1d(chosen[key]).tolist() if key in chosen else runs.values(key) for key in _AXES
+    ]
+
+
 def gather(runs: Runs, score: Score, **chosen: Any) -> Array:
     """A score as (filter, burst amplitude, type, variance, interval, replicate).
 
     A keyword keeps one value of its axis, or a list of them. No axis is dropped.
     """
     found = {tuple(map(run.setting, _AXES)): run for run in runs}
-    axes = [
-        np.atleast_1d(chosen[key]).tolist() if key in chosen else runs.values(key) for key in _AXES
-    ]
+    axes = _axes(runs, chosen)
     places = list(product(*axes))
     if missing := next((place for place in places if place not in found), None):
         wanted = ", ".join(f"{key} = {value}" for key, value in zip(_AXES, missing, strict=True))
@@ -76,10 +80,24 @@ def grows(values: Array, axis: int, of_what: str) -> Finding:
 
 def shrinks_with_variance(gaps: Array, errors: Array, of_what: str) -> Finding:
     """A gap between curves narrows at each step. A gap may be negative, so it has no ratio."""
-    heights = steps(errors, VARIANCE_AXIS)[0]
+    heights = np.maximum(*steps(errors, VARIANCE_AXIS))
     after, before = (each / heights for each in steps(gaps, VARIANCE_AXIS))
-    of_what = f"{of_what}, from one variance to the next, as a share of the error"
+    of_what = f"{of_what}, from one variance to the next, as a share of the larger error"
     return difference(after, before).below(0, of_what, slack=VISIBLE)
+
+
+def deepest_fall(runs: Runs, score: Score, **chosen: Any) -> str:
+    """A sentence on the curve against the variance that falls the most, by its medians."""
+    curves = np.median(gather(runs, score, **chosen), axis=-1, keepdims=True)
+    highest = np.maximum.accumulate(curves, axis=VARIANCE_AXIS)
+    place = np.unravel_index(np.argmin(curves / highest), curves.shape)
+    _, _, kind, variance, interval = (
+        values[index] for values, index in zip(_axes(runs, chosen), place, strict=False)
+    )
+    return (
+        f"With type {kind} at interval {interval:g} it falls from {highest[place]:.2f} to "
+        f"{curves[place]:.2f} at variance {variance:.2g}."
+    )
 
 
 def spread_of_types(values: Array) -> Array:

@@ -19,14 +19,21 @@ from kalmanac.papers.slow_fast.checks import (
 from kalmanac.papers.slow_fast.designs import OBSERVABILITY, TABLES
 from kalmanac.papers.slow_fast.linear_studies import type_3_coupling
 from kalmanac.papers.slow_fast.measures import MODES, correlation, rmse
-from kalmanac.papers.slow_fast.solution_studies import convergence, late_shape, moments
+from kalmanac.papers.slow_fast.solution_studies import (
+    convergence,
+    euler_misfit,
+    late_shape,
+    moments,
+)
 from kalmanac.report.comparisons import difference, measured, ratio
 from kalmanac.report.paper import claim
 from kalmanac.report.results import Arrays, Runs
 from kalmanac.report.verdicts import FAILS, HOLDS, Finding, all_of, weigh
 
 
-@claim("section 2.4", "Euler-Maruyama with step 0.001 follows the exact path closely.", convergence)
+@claim(
+    "section 2.4", "Euler-Maruyama with step 0.001 follows the exact path closely.", euler_misfit
+)
 def euler_follows_exact_path(errors: Arrays) -> Finding:
     misfit = errors["misfit"][:, 0]  # (regime, mode, path), at the paper's step
     return (

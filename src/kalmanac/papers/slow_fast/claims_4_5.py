@@ -26,7 +26,7 @@ from kalmanac.papers.slow_fast.checks import (
 )
 from kalmanac.papers.slow_fast.designs import INTERVAL, LARGE, LONG, MODERATE, SMALL
 from kalmanac.papers.slow_fast.measures import rmse, size_of
-from kalmanac.report.comparisons import difference, ratio
+from kalmanac.report.comparisons import ratio
 from kalmanac.report.paper import claim
 from kalmanac.report.results import Runs
 from kalmanac.report.verdicts import Finding, all_of
@@ -37,19 +37,20 @@ _SLOW, _FAST = "section 4.5, slow mode, no. {}", "section 4.5, fast mode, no. {}
 def _levels_off(runs: Runs, mode: str) -> Finding:
     longest, long, shown = (gather(runs, rmse(mode), interval=t) for t in (79.95, 39.74, 2.04))
     return alike(longest, long, "error at interval 80 over that at 40").noting(
-        f"At interval 2 it has reached {ratio(shown, longest)} of that limit."
+        f"At interval 2, the error over that limit is still {ratio(shown, longest)}."
     )
 
 
 def _peaks_at_whole_periods(runs: Runs, mode: str) -> Finding:
     """Section 5 says that both filters show them, at the small and the moderate variance."""
     chosen = {"type": (1, 2), "variance": (SMALL, MODERATE)}
+    first = peak_heights(runs, rmse(mode), [1], **chosen)
     return for_both_filters(
         lambda label, name: peaks(
             peak_heights(runs, rmse(mode), (1, 2, 3), filter=label, **chosen),
             f"{name}, types 1 and 2",
         )
-    )
+    ).noting(f"The lowest peak at the first period has {np.median(first, axis=-1).min():.2f}.")
 
 
 @claim(_SLOW.format(1), "The slow mode's error levels off as the interval grows.", LONG)
@@ -97,15 +98,15 @@ def type_3_error_is_negligible_then_grows(runs: Runs) -> Finding:
 def slow_model_error_needs_precise_observations(runs: Runs) -> Finding:
     def model_error(variance: float) -> Array:
         errors = gather(runs, rmse("u1"), filter=list(FILTERS), type=(1, 2), variance=variance)
-        return np.asarray((errors[1] - errors[0]).mean(axis=INTERVAL_AXIS))
+        return np.asarray(np.abs(errors[1] - errors[0]).mean(axis=INTERVAL_AXIS))
 
     long = [interval for interval in runs.values("interval") if interval >= 1.5]
     exact, linear = (
         gather(runs, rmse("u1"), filter=label, variance=LARGE, interval=long) for label in FILTERS
     )
     return all_of(
-        difference(model_error(SMALL), MUCH * model_error(LARGE)).above(
-            0, f"mean model error at variance {SMALL}, less {MUCH} times that at {LARGE}"
+        ratio(model_error(SMALL), model_error(LARGE)).above(
+            MUCH, f"mean model error at variance {SMALL} over that at {LARGE}, types 1 and 2"
         ),
         alike(linear, exact, f"linear over exact-moment filter at {LARGE}, from interval 1.5"),
     )
@@ -175,4 +176,9 @@ def types_draw_together_on_the_fast_mode(runs: Runs) -> Finding:
 )
 def fast_model_error_shrinks_with_variance(runs: Runs) -> Finding:
     exact, linear = (gather(runs, rmse("u2"), filter=label) for label in FILTERS)
-    return shrinks_with_variance(linear - exact, linear, "model error")
+    gaps = np.median(linear - exact, axis=-1)[0, 0]  # (type, variance, interval)
+    grown = ", ".join(f"{share:.0%}" for share in np.mean(gaps[:, -1] > gaps[:, 0], axis=1))
+    return shrinks_with_variance(linear - exact, linear, "model error").noting(
+        f"It is larger at the largest variance than at the smallest for {grown} of the intervals, "
+        "by type. The paper's own Table 4.4 has it grow at interval 0.13."
+    )

@@ -6,6 +6,7 @@ from kalmanac.papers.slow_fast.checks import (
     VARIANCE_AXIS,
     VISIBLE,
     alike,
+    deepest_fall,
     for_both_filters,
     gather,
     grows,
@@ -86,7 +87,7 @@ def linear_error_rises_when_unobservable(runs: Runs) -> Finding:
             grows(gather(runs, _SLOW, filter="linear", interval=t), VARIANCE_AXIS, f"at {t}")
             for t in (0.13, 1.43)
         ),
-    )
+    ).noting(deepest_fall(runs, _SLOW, filter="linear", interval=(0.13, 1.43)))
 
 
 @claim(

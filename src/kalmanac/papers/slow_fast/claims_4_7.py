@@ -28,10 +28,12 @@ from kalmanac.papers.slow_fast.checks import (
     steps,
 )
 from kalmanac.papers.slow_fast.designs import (
+    CROSSOVERS,
     INTERVAL,
     LARGE,
     LONG,
     MODERATE,
+    PRECISE,
     SMALL,
     THREE_VARIANCES,
     VARIANCE,
@@ -40,6 +42,7 @@ from kalmanac.papers.slow_fast.linear_studies import (
     mean_error_by_interval,
     mean_error_by_long_interval,
     mean_error_by_variance,
+    mean_error_when_precise,
 )
 from kalmanac.papers.slow_fast.measures import (
     ALONG_PATHS,
@@ -230,19 +233,29 @@ def model_error_is_smoother_along_paths(runs: Runs, mean_error: Arrays) -> Findi
     "The slow mode's model error falls as the variance grows, except that with type 3 it "
     "vanishes with the variance.",
     *_BY_VARIANCE,
+    PRECISE,
+    mean_error_when_precise,
 )
-def slow_model_error_falls_with_variance(runs: Runs, mean_error: Arrays) -> Finding:
+def slow_model_error_falls_with_variance(
+    runs: Runs, mean_error: Arrays, precise: Runs, precise_mean_error: Arrays
+) -> Finding:
     def judge(errors: _ModelErrors) -> Finding:
         partial = errors.at("u1", type=(1, 2), variance=THREE_VARIANCES)
         highest = errors.at("u1", type=3).max(axis=VARIANCE_AXIS, keepdims=True)
-        small, large = (errors.at("u1", type=3, variance=r) for r in (SMALL, LARGE))
+        large = errors.at("u1", type=3, variance=LARGE)
+        small = _ModelErrors(precise, precise_mean_error, errors.view).at(
+            "u1", type=3, variance=2e-5
+        )
+        shared = min(small.shape[-1], highest.shape[-1])  # the truths that both sweeps have
         return all_of(
             smaller(
                 *steps(partial, VARIANCE_AXIS),
                 f"{errors.name}, types 1 and 2, each of three variances over the one before",
             ),
             ratio(large, highest).below(1 - VISIBLE, f"type 3 at {LARGE} over its highest"),
-            ratio(small, highest).below(NEGLIGIBLE, f"type 3 at {SMALL} over its highest"),
+            ratio(small[..., :shared], highest[..., :shared]).below(
+                NEGLIGIBLE, "type 3 at 2e-5 over its highest"
+            ),
         )
 
     return _in_both(runs, mean_error, judge)
@@ -291,9 +304,10 @@ def model_error_forgets_the_type(runs: Runs, mean_error: Arrays) -> Finding:
     return _in_both(runs, mean_error, judge)
 
 
-def _crossover(runs: Runs, interval: float, printed: float, first_wins_above: bool) -> Finding:
+def _crossover(runs: Runs, interval: float, first_wins_above: bool) -> Finding:
     """Types 1 and 2 change places within the margin of the printed variance."""
     variances = np.array(runs.values("variance"))
+    printed = CROSSOVERS[interval]
     low, high = printed / _CROSSOVER_MARGIN, printed * _CROSSOVER_MARGIN
     errors = gather(runs, model_error("u1"), filter="linear", interval=interval, type=(1, 2))
     first, second = errors.reshape(2, variances.size, -1)
@@ -325,7 +339,7 @@ def _last_crossing(variances: Array, gaps: Array) -> Array:
     VARIANCE,
 )
 def crossover_at_the_short_interval(runs: Runs) -> Finding:
-    return _crossover(runs, 0.13, 0.7, first_wins_above=True)
+    return _crossover(runs, 0.13, first_wins_above=True)
 
 
 @claim(
@@ -334,7 +348,7 @@ def crossover_at_the_short_interval(runs: Runs) -> Finding:
     VARIANCE,
 )
 def crossover_at_one_period(runs: Runs) -> Finding:
-    return _crossover(runs, 0.63, 0.8, first_wins_above=False)
+    return _crossover(runs, 0.63, first_wins_above=False)
 
 
 @claim(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from kalmanac.report.paper import Design
 
 SMALL, MODERATE, LARGE = THREE_VARIANCES = (0.002, 0.256, 2.048)  # of Figures 4.6 and 4.7
+CROSSOVERS = {0.13: 0.7, 0.63: 0.8}  # by interval, the variances that section 4.7 prints
 
 _STANDARD = {
     "model.name": "slow_fast_triad",

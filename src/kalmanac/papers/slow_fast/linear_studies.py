@@ -10,7 +10,14 @@ from kalmanac.core.streams import Streams, replicate_streams
 from kalmanac.filters.gaussian.kalman import Kalman
 from kalmanac.filters.prior import Prior
 from kalmanac.models.slow_fast_triad import SlowFastTriad
-from kalmanac.papers.slow_fast.designs import INTERVAL, LONG, OBSERVABILITY, TABLES, VARIANCE
+from kalmanac.papers.slow_fast.designs import (
+    INTERVAL,
+    LONG,
+    OBSERVABILITY,
+    PRECISE,
+    TABLES,
+    VARIANCE,
+)
 from kalmanac.papers.slow_fast.linear_theory import (
     filter_mean_signal,
     mean_signal,
@@ -80,6 +87,12 @@ def mean_error_by_long_interval(runs: Runs, model: SlowFastTriad, seed: int) -> 
 @study(VARIANCE, ModelOf(VARIANCE))
 def mean_error_by_variance(runs: Runs, model: SlowFastTriad, seed: int) -> Record:
     """The mean model error at each run of the linear filter in the sweep of variances."""
+    return _mean_model_error(runs, model, seed)
+
+
+@study(PRECISE, ModelOf(PRECISE))
+def mean_error_when_precise(runs: Runs, model: SlowFastTriad, seed: int) -> Record:
+    """The mean model error at each run of the linear filter with a vanishing variance."""
     return _mean_model_error(runs, model, seed)
 
 

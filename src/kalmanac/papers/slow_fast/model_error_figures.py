@@ -4,13 +4,18 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from kalmanac.papers.slow_fast.designs import INTERVAL, VARIANCE
+from kalmanac.papers.slow_fast.designs import CROSSOVERS, INTERVAL, VARIANCE
 from kalmanac.papers.slow_fast.linear_studies import (
     mean_error_by_interval,
     mean_error_by_variance,
     mean_error_in_time,
 )
-from kalmanac.papers.slow_fast.measures import correlation, with_mean_model_error
+from kalmanac.papers.slow_fast.measures import (
+    ALONG_PATHS,
+    IN_THE_MEAN,
+    correlation,
+    with_mean_model_error,
+)
 from kalmanac.papers.slow_fast.statistics import LABELS
 from kalmanac.papers.slow_fast.sweep_panels import LINEAR_FILTER, SYMBOLS, sweep_figure
 from kalmanac.plots import style
@@ -31,7 +36,7 @@ def mean_signal_in_time(series: Arrays) -> Figure:
         if (envelope := series.get(f"envelope_{name}")) is None:
             panel.plot(series["fine_time"], series[f"true_{name}"], **style.TRUTH, label="exact")
         else:
-            band = {"color": style.GREY, "alpha": 0.3, "lw": 0, "label": "its envelope"}
+            band = {"color": style.GREY, "alpha": 0.3, "lw": 0, "label": "exact, envelope"}
             panel.fill_between(series["fine_time"], -envelope, envelope, **band)
         dots = {"color": style.BLACK, "ms": 3, "label": "exact, when observed"}
         panel.plot(series["time"], series[f"observed_{name}"], ".", **dots)
@@ -46,13 +51,18 @@ def mean_signal_in_time(series: Arrays) -> Figure:
 
 
 def _in_the_mean(runs: Runs, mean_error: Arrays, along: str, mode: str) -> Figure:
-    score, label = correlation(mode, "mean_signal_"), f"mean-signal\ncorrelation, {SYMBOLS[mode]}"
+    score, label = correlation(mode, IN_THE_MEAN), f"mean-signal\ncorrelation, {SYMBOLS[mode]}"
     return sweep_figure(with_mean_model_error(runs, mean_error), along, score, label, LINEAR_FILTER)
 
 
 def _along_paths(runs: Runs, along: str, mode: str) -> Figure:
     label = f"correlation of the\ntwo filters, {SYMBOLS[mode]}"
-    return sweep_figure(runs, along, correlation(mode, "reference_"), label, LINEAR_FILTER)
+    drawn = sweep_figure(runs, along, correlation(mode, ALONG_PATHS), label, LINEAR_FILTER)
+    if (along, mode) == ("variance", "u1"):
+        for panel, interval in zip(drawn.axes, runs.values("interval"), strict=True):
+            if printed := CROSSOVERS.get(interval):
+                panel.axvline(printed, **style.GUIDE)
+    return drawn
 
 
 _MEAN = (
@@ -67,6 +77,12 @@ _PATHS = (
 )
 
 
+_REMARKS = {
+    "4.13": " The text has this error rise and then fall, which ours does only along paths "
+    "(Figure 4.14). Our exact mean dies within about five units of time (Figure 4.10), so a longer "
+    "interval sees less of it. Other initial variances might give the paper's shape.",
+    "4.16": " The dotted lines mark where the text has types 1 and 2 cross.",
+}
 _SWEEPS = {
     "interval": (INTERVAL, mean_error_by_interval),
     "variance": (VARIANCE, mean_error_by_variance),
@@ -78,13 +94,13 @@ _NUMBERS = {
     ("variance", "fast", "u2"): ("4.17", "4.18"),
 }
 MEAN_FIGURES = [
-    figure(number, _MEAN.format(speed, along), *_SWEEPS[along])(
+    figure(number, _MEAN.format(speed, along) + _REMARKS.get(number, ""), *_SWEEPS[along])(
         partial(_in_the_mean, along=along, mode=mode)
     )
     for (along, speed, mode), (number, _) in _NUMBERS.items()
 ]
 PATH_FIGURES = [
-    figure(number, _PATHS.format(speed, along), _SWEEPS[along][0])(
+    figure(number, _PATHS.format(speed, along) + _REMARKS.get(number, ""), _SWEEPS[along][0])(
         partial(_along_paths, along=along, mode=mode)
     )
     for (along, speed, mode), (_, number) in _NUMBERS.items()

@@ -10,6 +10,7 @@ from kalmanac.papers.slow_fast.sweep_panels import (
     BOTH_FILTERS,
     LINEAR_FILTER,
     SYMBOLS,
+    count_outbursts,
     draw_sweep,
     mark_periods,
     sweep_figure,
@@ -39,7 +40,11 @@ def error_and_observability(runs: Runs, theory: Arrays) -> Figure:
 
 
 def _errors(runs: Runs, along: str, mode: str) -> Figure:
-    return sweep_figure(runs, along, rmse(mode), f"RMSE of {SYMBOLS[mode]}", BOTH_FILTERS)
+    drawn = sweep_figure(runs, along, rmse(mode), f"RMSE of {SYMBOLS[mode]}", BOTH_FILTERS)
+    groups = runs.by("variance" if along == "interval" else "interval")
+    for panel, (_, group) in zip(drawn.axes, groups, strict=True):
+        count_outbursts(panel, group, rmse(mode))
+    return drawn
 
 
 _CAPTION = (
@@ -53,16 +58,33 @@ def slow_by_interval(runs: Runs) -> Figure:
     return _errors(runs, "interval", "u1")
 
 
-@figure("4.7", _CAPTION.format("fast", "interval"), INTERVAL)
+@figure(
+    "4.7",
+    _CAPTION.format("fast", "interval")
+    + " At half a period type 1 has the peak that the text describes, and type 2 only a shoulder.",
+    INTERVAL,
+)
 def fast_by_interval(runs: Runs) -> Figure:
     return _errors(runs, "interval", "u2")
 
 
-@figure("4.8", _CAPTION.format("slow", "variance"), VARIANCE)
+@figure(
+    "4.8",
+    _CAPTION.format("slow", "variance")
+    + " The text has the linear filter's error rise towards a small variance at 0.63 only; ours "
+    "does so at 1.43 too, though less.",
+    VARIANCE,
+)
 def slow_by_variance(runs: Runs) -> Figure:
     return _errors(runs, "variance", "u1")
 
 
-@figure("4.9", _CAPTION.format("fast", "variance"), VARIANCE)
+@figure(
+    "4.9",
+    _CAPTION.format("fast", "variance")
+    + " At interval 0.13 the gap between the filters widens with the variance, as in Table 4.4 "
+    "and against section 4.5.",
+    VARIANCE,
+)
 def fast_by_variance(runs: Runs) -> Figure:
     return _errors(runs, "variance", "u2")

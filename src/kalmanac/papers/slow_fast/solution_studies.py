@@ -67,12 +67,13 @@ def paths(model: SlowFastTriad, seed: int) -> Record:
     return _both_regimes(model, _PATH_LENGTHS, compute)
 
 
-@study(ModelOf(TABLES))
-def convergence(model: SlowFastTriad, seed: int) -> Record:
-    """Euler-Maruyama's RMS misfit relative to the exact path, at the paper's step and finer."""
-    steps, finest = PAPER_STEP / np.array([1, 2, 4]), PAPER_STEP / 100
+def _misfits(
+    model: SlowFastTriad, seed: int, durations: tuple[float, float], steps: Array
+) -> Record:
+    """Euler-Maruyama's RMS misfit, relative to an exact path whose noise is far finer."""
+    finest = steps.min() / 100
 
-    def misfits(regime: SlowFastTriad, duration: float, streams: Streams) -> Array:
+    def of_one_path(regime: SlowFastTriad, duration: float, streams: Streams) -> Array:
         shape = (3, round(duration / finest))
         noise = np.sqrt(finest) * streams.named("convergence").standard_normal(shape)
         exact = _path(regime, noise, finest, exact=True)
@@ -83,10 +84,22 @@ def convergence(model: SlowFastTriad, seed: int) -> Record:
         return np.asarray(np.linalg.norm(numerical - exact, axis=1) / np.linalg.norm(exact, axis=0))
 
     def compute(regime: SlowFastTriad, duration: float) -> Record:
-        found = [misfits(regime, duration, each) for each in replicate_streams(seed, _REPEATS)]
+        found = [of_one_path(regime, duration, each) for each in replicate_streams(seed, _REPEATS)]
         return {"misfit": Variable(("step", "mode", "path"), np.stack(found, axis=-1))}
 
-    return _both_regimes(model, _PATH_LENGTHS, compute) | coordinate("step", steps)
+    return _both_regimes(model, durations, compute) | coordinate("step", steps)
+
+
+@study(ModelOf(TABLES))
+def euler_misfit(model: SlowFastTriad, seed: int) -> Record:
+    """The misfit at the paper's step, on paths as long as those of Figure 2.1."""
+    return _misfits(model, seed, _PATH_LENGTHS, np.array([PAPER_STEP]))
+
+
+@study(ModelOf(TABLES))
+def convergence(model: SlowFastTriad, seed: int) -> Record:
+    """The misfit at finer steps. The paths are short, so that its growth stays linear."""
+    return _misfits(model, seed, (1, 1), PAPER_STEP / np.array([2.0, 10.0]))
 
 
 @study(ModelOf(TABLES))

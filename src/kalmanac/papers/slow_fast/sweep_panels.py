@@ -48,6 +48,15 @@ def _clip_outbursts(panel: Any) -> None:
         panel.set_title(f"off the scale: up to {highest:.1f}", loc="right", color=style.GREY)
 
 
+def count_outbursts(panel: Any, runs: Runs, score: Score) -> None:
+    """Medians hide a rare run with a huge error, so the panel says how many there were."""
+    errors = [score(run.scores) for run in runs]
+    count = sum(np.count_nonzero(each > 3 * np.median(each)) for each in errors)
+    if count and not panel.get_title("right"):
+        text = f"{count} of {np.size(errors):,} runs erred by over three times their median"
+        panel.set_title(text, loc="right", color=style.GREY)
+
+
 def mark_periods(panel: Any, runs: Runs) -> None:
     period, longest = fast_period(runs), runs.values("interval")[-1]
     if longest < 20 * period:
