@@ -4,7 +4,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -rs
 CODE := src scripts tests benchmarks examples
 
-.PHONY: all env quick test test-slow test-all test-browser test-slurm lint format benchmark pins
+.PHONY: all env quick test test-slow test-all test-browser test-slurm lint format benchmark pins readme
 
 all: env
 	$(BIN)/snakemake --cores $(CORES)
@@ -64,6 +64,10 @@ benchmark: env .venv-peers/installed
 	$(PYTHON) -m venv --without-pip .venv-peers
 	$(BIN)/uv pip install --quiet --python .venv-peers/bin/python -r benchmarks/peers.txt
 	touch $@
+
+# The table of verdicts, from the counts that the full run wrote.
+readme: env
+	$(BIN)/python scripts/readme.py
 
 pins:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev \

@@ -107,12 +107,14 @@ def test_the_front_page_counts_this_runs_verdicts(browser, results):
         f"{(pd.read_csv(results / 'scorecard.csv')['verdict'] == 'reproduced').sum()} reproduced"
         in text
     )
+    assert "Of 32: 8 fitted, " in text
     assert "need observations that are free of noise" in text
 
 
 def test_a_caveat_that_all_failures_share_is_said_once():
     def page(*evidence):
-        return PaperPage({}, [], [{"verdict": "fails", "evidence": each} for each in evidence])
+        failed = {"verdict": "fails", "source": "paper"}
+        return PaperPage({}, [], [failed | {"evidence": each} for each in evidence])
 
     failing, caveat = page("In 0 of 3. Ours is a guess.", "In 1 of 6. Ours is a guess.").failures()
     assert [claim["evidence"].strip() for claim in failing] == ["In 0 of 3.", "In 1 of 6."]

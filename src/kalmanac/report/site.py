@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -64,10 +64,20 @@ class PaperPage:
 
     @property
     def claim_counts(self) -> Counter[str]:
-        return Counter(row["verdict"] for row in self.claims if row["source"] == "paper")
+        return Counter(row["verdict"] for row in self.claims_from("paper"))
+
+    def claims_from(self, source: str) -> list[Row]:
+        return [row for row in self.claims if row["source"] == source]
+
+    def marked(self, mark: str) -> int:
+        """How many entries are `fitted`, or `discriminating`."""
+        return sum(row[mark] == "true" for row in self.entries)
 
     def convention_finding(self) -> dict[str, Any] | None:
-        """How many entries are met only as published, and the one that moves the most."""
+        """How many entries are met only with the paper's conventions, and a typical one.
+
+        The one that moves the most would be a filter that has lost the truth, and say nothing.
+        """
         met = [
             row for row in self.entries if row["verdict"] in (REPRODUCED, CLOSE) and row["standard"]
         ]
@@ -79,23 +89,31 @@ class PaperPage:
         ]
         if not lost:
             return None
-        finite = [row for row in lost if row["standard"] != "inf"] or lost
-        example = max(finite, key=lambda row: abs(float(row["standard"]) - float(row["published"])))
+        lost.sort(key=lambda row: abs(float(row["standard"]) - float(row["published"])))
+        example = lost[len(lost) // 2]
         keys = list(example)[1 : list(example).index("published")]
         place = ", ".join(f"{key} {example[key]}" for key in keys)
         table = next(table for table in self.about["tables"] if example in table["rows"])
-        counts = {"count": len(lost), "of": len(met)}
+        counts = {"count": len(lost), "of": len(met), "standard": _two_digits(example["standard"])}
         return counts | {"example": example, "place": place, "caption": table["caption"]}
 
     def failures(self) -> tuple[list[Row], str]:
         """The claims that fail, and apart from them any caveat that ends all their evidence."""
-        failing = [claim for claim in self.claims if claim["verdict"] == FAILS]
+        failing = [claim for claim in self.claims_from("paper") if claim["verdict"] == FAILS]
         endings = {claim["evidence"].rpartition(". ")[2] for claim in failing}
         caveat = endings.pop() if len(failing) > len(endings) == 1 else ""
         return [c | {"evidence": c["evidence"].removesuffix(caveat)} for c in failing], caveat
 
     def differing_tables(self) -> dict[str, int]:
         return Counter(row["table"] for row in self.entries if row["verdict"] == DIFFERS)
+
+
+def total(counts: Iterable[Counter[str]]) -> Counter[str]:
+    return sum(counts, Counter())
+
+
+def _two_digits(cell: str) -> str:
+    return "a run that diverges" if cell == "inf" else short(f"{float(cell):.2g}")
 
 
 def _needs_the_conventions(row: Row, kind: Kind) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from kalmanac.report.tables import Entry, PlainTable, Table
-from kalmanac.report.verdicts import printed_unit
+from kalmanac.report.verdicts import NOT_COMPARABLE, printed_unit
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -47,8 +47,8 @@ def grids(table: Table | PlainTable) -> list[Grid]:
         "Published": lambda e: (
             e.row["published"] + "†" * (not _applies_to_all(table, e.remark) and bool(e.remark))
         ),
-        "Ours, as published: median": lambda e: _like(e, e.ours.median) + _count(e.diverged),
-        "Ours, as published: central 95%": _range,
+        "Ours, paper's conventions: median": lambda e: _like(e, e.ours.median) + _count(e.diverged),
+        "Ours, paper's conventions: central 95%": _range,
         "Ours, standard: median": lambda e: _like(e, e.standard) + _count(e.standard_diverged),
         "Verdict": lambda e: e.verdict,
     }
@@ -64,6 +64,13 @@ def notes(table: Table | PlainTable) -> list[str]:
         return remarks
     for remark in dict.fromkeys(entry.remark for entry in table.entries if entry.remark):
         remarks.append(remark if _applies_to_all(table, remark) else f"† {remark}")
+    if any(entry.verdict != NOT_COMPARABLE for entry in table.entries):
+        fitted = sum(entry.fitted for entry in table.entries)
+        discriminating = sum(entry.discriminating for entry in table.entries)
+        remarks.append(
+            f"Of {len(table.entries)} entries, {fitted} are fitted (a convention was chosen to "
+            f"meet them) and {discriminating} discriminating (only their own filter meets them)."
+        )
     if edits := sorted({key for entry in table.entries for key in entry.edits}):
         remarks.append(f"The configuration departs from the paper in: {', '.join(edits)}.")
     diverged = sum(entry.diverged + entry.standard_diverged for entry in table.entries)

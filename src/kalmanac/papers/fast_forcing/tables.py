@@ -7,7 +7,7 @@ from kalmanac.report.results import Runs
 from kalmanac.report.tables import Layout, Table, compare, published_rows
 
 _NOTES = (
-    "As published, the observations are free of noise and r0 enters only the gain. "
+    "As in eq. 3.3, the observations are free of noise and r0 enters only the gain. "
     "Under the standard conventions they have the stated noise.",
     "The published values come from one path with about ten bursts, hence the wide ranges.",
 )

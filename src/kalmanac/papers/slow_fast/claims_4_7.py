@@ -27,8 +27,8 @@ from kalmanac.papers.slow_fast.checks import (
     spread_of_types,
     steps,
 )
+from kalmanac.papers.slow_fast.crossovers import crossover
 from kalmanac.papers.slow_fast.designs import (
-    CROSSOVERS,
     INTERVAL,
     LARGE,
     LONG,
@@ -61,7 +61,6 @@ _BY_VARIANCE = VARIANCE, mean_error_by_variance
 _SHARED = "section 4.7, against the {}, similarity no. {}"
 _UNSHARED = "section 4.7, against the {}, difference no. {}"
 _VIEWS = {ALONG_PATHS: "along paths", IN_THE_MEAN: "in the mean"}
-_CROSSOVER_MARGIN = 2**0.5  # a place read to one digit from one run's graph: a step of our sweep
 
 
 class _ModelErrors:
@@ -304,42 +303,13 @@ def model_error_forgets_the_type(runs: Runs, mean_error: Arrays) -> Finding:
     return _in_both(runs, mean_error, judge)
 
 
-def _crossover(runs: Runs, interval: float, first_wins_above: bool) -> Finding:
-    """Types 1 and 2 change places within the margin of the printed variance."""
-    variances = np.array(runs.values("variance"))
-    printed = CROSSOVERS[interval]
-    low, high = printed / _CROSSOVER_MARGIN, printed * _CROSSOVER_MARGIN
-    errors = gather(runs, model_error("u1"), filter="linear", interval=interval, type=(1, 2))
-    first, second = errors.reshape(2, variances.size, -1)
-    wins = variances >= high if first_wins_above else variances <= low
-    # The text is silent on the far side, so only the nearest variance beyond the margin counts.
-    loses = np.argmin(np.abs(np.log(variances / (low if first_wins_above else high))))
-    side = f"above {high:.2f}" if first_wins_above else f"below {low:.2f}"
-    return all_of(
-        ratio(first[wins], second[wins]).below(1, f"model error of type 1 over type 2, {side}"),
-        ratio(first[loses], second[loses]).above(1, f"at variance {variances[loses]:.2f}"),
-    ).noting(
-        f"They cross at {measured(_last_crossing(variances, np.log(first / second)))}. "
-        "We chose the shared gain partly because it has this crossover."
-    )
-
-
-def _last_crossing(variances: Array, gaps: Array) -> Array:
-    """For each truth, the largest variance at which the gap changes its sign; NaN if none."""
-    places = np.full(gaps.shape[1], np.nan)
-    for step, truth in zip(*np.nonzero(gaps[:-1] * gaps[1:] < 0), strict=True):
-        share = gaps[step, truth] / (gaps[step, truth] - gaps[step + 1, truth])
-        places[truth] = variances[step] ** (1 - share) * variances[step + 1] ** share
-    return places
-
-
 @claim(
     _UNSHARED.format("variance", 1),
     "At interval 0.13, type 1 has less slow model error than type 2 above a variance of 0.7.",
     VARIANCE,
 )
 def crossover_at_the_short_interval(runs: Runs) -> Finding:
-    return _crossover(runs, 0.13, first_wins_above=True)
+    return crossover(runs, 0.13, first_wins_above=True)
 
 
 @claim(
@@ -348,7 +318,7 @@ def crossover_at_the_short_interval(runs: Runs) -> Finding:
     VARIANCE,
 )
 def crossover_at_one_period(runs: Runs) -> Finding:
-    return _crossover(runs, 0.63, first_wins_above=False)
+    return crossover(runs, 0.63, first_wins_above=False)
 
 
 @claim(

@@ -7,11 +7,11 @@ from kalmanac.report.results import Runs
 from kalmanac.report.tables import Layout, Table, compare, published_rows
 
 _NOISE = (
-    "As published, the observations are free of noise and r0 enters only the gain. "
+    "As section 3.1 says, the observations are free of noise and r0 enters only the gain. "
     "Under the standard conventions they have the stated noise."
 )
 _SHARED_GAIN = (
-    "As published, the linear filter forecasts its mean with a0 = 0, and corrects it with the "
+    "Our linear filter forecasts its mean with a0 = 0, and corrects it with the "
     "exact-moment filter's gain. We inferred that from these entries, so they count as fitted. "
     "The standard one has a0 = 0 in its covariance too, as in the text."
 )

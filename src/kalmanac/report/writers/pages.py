@@ -12,6 +12,7 @@ from kalmanac.core.locations import workflow_folder
 from kalmanac.core.versions import library_versions
 from kalmanac.pipeline.worker import Order
 from kalmanac.report import site
+from kalmanac.report.counts import renew_counts
 
 FOLDER = Path("results/report")
 
@@ -50,6 +51,7 @@ def write(order: Order) -> None:
     provenance = {"versions": library_versions(), "commit": _commit(), **task["provenance"]}
     page("provenance.html", "provenance.html", provenance=provenance)
     page("index.html", "index.html", provenance=provenance)
+    renew_counts(papers, task["provenance"])
 
 
 def _link(file: str) -> str:
