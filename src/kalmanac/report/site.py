@@ -113,7 +113,10 @@ def total(counts: Iterable[Counter[str]]) -> Counter[str]:
 
 
 def _two_digits(cell: str) -> str:
-    return "a run that diverges" if cell == "inf" else short(f"{float(cell):.2g}")
+    if cell == "inf":
+        return "a run that diverges"
+    value = float(f"{float(cell):.2g}")
+    return f"{value:#.2g}" if abs(value) < 10 else f"{value:,.0f}"
 
 
 def _needs_the_conventions(row: Row, kind: Kind) -> bool:
