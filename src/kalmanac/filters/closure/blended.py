@@ -18,7 +18,14 @@ from kalmanac.closures.forecast import (
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Count, NonNegative
 from kalmanac.filters.base import Problem
-from kalmanac.filters.closure.cycle import Channels, ClosureFilter, Forecast, Outcome, is_realizable
+from kalmanac.filters.closure.cycle import (
+    Channels,
+    ClosureFilter,
+    Forecast,
+    Outcome,
+    Prediction,
+    is_realizable,
+)
 from kalmanac.filters.closure.update import (
     Analysis,
     Mixture,
@@ -81,21 +88,23 @@ class Blended(ClosureFilter):
         damping = self.extra_damping if self.closure == "mqg" else None
         return state, forecaster(problem.model, damping, *sizes, self.close_leak)
 
-    def analyse(
-        self, forecast: Statistics, present: Channels, random: np.random.Generator
-    ) -> Outcome:
+    def predict(self, forecast: Statistics) -> Prediction:
         basis, triangle = np.linalg.qr(forecast.basis)
         forecast = replace(forecast, basis=basis, particles=triangle @ forecast.particles)
-        prior, particles, realizable = self.as_mixture(forecast)
+        return Prediction(forecast, *self.as_mixture(forecast))
+
+    def analyse(
+        self, prediction: Prediction, present: Channels, random: np.random.Generator
+    ) -> Outcome:
+        forecast, prior, particles, _ = prediction
         analysis = analyse_mixture(prior, particles, *present)
         weights, log_likelihood = normalised(analysis.log_likelihoods)
-        effective = float(1 / (weights @ weights))
         if present.values.size:
-            state = self._posterior(basis, analysis, particles, weights, random)
+            state = self._posterior(forecast.basis, analysis, particles, weights, random)
         else:
             state = replace(forecast, particles=particles)
-        diagnostics = {"effective_sample_size": effective, "realizable": realizable}
-        return Outcome(state, (prior, particles), log_likelihood, diagnostics)
+        effective = float(1 / (weights @ weights))
+        return Outcome(state, log_likelihood, {"effective_sample_size": effective})
 
     def as_mixture(self, forecast: Statistics) -> tuple[Mixture, Array, bool]:
         """Eqs. 16-18. The conditional means of least norm are the regression on the particles."""

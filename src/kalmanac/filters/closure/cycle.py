@@ -5,6 +5,7 @@ A cycle is tenths of a millisecond of compiled forecast or more, so the analysis
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,10 +15,11 @@ from kalmanac.closures.forecast import Statistics, power
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Index, NonNegative, Positive
 from kalmanac.filters.base import Filter, Problem
-from kalmanac.filters.closure.update import Mixture
+from kalmanac.filters.closure.update import Mixture, analyse_mixture
 from kalmanac.filters.numpy_cycle import Belief, Present, run_cycles
 from kalmanac.models.base import Capability
 from kalmanac.models.capabilities.quadratic import Quadratic
+from kalmanac.numerics.weights import normalised
 
 Forecast = Callable[[Statistics, float, float, np.random.Generator], Statistics]
 # A right filter's innovation is this surprising in fewer than one cycle in a thousand.
@@ -32,9 +34,21 @@ class Channels(NamedTuple):
     values: Array
 
 
+class Prediction(NamedTuple):
+    """A forecast's statistics, and the mixture of Gaussians that a filter makes of them."""
+
+    statistics: Statistics
+    mixture: Mixture
+    particles: Array
+    realizable: bool
+
+    def log_likelihood(self, present: Channels) -> float:
+        analysis = analyse_mixture(self.mixture, self.particles, *present)
+        return normalised(analysis.log_likelihoods)[1]
+
+
 class Outcome(NamedTuple):
     statistics: Statistics
-    forecast: tuple[Mixture, Array]  # the distribution that was analysed, and its particles
     log_likelihood: float
     diagnostics: dict[str, float]
 
@@ -43,7 +57,9 @@ class ClosureFilter(Filter[Quadratic]):
     """`extra_damping` stabilises MQG, and `inflation` multiplies the forecast covariance.
 
     `innovation_check` is our safeguard: an innovation far beyond its expected size adds the
-    missing variance to the forecast. `forecast_samples` stores that many draws of each forecast.
+    missing variance before the update. That is part of the analysis: the recorded forecast, its
+    likelihood and `realizable` are from before it. `forecast_samples` stores that many draws of
+    each forecast.
     """
 
     needs: ClassVar[tuple[type[Capability], ...]] = (Quadratic,)
@@ -59,8 +75,12 @@ class ClosureFilter(Filter[Quadratic]):
         """The prior's statistics, and the function that forecasts them."""
 
     @abstractmethod
+    def predict(self, forecast: Statistics) -> Prediction:
+        """Raises LinAlgError where a covariance has collapsed."""
+
+    @abstractmethod
     def analyse(
-        self, forecast: Statistics, present: Channels, random: np.random.Generator
+        self, prediction: Prediction, present: Channels, random: np.random.Generator
     ) -> Outcome:
         """Raises LinAlgError where a covariance has collapsed."""
 
@@ -90,16 +110,13 @@ class _Closed(Belief):
     def forecast(self, cycle: int, start: float, end: float) -> None:
         if cycle == 0:  # here, since a prior can collapse too
             self.state, self.advance = self.method.begin(self.problem)
-        state = self.state = _finite(self.advance(self.state, start, end, self.random))
-        values = self.observations.value[cycle]
-        seen = ~np.isnan(values)
-        if self.method.innovation_check and seen.any():
-            noise = self.observations.network.covariance()[np.ix_(seen, seen)]
-            present = Channels(self.operator[seen], noise, values[seen])
-            state.covariance += _missing_variance(state, present) * np.eye(state.mean.size)
-        if end > start:
-            state.covariance *= self.method.inflation
-            state.particles *= np.sqrt(self.method.inflation)
+        self.uninflated = _finite(self.advance(self.state, start, end, self.random))
+        self.inflation = self.method.inflation if end > start else 1.0
+        self.state = self._inflated()
+        prediction = self.prediction = self.method.predict(self.state)
+        self.diagnostics["realizable"][cycle] = prediction.realizable
+        if count := self.method.forecast_samples:
+            self.samples[cycle] = _draw(prediction, count, self.sampling)
 
     def moments(self) -> tuple[Array, Array]:
         return self.state.mean, np.diag(self.state.covariance)
@@ -110,13 +127,24 @@ class _Closed(Belief):
 
     def analyse(self, cycle: int, present: Present) -> float:
         channels = Channels(self.operator[present.seen], present.noise, present.values)
-        outcome = self.method.analyse(self.state, channels, self.random)
+        checked = self.method.innovation_check and present.values.size
+        missing = _missing_variance(self.uninflated, channels) if checked else 0.0
+        prior = self.method.predict(self._inflated(missing)) if missing else self.prediction
+        outcome = self.method.analyse(prior, channels, self.random)
         self.state = _finite(outcome.statistics)
         for name, value in outcome.diagnostics.items():
             self.diagnostics[name][cycle] = value
-        if count := self.method.forecast_samples:
-            self.samples[cycle] = _draw(*outcome.forecast, count, self.sampling)
-        return outcome.log_likelihood
+        # A widened prior has seen these observations, so its density would flatter them.
+        return self.prediction.log_likelihood(channels) if missing else outcome.log_likelihood
+
+    def _inflated(self, added_variance: float = 0.0) -> Statistics:
+        state = self.uninflated
+        covariance = state.covariance + added_variance * np.eye(state.mean.size)
+        return replace(
+            state,
+            covariance=self.inflation * covariance,
+            particles=np.sqrt(self.inflation) * state.particles,
+        )
 
 
 def is_realizable(eigenvalues: NDArray[Any], scale: float) -> bool:
@@ -143,7 +171,8 @@ def _missing_variance(state: Statistics, present: Channels) -> float:
     return float(max(innovation @ innovation - np.trace(expected), 0) / np.sum(operator**2))
 
 
-def _draw(mixture: Mixture, particles: Array, count: int, random: np.random.Generator) -> Array:
+def _draw(prediction: Prediction, count: int, random: np.random.Generator) -> Array:
+    mixture, particles = prediction.mixture, prediction.particles
     chosen = particles[:, random.integers(particles.shape[1], size=count)]
     noise = power(mixture.covariance, 0.5) @ random.standard_normal((mixture.centre.size, count))
     return np.asarray(mixture.centre[:, None] + mixture.loadings @ chosen + noise)

@@ -7,7 +7,14 @@ import numpy as np
 
 from kalmanac.closures.forecast import Statistics, forecaster
 from kalmanac.filters.base import Problem
-from kalmanac.filters.closure.cycle import Channels, ClosureFilter, Forecast, Outcome, is_realizable
+from kalmanac.filters.closure.cycle import (
+    Channels,
+    ClosureFilter,
+    Forecast,
+    Outcome,
+    Prediction,
+    is_realizable,
+)
 from kalmanac.filters.closure.update import Mixture, analyse_mixture
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.quadratic import Quadratic
@@ -29,13 +36,16 @@ class MQG(ClosureFilter):
         )
         return state, forecaster(problem.model, self.extra_damping, 0, 1)
 
+    def predict(self, forecast: Statistics) -> Prediction:
+        covariance = forecast.covariance
+        realizable = is_realizable(np.linalg.eigvalsh(covariance), np.trace(covariance))
+        gaussian = Mixture(forecast.mean, forecast.basis, covariance)
+        return Prediction(forecast, gaussian, forecast.particles, realizable)
+
     def analyse(
-        self, forecast: Statistics, present: Channels, random: np.random.Generator
+        self, prediction: Prediction, present: Channels, random: np.random.Generator
     ) -> Outcome:
-        prior = Mixture(forecast.mean, forecast.basis, forecast.covariance)
-        posterior, likelihoods, _, _ = analyse_mixture(prior, forecast.particles, *present)
-        realizable = is_realizable(np.linalg.eigvalsh(prior.covariance), np.trace(prior.covariance))
+        forecast, prior, particles, _ = prediction
+        posterior, likelihoods, _, _ = analyse_mixture(prior, particles, *present)
         analysis = replace(forecast, mean=posterior.centre, covariance=posterior.covariance)
-        return Outcome(
-            analysis, (prior, forecast.particles), likelihoods.item(), {"realizable": realizable}
-        )
+        return Outcome(analysis, likelihoods.item(), {})
