@@ -194,16 +194,27 @@ experiments:
     replicates: 5
     sweep: {<<: *well_sweep, filters.UKF.extra_noise: *well_nu}
 
+  # Table 1's cells for an extended filter that a user could run. It misses the table, but is
+  # sluggish as the text describes, and the other is not.
+  regimes_well_forecast:
+    <<: *well
+    filters:
+      EKF at forecast: &sluggish_ekf {name: "kalmanac.papers.regimes.published:ExtendedAtForecast"}
+    sweep:
+      model.noise_variance: {from: 0.01, to: 0.1, step: 0.01}
+      filters.EKF at forecast.extra_noise: *well_nu
+
   # Figures 3a and 3b.
   regimes_well_section:
     <<: *well
     filters:
       EKF: {<<: *well_ekf, extra_noise: 0.05, gain: true}
+      EKF at forecast: {<<: *sluggish_ekf, extra_noise: 0.05, gain: true}
       IKF3: {<<: *ikf3, extra_noise: 0.05, gain: true}
       IKF2: {<<: *ikf2, extra_noise: 0.05, gain: true}
       IKF1: {<<: *ikf1, extra_noise: 0.05, gain: true}
     cycles: 10000
-    replicates: 1
+    replicates: 10
     keep: series
     sweep: {}
 
@@ -212,11 +223,12 @@ experiments:
     <<: *well
     filters:
       EKF: {<<: *well_ekf, gain: true}
+      EKF at forecast: {<<: *sluggish_ekf, gain: true}
       IKF3: {<<: *ikf3, gain: true}
     cycles: null
     duration: 9000
     truth_interval: 0.9
-    replicates: 5
+    replicates: 10
     keep: series
     sweep:
       observations.interval: {from: 0.9, to: 4.5, step: 0.9}
@@ -266,12 +278,12 @@ experiments:
       IKF2: {<<: *lorenz_ikf2, gain: true}
       IKF1: {<<: *lorenz_ikf1, gain: true}
     cycles: 6000
-    replicates: 1
+    replicates: 10
     keep: series
     sweep:
       observations.variance: [49, 100]
 
-  # The errors that the text gives with Figures 6a-6d, and its Markov-fit filter.
+  # The errors that the text gives with Figures 6a-6d, and at psi = 49 its Markov-fit filter.
   regimes_lorenz_poor:
     <<: *lorenz
     filters:
@@ -281,10 +293,11 @@ experiments:
       IKF1: *lorenz_ikf1
       Markov: {<<: *lorenz_ikf1, name: "kalmanac.papers.regimes.published:MarkovFit"}
     sweep:
+      observations.variance: [49, 100]
       filters.Markov.extra_noise: *decades
 
   # Figure 7.
-  regimes_lorenz_skipping:
+  regimes_lorenz_skipping: &lorenz_skipping
     <<: *lorenz
     filters:
       EKF: {<<: *lorenz_ekf, extra_noise: 0.1}
@@ -292,10 +305,19 @@ experiments:
     cycles: null
     duration: 500
     truth_interval: 0.025
-    replicates: 3
+    replicates: 1
     keep: series
     sweep:
-      observations.interval: {from: 0.025, to: 0.1, step: 0.025}
+      observations.interval: &skips {from: 0.025, to: 0.1, step: 0.025}
+
+  # What the text says with Figure 7.
+  regimes_lorenz_skipping_errors:
+    <<: *lorenz_skipping
+    replicates: 20
+    keep: skill
+    sweep:
+      observations.interval: *skips
+      filters.EKF.extra_noise: [1e-5, 1e-3, 0.1]
 
   # The text's runs under strong noise.
   regimes_lorenz_strong:
@@ -306,17 +328,17 @@ experiments:
       IKF3: {<<: *lorenz_ikf3, extra_noise: 0}
       IKF2: {<<: *lorenz_ikf2, extra_noise: 0}
       IKF1: {<<: *lorenz_ikf1, extra_noise: 0}
-    replicates: 5
     sweep:
       model.noise_variance: {from: 1, to: 10, step: 1}
 
   # ---- unstable_scheme: Grote and Majda (2006) ----
   # The truth is exact, and the filters believe the unstable Euler scheme. A number of sites is
-  # drawn afresh for each replicate. Errors are scored after time 50.
+  # drawn afresh for each replicate. Errors are scored after time 50. The truth starts from a
+  # Gaussian pulse, whose height and width are ours.
 
   # Table 1: its rows at interval 1, then its first, fourth and last rows.
   unstable_scheme_sites: &unstable
-    model: {name: convection_diffusion, sigma0: 0.5}
+    model: {name: convection_diffusion, sigma0: 0.5, pulse_height: 1, pulse_width: 0.5}
     observations: {sites: 10, interval: 1, variance: 0.0025}
     prior: {mean: 0, variance: 1, time: 0}
     filters:
@@ -343,10 +365,10 @@ experiments:
     burn_in: 25
     sweep: {observations.interval: [2]}
 
-  # Figures 2-5.
+  # Figures 2-5. Of several networks they show the best conditioned, as the paper's seem to be.
   unstable_scheme_fields:
     <<: *unstable
-    replicates: 1
+    replicates: 10
     keep: series
     sweep:
       model.sigma0: [0.5, 5]
@@ -360,16 +382,18 @@ experiments:
       Kalman: {name: kalman, model: *euler}
       first: {name: unstable_kalman, model: *euler}
     replicates: 20
+    keep: series
     sweep:
-      observations.sites: [4, 6, 10, 20, 34, 40, 60]
+      observations.sites: [4, 6, 10, 20, 29, 34, 40, 60]
 
   unstable_scheme_second_estimator:
     <<: *unstable
     filters:
       second: {name: split_kalman, model: *euler}
     replicates: 20
+    keep: series
     sweep:
-      observations.sites: [34, 40, 60]
+      observations.sites: [29, 30, 31, 32, 33, 34, 40, 60]
 
   # ---- community: DAPPER's standard cases ----
   # DAPPER's ensemble inflation scales anomalies, so ours is its square. Its extended filter's is
@@ -408,7 +432,8 @@ experiments:
     keep: skill
 
   # ---- blended: Majda, Qi and Sapsis (2014) ----
-  # The filters are tuned on another truth, by benchmarks/blended_tuning.yaml.
+  # The filters are tuned on another truth, by benchmarks/blended_tuning.yaml. Blended filters have
+  # the paper's 10,000 particles by default, and here one of its two corrections of realizability.
 
   # Figure 1.
   blended_f5: &blended
@@ -416,16 +441,16 @@ experiments:
     observations: {stride: 4, interval: 1, variance: 2}
     prior: {variance: 0.09}
     filters:
-      MQG: {name: mqg, extra_damping: 0.3, forecast_samples: 40}
-      QG-DO: {name: blended, closure: qg, inflation: 1.1, forecast_samples: 40}
-      QG-DO crude: {name: blended, closure: qg, inflation: 1.1, realizability: crude}
-      MQG-DO: {name: blended, extra_damping: 0.3, forecast_samples: 40}
-      EAKF: {name: eakf, members: 10000, forecast_samples: 40}
+      MQG: &mqg_f5 {name: mqg, extra_damping: 0.3, forecast_samples: 10}
+      QG-DO: &qg_do_f5 {name: blended, closure: qg, realizability: weighted, inflation: 1.1, forecast_samples: 10}
+      QG-DO crude: {<<: *qg_do_f5, realizability: crude, forecast_samples: 0}
+      MQG-DO: &mqg_do_f5 {name: blended, realizability: weighted, extra_damping: 0.3, forecast_samples: 10}
+      EAKF: {name: eakf, members: 10000, forecast_samples: 10}
       EAKF rotated: {name: eakf, members: 10000, rotate: true}
       EAKF 50: {name: eakf, members: 50, half_width: 12, inflation: 1.02}
     cycles: 500
     burn_in: 100
-    replicates: 2
+    replicates: 8
 
   # Figure 2.
   blended_f8: &blended_f8
@@ -433,13 +458,13 @@ experiments:
     model: {name: lorenz96, forcing: 8, step: 0.025}
     observations: {stride: 4, interval: 0.25, variance: 0.01}
     filters: &sparse_filters
-      MQG: {name: mqg}
-      QG-DO: &qg_do {name: blended, closure: qg, inflation: 1.3}
-      QG-DO crude: {<<: *qg_do, realizability: crude}
-      MQG-DO: {name: blended}
+      MQG: &mqg {name: mqg}
+      QG-DO: &qg_do {name: blended, closure: qg, realizability: weighted, inflation: 1.3}
+      QG-DO crude: &crude {<<: *qg_do, realizability: crude}
+      MQG-DO: &mqg_do {name: blended, realizability: weighted}
       EAKF: {name: eakf, members: 10000, inflation: 1.05}
       EAKF rotated: {name: eakf, members: 10000, rotate: true}
-      EAKF 50: &eakf_50 {name: eakf, members: 50, inflation: 1.1}
+      EAKF 50: {name: eakf, members: 50, inflation: 1.1}
 
   blended_f16: &blended_f16
     <<: *blended
@@ -449,46 +474,28 @@ experiments:
       <<: *sparse_filters
       EAKF 50: {name: eakf, members: 50, inflation: 1.05}
 
-  # Long runs with our safeguards, and bare: without them, but with the paper's own correction.
-  blended_f8_safeguards:
-    <<: [&long_runs {cycles: 2500, replicates: 4, keep: skill}, *blended_f8]
-    filters: &with_and_without
-      MQG: {name: mqg}
-      MQG bare: {name: mqg, innovation_check: false}
-      QG-DO: &small_qg_do {<<: *qg_do, particles: 1000}
-      QG-DO bare:
-        <<: *small_qg_do
-        realizability: weighted
-        innovation_check: false
-        match_variance: false
-        clip_covariance: false
-        shrink_to_gaussian: false
-        jitter: 0
-        refresh_modes: false
-      MQG-DO: &small_mqg_do {name: blended, particles: 1000}
-      MQG-DO bare:
-        <<: *small_mqg_do
-        realizability: weighted
-        innovation_check: false
-        close_leak: false
-        match_variance: false
-        clip_covariance: false
-        shrink_to_gaussian: false
-        jitter: 0
-        refresh_modes: false
+  # MQG's initial divergence, which needs a start that does not know the truth.
+  blended_f16_from_climate: &from_climate
+    <<: *blended_f16
+    prior: &climate_f16 {mean: 3.1, variance: 40, time: 0}
+    filters: {MQG: &mqg_from_climate {name: mqg, extra_damping: 0.3}}
+    cycles: 1500
+    burn_in: 1000
 
-  blended_f16_safeguards:
-    <<: [*long_runs, *blended_f16]
-    filters: *with_and_without
-
-  blended_networks:
+  # Other noises and intervals. One point of each sweep is stored already, for Figure 2.
+  blended_networks: &networks_f8
     <<: *blended_f8
-    filters: {MQG-DO: *small_mqg_do, QG-DO: *small_qg_do, MQG: {name: mqg}, EAKF 50: *eakf_50}
-    replicates: 1
-    keep: skill
+    filters: &three_closures {MQG-DO: *mqg_do, QG-DO crude: *crude, MQG: *mqg}
     sweep:
       observations.interval: [0.1, 0.25]
-      observations.variance: [0.003, 0.01, 0.1]
+      observations.variance: [0.01, 0.1]
+
+  blended_networks_f16: &networks_f16
+    <<: *blended_f16
+    filters: *three_closures
+    sweep:
+      observations.interval: [0.05, 0.1]
+      observations.variance: [0.01, 0.1]
 
   # The paper's multi-scale sketch, on the slow-fast triad.
   blended_triad:
@@ -504,6 +511,119 @@ experiments:
     sweep:
       observations.interval: [0.13, 0.63, 1.43]
       observations.variance: [0.1, 2]
+
+  # ---- blended_sensitivity: what our reconstruction of the 2014 filters decides ----
+  # A target of its own, which `all` leaves out. Each filter differs in one setting from the one
+  # above that its label begins with.
+
+  blended_sensitivity_f5:
+    <<: *blended
+    filters:
+      MQG, less damping: {<<: *mqg_f5, extra_damping: 0.1}
+      MQG, more damping: {<<: *mqg_f5, extra_damping: 1}
+      MQG, more inflation: {<<: *mqg_f5, inflation: 1.1}
+      MQG, no innovation_check: {<<: *mqg_f5, innovation_check: false}
+      MQG-DO, less damping: {<<: *mqg_do_f5, extra_damping: 0.1}
+      MQG-DO, more damping: {<<: *mqg_do_f5, extra_damping: 1}
+      MQG-DO, more inflation: {<<: *mqg_do_f5, inflation: 1.1}
+      MQG-DO, no innovation_check: {<<: *mqg_do_f5, innovation_check: false}
+      MQG-DO, no close_leak: {<<: *mqg_do_f5, close_leak: false}
+      MQG-DO, no match_variance: {<<: *mqg_do_f5, match_variance: false}
+      MQG-DO, no clip_covariance: {<<: *mqg_do_f5, clip_covariance: false}
+      MQG-DO, no shrink_to_gaussian: {<<: *mqg_do_f5, shrink_to_gaussian: false}
+      MQG-DO, no jitter: {<<: *mqg_do_f5, jitter: 0}
+      MQG-DO, no refresh_modes: {<<: *mqg_do_f5, refresh_modes: false}
+      QG-DO, no inflation: {<<: *qg_do_f5, inflation: 1}
+      QG-DO, more inflation: {<<: *qg_do_f5, inflation: 1.2}
+      QG-DO, no innovation_check: {<<: *qg_do_f5, innovation_check: false}
+      QG-DO, no match_variance: {<<: *qg_do_f5, match_variance: false}
+      QG-DO, no clip_covariance: {<<: *qg_do_f5, clip_covariance: false}
+      QG-DO, no shrink_to_gaussian: {<<: *qg_do_f5, shrink_to_gaussian: false}
+      QG-DO, no jitter: {<<: *qg_do_f5, jitter: 0}
+      QG-DO, no refresh_modes: {<<: *qg_do_f5, refresh_modes: false}
+
+  blended_sensitivity_f8:
+    <<: *blended_f8
+    filters: &sparse_variations
+      <<: &network_variations
+        MQG, less damping: {<<: *mqg, extra_damping: 0.033}
+        MQG, more damping: {<<: *mqg, extra_damping: 1}
+        MQG, more inflation: {<<: *mqg, inflation: 1.1}
+        MQG, no innovation_check: {<<: *mqg, innovation_check: false}
+        MQG-DO, less damping: {<<: *mqg_do, extra_damping: 0.033}
+        MQG-DO, more damping: {<<: *mqg_do, extra_damping: 1}
+        MQG-DO, more inflation: {<<: *mqg_do, inflation: 1.1}
+        MQG-DO, no innovation_check: {<<: *mqg_do, innovation_check: false}
+        MQG-DO, no close_leak: {<<: *mqg_do, close_leak: false}
+        MQG-DO, no match_variance: {<<: *mqg_do, match_variance: false}
+        MQG-DO, no clip_covariance: {<<: *mqg_do, clip_covariance: false}
+        MQG-DO, no shrink_to_gaussian: {<<: *mqg_do, shrink_to_gaussian: false}
+        MQG-DO, no jitter: {<<: *mqg_do, jitter: 0}
+        MQG-DO, no refresh_modes: {<<: *mqg_do, refresh_modes: false}
+        QG-DO crude, no inflation: {<<: *crude, inflation: 1}
+        QG-DO crude, more inflation: {<<: *crude, inflation: 1.4}
+        QG-DO crude, no innovation_check: {<<: *crude, innovation_check: false}
+        QG-DO crude, no match_variance: {<<: *crude, match_variance: false}
+        QG-DO crude, no clip_covariance: {<<: *crude, clip_covariance: false}
+        QG-DO crude, no shrink_to_gaussian: {<<: *crude, shrink_to_gaussian: false}
+        QG-DO crude, no jitter: {<<: *crude, jitter: 0}
+        QG-DO crude, no refresh_modes: {<<: *crude, refresh_modes: false}
+      QG-DO, no inflation: {<<: *qg_do, inflation: 1}
+      QG-DO, more inflation: {<<: *qg_do, inflation: 1.4}
+      QG-DO, no innovation_check: {<<: *qg_do, innovation_check: false}
+      QG-DO, no match_variance: {<<: *qg_do, match_variance: false}
+      QG-DO, no clip_covariance: {<<: *qg_do, clip_covariance: false}
+      QG-DO, no shrink_to_gaussian: {<<: *qg_do, shrink_to_gaussian: false}
+      QG-DO, no jitter: {<<: *qg_do, jitter: 0}
+      QG-DO, no refresh_modes: {<<: *qg_do, refresh_modes: false}
+
+  blended_sensitivity_f16: {<<: *blended_f16, filters: *sparse_variations}
+  blended_sensitivity_networks: {<<: *networks_f8, filters: *network_variations}
+  blended_sensitivity_networks_f16: {<<: *networks_f16, filters: *network_variations}
+
+  blended_sensitivity_f16_from_climate:
+    <<: *from_climate
+    filters:
+      MQG, less damping: {<<: *mqg_from_climate, extra_damping: 0.1}
+      MQG, more damping: {<<: *mqg_from_climate, extra_damping: 1}
+      MQG, more inflation: {<<: *mqg_from_climate, inflation: 1.1}
+      MQG, no innovation_check: {<<: *mqg_from_climate, innovation_check: false}
+
+  # The other start: the climate's mean and variance, for a start near the truth, and the reverse.
+  blended_sensitivity_f5_start: {<<: *blended, prior: {mean: 1.6, variance: 5.5, time: 0}}
+  blended_sensitivity_f8_start:
+    <<: *blended_f8
+    prior: &climate_f8 {mean: 2.3, variance: 13, time: 0}
+    filters: &four_closures {<<: *three_closures, QG-DO: *qg_do}
+  blended_sensitivity_f16_start: {<<: *blended_f16, prior: *climate_f16, filters: *four_closures}
+  blended_sensitivity_networks_start: {<<: *networks_f8, prior: *climate_f8}
+  blended_sensitivity_networks_f16_start: {<<: *networks_f16, prior: *climate_f16}
+  blended_sensitivity_f16_from_climate_start: {<<: *from_climate, prior: {variance: 0.09}}
+
+  # Long runs with our safeguards, and bare: without any of them.
+  blended_sensitivity_f8_long:
+    <<: [&long_runs {cycles: 2500, keep: skill}, *blended_f8]
+    filters: &with_and_without
+      MQG: *mqg
+      MQG, bare: {<<: *mqg, innovation_check: false}
+      QG-DO: *qg_do
+      QG-DO, bare:
+        <<:
+          - *qg_do
+          - &bare
+            innovation_check: false
+            close_leak: false
+            match_variance: false
+            clip_covariance: false
+            shrink_to_gaussian: false
+            jitter: 0
+            refresh_modes: false
+      MQG-DO: *mqg_do
+      MQG-DO, bare: {<<: [*mqg_do, *bare]}
+
+  blended_sensitivity_f16_long:
+    <<: [*long_runs, *blended_f16]
+    filters: *with_and_without
 
   # ---- league: every filter on every model that it fits ----
   # Each filter's swept setting is chosen on the first replicate, and scored on the others.

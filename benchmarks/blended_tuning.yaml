@@ -36,7 +36,16 @@ experiments:
     model: {name: lorenz96, forcing: 8, step: 0.025}
     observations: {stride: 4, interval: 0.25, variance: 0.01}
 
-  tuning_f16:
+  tuning_f16: &tuning_f16
     <<: *tuning
     model: {name: lorenz96, forcing: 16, step: 0.0125}
     observations: {stride: 4, interval: 0.1, variance: 0.01}
+
+  tuning_f16_from_climate:
+    <<: *tuning_f16
+    prior: {mean: 3.1, variance: 40, time: 0}
+    filters: {MQG: {name: mqg}}
+    cycles: 1500
+    sweep:
+      filters.MQG.extra_damping: [0.1, 0.3, 1]
+      filters.MQG.inflation: [1, 1.1]

@@ -12,6 +12,7 @@ from kalmanac.core.plugins import rebuild
 from kalmanac.core.streams import Streams
 from kalmanac.driver.plan import Plan
 from kalmanac.driver.reduction import papers_only, reduced
+from kalmanac.papers.blended.designs import FORMER_LONG_RUNS
 from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
 from kalmanac.registry import FILTERS, MODELS
 from kalmanac.report.inputs import designs_behind
@@ -29,7 +30,7 @@ def plan():
 def test_every_run_is_comparable(plan, paper):
     designs = {d for product in papers.products_of(paper) for d in designs_behind(product)}
     assert designs
-    for design in designs:
+    for design in designs - set(FORMER_LONG_RUNS):
         for run in plan.experiments[design.experiment].experiment.runs:
             replicates = run.estimate.parameters["replicates"]
             assert design.edits(run.label, run.settings, replicates) == [], design.experiment

@@ -7,6 +7,9 @@ import kalmanac as ka
 from kalmanac.models.capabilities.stepped import take_step
 from kalmanac.papers.regimes import published
 from kalmanac.papers.regimes.grid_bayes import GridBayes
+from kalmanac.papers.regimes.measures import indices
+from kalmanac.report.results import NotComparableError, Runs, ScoredRun
+from kalmanac.report.verdicts import Finding, whichever
 
 
 @pytest.mark.slow
@@ -27,6 +30,7 @@ def test_the_reduced_paper(tmp_path):
     assert len(run) == 20
     np.testing.assert_allclose(run[~misprint]["ours"], run[~misprint]["published"], rtol=0.3)
     assert table.query("table == '1'")["remark"].str.contains("reconstruction").all()
+    assert set(table[table["fitted"]]["table"]) == set("123456")
     assert "| 0.1 | 31 | 31 | 32 |" in (results / "papers/regimes/tables/table_1.md").read_text()
 
     numbered = {"1", "2", "3a", "3b", "4a", "4b", "5", "6a", "6b", "6c", "6d", "7"}
@@ -34,6 +38,28 @@ def test_the_reduced_paper(tmp_path):
     assert figures(results, "regimes") == numbered | ours
     skill = pd.read_csv(results / "experiments/regimes_well/skill.csv")
     assert set(skill[skill["reads_truth"]]["filter"]) == {"EKF"}
+
+
+def test_a_filters_indices_are_cut_from_its_table_by_noise():
+    def run(mu, nu):
+        settings = {"noise_variance": mu, "extra_noise": nu, "variance": 4}
+        scores = {"rmse": np.sqrt([mu + nu, 2 * (mu + nu)]) / 5}
+        return ScoredRun({"filter": "A", "settings": settings}, scores, [])
+
+    runs = Runs([run(mu, nu) for nu in (3, 1, 2) for mu in (20, 10)])
+    expected = [[[12, 24], [13, 26]], [[22, 44], [23, 46]]]
+    np.testing.assert_allclose(indices(runs, "A", nu=(2, 3)), expected)
+    with pytest.raises(NotComparableError):
+        indices(runs, "A", mu=(0, 1))
+
+
+def test_a_claim_is_inconclusive_where_its_readings_disagree():
+    def verdict(*verdicts):
+        return whichever({str(i): Finding(each, "") for i, each in enumerate(verdicts)}).verdict
+
+    assert [verdict(each, each) for each in ("holds", "fails")] == ["holds", "fails"]
+    assert verdict("holds", "fails") == verdict("holds", "partly") == "inconclusive"
+    assert verdict("holds", "not comparable") == "not comparable"
 
 
 def test_the_reconstruction_cannot_run_without_a_truth():

@@ -84,7 +84,7 @@ def _describe(run: list[str]) -> str:
 
 def _unneeded_files(plans: Sequence[Plan]) -> list[Path]:
     """Only regular files that bear our kind of name and our marks; links are never followed."""
-    needed = {Path(file) for plan in plans for job in plan.target("all") for file in job.files}
+    needed = {Path(file) for plan in plans for job in plan.jobs() for file in job.files}
     stages = [Path(STORE, folder) for folder in STAGE_FOLDERS.values()]
     found = (
         Path(folder, name)

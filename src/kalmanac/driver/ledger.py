@@ -100,7 +100,7 @@ class Ledger:
 
     def prepare(self, plan: Plan, running: Collection[Job]) -> dict[str, Path]:
         """Clear the way for a run and record it. Returns where altered files have been put."""
-        jobs = [job for job in plan.target("all") if not job.is_batch]
+        jobs = [job for job in plan.jobs() if not job.is_batch]
         leaving = self.leftovers(plan) + self._superseded(plan, running)
         origins, names = plan.origins(), cache(source_name)
         for job in jobs:

@@ -32,9 +32,12 @@ class Plan:
     def of(cls, sources: Sources) -> Self:
         experiments = plan_experiments(expand(sources).values())
         catalogue = {name: papers.products_of(name) for name in papers.NAMES}
-        plots = {name: plots_job(each) for name, each in experiments.items()}
         planned = plan_papers(catalogue, experiments)
-        report = report_job(sources, planned, experiments, plots)
+        left_out = papers.experiments_on_request(catalogue)
+        usual = {name: each for name, each in experiments.items() if name not in left_out}
+        plots = {name: plots_job(each) for name, each in usual.items()}
+        shown = {name: each for name, each in planned.items() if name not in papers.ON_REQUEST}
+        report = report_job(sources, shown, usual, plots)
         plan = cls(sources, catalogue, experiments, planned, plots, report)
         return plan.scoring(planned, {})
 
@@ -46,7 +49,8 @@ class Plan:
         """
         needs, standing = [], dict(foreign)
         for name, paper in self.papers.items():
-            for job in (job for job in paper.jobs if job.rule in GATHERED):
+            gathered = () if name in papers.ON_REQUEST else GATHERED
+            for job in (job for job in paper.jobs if job.rule in gathered):
                 if name in asked:
                     needs.append(job)
                 elif job.is_done():
@@ -57,20 +61,26 @@ class Plan:
 
     def target(self, name: str) -> list[Job]:
         """The jobs of 'all', 'tables', 'report' or of a paper, with all that they need."""
-        products = [job for paper in self.papers.values() for job in paper.jobs]
         if name == "tables":
-            return with_needs([job for job in products if job.rule == "table"])
+            return with_needs([job for job in self.report.needs if job.rule == "table"])
         if name in ("all", "report"):
             return with_needs([self.report, *(self.plots.values() if name == "all" else ())])
         if name not in self.papers:
             return []
         return with_needs([*self.papers[name].jobs, *([self.summary] if self.summary else [])])
 
+    def jobs(self) -> list[Job]:
+        """Those of every target, including the ones that 'all' leaves out."""
+        products = [job for paper in self.papers.values() for job in paper.jobs]
+        scores = [experiment.skill for experiment in self.experiments.values()]
+        return with_needs([*self.target("all"), *products, *scores])
+
     def origins(self) -> dict[str, Path]:
         """Each output other than a stored point, and the experiment file that asks for it."""
         origins: dict[str, Path] = {}
         for name, experiment in self.experiments.items():
-            files = [*experiment.skill.files, *self.plots[name].files, experiment_page(name)]
+            pictures = self.plots[name].files if name in self.plots else ()
+            files = [*experiment.skill.files, *pictures, experiment_page(name)]
             origins |= dict.fromkeys(files, self.sources.origin(name))
         for name, paper in self.papers.items():
             for product in paper.products:
@@ -78,7 +88,7 @@ class Plan:
                     files = [*product.files, page(name)]
                     origins |= dict.fromkeys(files, self.sources.origin(design.experiment))
         base = self.sources.files[0].path
-        jobs = (job for job in self.target("all") if not job.is_batch)
+        jobs = (job for job in self.jobs() if not job.is_batch)
         return {file: origins.get(file, base) for job in jobs for file in job.files}
 
 

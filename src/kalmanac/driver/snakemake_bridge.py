@@ -61,7 +61,7 @@ class Bridge:
 
     def _adopt(self, plan: Plan) -> None:
         self.plan = plan
-        self.by_manifest = {job.manifest: job for job in plan.target("all")}
+        self.by_manifest = {job.manifest: job for job in plan.jobs()}
         # By rule and wildcards, of which the rules of the report and the scorecard have none.
         self.jobs = {
             (job.rule, "" if job in (plan.report, plan.summary) else job.name): job

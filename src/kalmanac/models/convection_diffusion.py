@@ -22,6 +22,9 @@ class ConvectionDiffusion(LinearDynamics, Sited):
     Both parts of W_k are standard. The `exact` scheme is exact over any interval. `euler` takes
     forward steps of length `step` with central differences on 2 `modes` + 2 points; with the
     defaults, it is unstable from wavenumber 15 up.
+
+    A truth starts from a draw of the stationary distribution. With a `pulse_height`, it starts
+    from a Gaussian pulse at x = π of standard deviation `pulse_width`, less its mean.
     """
 
     name: ClassVar[str] = "convection_diffusion"
@@ -33,6 +36,8 @@ class ConvectionDiffusion(LinearDynamics, Sited):
     alpha: Real = 2.0
     scheme: Literal["exact", "euler"] = "exact"
     step: Positive = 0.125
+    pulse_height: Real | None = None
+    pulse_width: Positive = 0.5
 
     @property
     def dimension(self) -> int:
@@ -51,7 +56,11 @@ class ConvectionDiffusion(LinearDynamics, Sited):
         return random.uniform(0, 2 * np.pi, count)
 
     def initial_state(self, random: np.random.Generator) -> Array:
-        """A draw from the exact equation's stationary distribution."""
+        if self.pulse_height is not None:
+            k, width = self._wavenumbers(), self.pulse_width
+            area = self.pulse_height * width * math.sqrt(2 * math.pi)
+            real = area / (2 * math.pi) * np.exp(-((k * width) ** 2) / 2) * (-1) ** k
+            return np.column_stack([real, np.zeros(self.modes)]).ravel()
         spread: Array = self._forcing() / np.sqrt(2 * self.viscosity) / self._wavenumbers()
         return np.repeat(spread, 2) * random.standard_normal(self.dimension)
 

@@ -2,8 +2,10 @@
 
 import pkgutil
 import re
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 
+from kalmanac.report.inputs import designs_behind
 from kalmanac.report.paper import Product, declared_in
 
 NAMES = (
@@ -14,7 +16,10 @@ NAMES = (
     "blended",
     "community",
     "league",
+    "blended_sensitivity",
 )
+# These take hours, so only their own targets make them: `all`, `tables` and `report` do not.
+ON_REQUEST = ("blended_sensitivity",)
 
 
 def products_of(paper: str) -> list[Product]:
@@ -22,6 +27,14 @@ def products_of(paper: str) -> list[Product]:
     package = import_module(f"kalmanac.papers.{paper}")
     modules = pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
     return sorted((p for module in modules for p in declared_in(module.name)), key=_position)
+
+
+def experiments_on_request(catalogue: Mapping[str, Sequence[Product]]) -> set[str]:
+    """The experiments that only the papers of `ON_REQUEST` read."""
+    read: dict[bool, set[str]] = {True: set(), False: set()}
+    for paper, products in catalogue.items():
+        read[paper in ON_REQUEST].update(d.experiment for p in products for d in designs_behind(p))
+    return read[True] - read[False]
 
 
 def _position(product: Product) -> tuple[str, bool, list[int], str]:

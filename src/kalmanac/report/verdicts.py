@@ -1,6 +1,6 @@
 """Whether a published number, or a statement of a paper's text, holds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal, NamedTuple
@@ -76,6 +76,17 @@ def all_of(*parts: Finding) -> Finding:
         for part, done in zip(parts, labelled, strict=True)
     )
     return Finding(verdict, " ".join(texts))
+
+
+def whichever(readings: Mapping[str, Finding]) -> Finding:
+    """A claim that rests on something that its paper leaves open, judged under each named reading.
+
+    Where the readings disagree, the verdict would be our choice, so it is inconclusive.
+    """
+    verdicts = {finding.verdict for finding in readings.values()}
+    agreed = verdicts.pop() if len(verdicts) == 1 else INCONCLUSIVE
+    texts = (f"{name} [{each.verdict}]: {each.evidence}" for name, each in readings.items())
+    return Finding(NOT_COMPARABLE if NOT_COMPARABLE in verdicts else agreed, " ".join(texts))
 
 
 def weigh(cases: Iterable[ArrayLike], of_what: str, remark: str = "") -> Finding:

@@ -1,6 +1,7 @@
 """The settings that make the experiments of config.yaml this paper's.
 
 The paper does not give its filters' tuning, so that may differ without ending the comparison.
+A blended filter's defaults are the paper's five modes and 10,000 particles.
 """
 
 from dataclasses import replace
@@ -13,13 +14,14 @@ RECONSTRUCTION = (
     "authors' code."
 )
 
-_QG_DO = {"filter.name": "blended", "filter.closure": "qg"}
+_MQG_DO = {"filter.name": "blended", "filter.realizability": "weighted"}
+_QG_DO = _MQG_DO | {"filter.closure": "qg"}
 _LARGE = {"filter.name": "eakf", "filter.members": 10_000}
-_FILTERS: dict[str, dict[str, Any]] = {
+FILTERS: dict[str, dict[str, Any]] = {
     "MQG": {"filter.name": "mqg"},
     "QG-DO": _QG_DO,
     "QG-DO crude": _QG_DO | {"filter.realizability": "crude"},
-    "MQG-DO": {"filter.name": "blended"},
+    "MQG-DO": _MQG_DO,
     "EAKF": _LARGE,
     "EAKF rotated": _LARGE | {"filter.rotate": True},
     "EAKF 50": {"filter.name": "eakf", "filter.members": 50},
@@ -36,7 +38,7 @@ _SHARED = {
     "burn_in": 100,
 }
 F5, F8, F16 = REGIMES = tuple(
-    Design(f"blended_{name}", _SHARED | own, _FILTERS, _TUNING, replicates=2)
+    Design(f"blended_{name}", _SHARED | own, FILTERS, _TUNING, replicates=8)
     for name, own in (
         ("f5", {"model.forcing": 5, "observations.interval": 1, "observations.variance": 2}),
         ("f8", {"model.step": 0.025, "observations.interval": 0.25}),
@@ -44,32 +46,18 @@ F5, F8, F16 = REGIMES = tuple(
     )
 )
 
-_SWITCHES = (
-    "innovation_check",
-    "close_leak",
-    "match_variance",
-    "clip_covariance",
-    "shrink_to_gaussian",
-    "jitter",
-    "refresh_modes",
-    "particles",
-    "realizability",
+PRIOR = ("prior.mean", "prior.variance", "prior.time")
+FROM_CLIMATE = replace(
+    F16,
+    experiment="blended_f16_from_climate",
+    settings={**(F16.settings or {}), "cycles": 1500, "burn_in": 1000},
+    varied=(*_TUNING, *PRIOR),
 )
-SAFEGUARDS = tuple(
+NETWORKS = tuple(
     replace(
-        design,
-        experiment=f"{design.experiment}_safeguards",
-        settings={**(design.settings or {}), "cycles": 2500},
-        filters=_FILTERS | {f"{label} bare": settings for label, settings in _FILTERS.items()},
-        varied=(*_TUNING, *(f"filter.{key}" for key in _SWITCHES)),
+        design, experiment=name, varied=(*_TUNING, "observations.interval", "observations.variance")
     )
-    for design in (F8, F16)
-)
-NETWORKS = replace(
-    F8,
-    experiment="blended_networks",
-    varied=(*_TUNING, "filter.particles", "observations.interval", "observations.variance"),
-    replicates=1,
+    for design, name in ((F8, "blended_networks"), (F16, "blended_networks_f16"))
 )
 TRIAD = Design(
     "blended_triad",
@@ -82,3 +70,7 @@ TRIAD = Design(
     ("observations.interval", "observations.variance"),
     replicates=3,
 )
+
+# A configuration may still hold the long runs under these names, as release 9c6aea8's does.
+# config.yaml has them in the target `blended_sensitivity`.
+FORMER_LONG_RUNS = tuple(Design(f"blended_{name}_safeguards", None, {}) for name in ("f8", "f16"))

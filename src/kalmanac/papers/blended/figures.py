@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, NullFormatter
 
 from kalmanac.core.records import Array
-from kalmanac.papers.blended.designs import F5, F8, F16, NETWORKS
-from kalmanac.papers.blended.measures import by_label
-from kalmanac.papers.blended.studies import WAVENUMBERS, fourier_modes
+from kalmanac.papers.blended.designs import F5, F8, F16, FROM_CLIMATE, NETWORKS
+from kalmanac.papers.blended.measures import WAVENUMBERS, by_label, errors_in_time
+from kalmanac.papers.blended.studies import fourier_modes
 from kalmanac.plots import style
 from kalmanac.report.paper import figure
 from kalmanac.report.results import Arrays, Runs
@@ -94,12 +94,28 @@ def skill_in_time(*regimes: Runs) -> Figure:
 
 
 @figure(
-    "networks",
-    "Not in the paper's main text: the error at F = 8 as the observations' noise and interval "
-    "vary, with 1,000 particles and no new tuning. A missing point diverged.",
-    NETWORKS,
+    "from_climate",
+    "MQG's initial divergence at F = 16, which the paper's Figure 2 shows and ours cannot, since "
+    "its runs start near the truth. Here MQG starts from the climate, on each truth.",
+    FROM_CLIMATE,
 )
-def networks(runs: Runs) -> Figure:
+def initial_divergence(runs: Runs) -> Figure:
+    run = runs.one(filter="MQG")
+    drawn, axes = style.panels(1, height=2.4)
+    panel, time = axes[0, 0], run.series("estimate")["time"]
+    for errors in errors_in_time(run):
+        panel.loglog(time, errors, color=style.GREEN, lw=0.6, alpha=0.7, label="MQG, one truth")
+    noise = np.sqrt(run.setting("variance"))
+    panel.axhline(
+        noise, **style.GUIDE | {"zorder": 3, "color": style.BLACK}, label="observation noise"
+    )
+    panel.set(xlabel="time $t$", ylabel="RMS error")
+    panel.xaxis.set_major_formatter("{x:g}")
+    panel.yaxis.set_major_formatter("{x:g}")
+    return style.finish(drawn, axes)
+
+
+def _networks(runs: Runs) -> Figure:
     intervals = runs.by("interval")
     drawn, axes = style.panels(1, len(intervals), height=2.6, sharey=True)
     for (interval, group), panel in zip(intervals, axes.flat, strict=True):
@@ -116,3 +132,14 @@ def networks(runs: Runs) -> Figure:
         panel.margins(x=0.05)
         panel.label_outer()
     return style.finish(drawn, axes)
+
+
+NETWORK_FIGURES = [
+    figure(
+        design.experiment.removeprefix("blended_"),
+        f"Not in the paper's main text: the error at F = {forcing} as the observations' noise and "
+        "interval vary, as medians over the truths, with no new tuning. A missing point diverged.",
+        design,
+    )(_networks)
+    for design, forcing in zip(NETWORKS, (8, 16), strict=True)
+]

@@ -1,16 +1,23 @@
-"""Lyapunov spectra, the statistics of two Fourier modes, and the cost of a cycle."""
+"""Lyapunov spectra, the statistics of Fourier modes, and the cost of a cycle."""
 
 import numpy as np
 
 from kalmanac.core.records import Array, Record, Variable
-from kalmanac.core.streams import Streams
+from kalmanac.core.streams import Streams, replicate_streams
 from kalmanac.models.capabilities.stepped import Stepped, take_step
+from kalmanac.models.paths import follow_path
 from kalmanac.papers.blended.designs import F5, REGIMES
+from kalmanac.papers.blended.measures import (
+    WAVENUMBERS,
+    distance_from_rayleigh,
+    forecast_modes,
+    true_modes,
+)
 from kalmanac.report.costs import seconds_per_cycle
 from kalmanac.report.paper import ModelOf, study
 from kalmanac.report.results import Runs
 
-WAVENUMBERS = [7, 8]
+_CLIMATE_RUNS, _CLIMATE_TIME = 8, 2000
 
 
 def lyapunov_spectrum(model: Stepped, duration: float, random: np.random.Generator) -> Array:
@@ -41,24 +48,43 @@ def lyapunov(*models_and_seeds: Stepped | int) -> Record:
     return record
 
 
+@study(*map(ModelOf, REGIMES))
+def climate_modes(*models_and_seeds: Stepped | int) -> Record:
+    """In free runs of each regime: each wavenumber's share of the variance, and how far the
+    amplitudes of the paper's two modes are from Rayleigh's distribution."""
+    shares, distances, times = [], [], np.arange(0, _CLIMATE_TIME, 0.5)
+    for model, seed in zip(models_and_seeds[::2], models_and_seeds[1::2], strict=True):
+        assert isinstance(model, Stepped) and isinstance(seed, int)
+        randoms = (each.named("climate modes") for each in replicate_streams(seed, _CLIMATE_RUNS))
+        paths = np.array([follow_path(model, model.initial_state(r), times, r) for r in randoms])
+        modes = np.fft.fft(paths).transpose(2, 0, 1)
+        variances = modes.var(axis=2)
+        # Wavenumbers k and -k are one wave.
+        waves = np.minimum(np.arange(len(modes)), len(modes) - np.arange(len(modes)))
+        by_wave = np.array([variances[waves == k].sum(axis=0) for k in range(waves.max() + 1)])
+        shares.append(by_wave / variances.sum(axis=0))
+        distances.append(np.apply_along_axis(distance_from_rayleigh, 2, abs(modes[WAVENUMBERS])))
+    return {
+        "energy_share": Variable(("regime", "wavenumber", "run"), np.array(shares)),
+        "rayleigh_distance": Variable(("regime", "mode", "run"), np.array(distances)),
+    }
+
+
 @study(F5)
 def fourier_modes(runs: Runs) -> Record:
     """At F = 5 after the burn-in: the true modes, and each filter's forecast draws and errors."""
-    record, first = {}, runs.runs[0].description["burn_in"]
+    record = {}
 
-    def add(name: str, fields: Array) -> None:
-        modes = (np.fft.fft(fields, axis=2) / fields.shape[2])[:, first:, WAVENUMBERS]
-        pooled = np.moveaxis(modes, 2, 0).reshape(len(WAVENUMBERS), -1)
-        values = pooled.real if name.startswith("error") else np.abs(pooled)
-        record[name] = Variable(("mode", f"value_{values.shape[1]}"), values)
+    def add(name: str, values: Array) -> None:
+        pooled = values.reshape(len(WAVENUMBERS), -1)
+        record[name] = Variable(("mode", f"value_{pooled.shape[1]}"), pooled)
 
-    truth = runs.runs[0].stored("truth")["state"].data[:, 1:]
-    add("truth", truth)
+    truth = true_modes(runs.runs[0])
+    add("truth", np.abs(truth))
     for position, run in enumerate(runs):
-        estimate = run.stored("estimate")
-        add(f"error_{position}", estimate["forecast_mean"].data - truth)
-        if "forecast_sample" in estimate:
-            add(f"draws_{position}", estimate["forecast_sample"].data)
+        add(f"error_{position}", (forecast_modes(run, "forecast_mean") - truth).real)
+        if run.setting("forecast_samples"):
+            add(f"draws_{position}", np.abs(forecast_modes(run, "forecast_sample")))
     return record
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from kalmanac.core.files import read_csv
-from kalmanac.papers.blended.designs import RECONSTRUCTION, REGIMES, SAFEGUARDS, TRIAD
+from kalmanac.papers.blended.designs import FORMER_LONG_RUNS, RECONSTRUCTION, REGIMES, TRIAD
 from kalmanac.papers.blended.measures import error, failures
 from kalmanac.papers.blended.studies import costs, lyapunov
 from kalmanac.papers.slow_fast.measures import rmse
@@ -46,16 +46,16 @@ def skill(timed: Arrays, *regimes: Runs) -> PlainTable:
     return PlainTable("Skill and cost", rows, notes)
 
 
-@table(
-    "safeguards",
-    "How often each filter fails in a long run, with our safeguards and bare.",
-    *SAFEGUARDS,
-)
+FAILURES = "How often each filter fails in a long run, with our safeguards and bare."
+
+
+@table("safeguards", FAILURES, *FORMER_LONG_RUNS)
 def safeguards(*regimes: Runs) -> PlainTable:
     rows = [
         {
             "forcing": run.setting("forcing"),
             "filter": run.setting("filter"),
+            "particles": run.setting("particles") or "none",
             "truths": run.scores["diverged"].size,
             "diverged": failures(run)[0],
             "lost_track": failures(run)[1],
@@ -69,7 +69,7 @@ def safeguards(*regimes: Runs) -> PlainTable:
     ]
     notes = (
         "Bare filters have all of our safeguards off, and the paper's weighted correction on. "
-        "Lost track means a time-mean RMS error above 1. There are 1,000 particles here.",
+        "Lost track means a time-mean RMS error above 1.",
         RECONSTRUCTION,
     )
     return PlainTable("Failures", rows, notes)

@@ -73,9 +73,12 @@ def side_runs(strong: Runs, poor: Runs) -> Figure:
     drawn, axes = style.panels(1, 2, height=2.5)
     left, right = axes.flat
     _draw_best(left, strong, r"strong noise, $\psi$ = 49, $\nu$ = 0")
-    markov = poor.curve("extra_noise", index(poor.values("variance")[0]), filter="Markov")
+    psi = poor.values("variance")[0]
+    markov = poor.curve("extra_noise", index(psi), filter="Markov", variance=psi)
     right.loglog(*markov, **_look("Markov"), label="Markov fit")
     right.set(
-        title=r"$\psi$ = 100, $\mu = 10^{-5}$", xlabel=r"extra noise $\nu$", ylabel=r"$\Delta$ (%)"
+        title=rf"$\psi$ = {psi:g}, $\mu = 10^{{-5}}$",
+        xlabel=r"extra noise $\nu$",
+        ylabel=r"$\Delta$ (%)",
     )
     return style.finish(drawn, axes, legend_columns=5)

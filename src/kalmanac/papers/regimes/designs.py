@@ -9,6 +9,10 @@ from kalmanac.report.paper import Design
 CORRELATION = [[1, 0.2, 0], [0.2, 1, -0.3], [0, -0.3, 1]]
 MEAN_STATE = [[0.9, 0.9, 23.7]]
 
+# On the double well no one extended filter meets both Table 1 and the text. "EKF" is the one
+# that meets the table, and this one behaves as the text says.
+SLUGGISH = "EKF at forecast"
+
 _VARIED = ("model.noise_variance", "filter.extra_noise", "filter.gain")
 _SKIPPING = (*_VARIED, "observations.interval", "cycles", "duration")
 
@@ -16,6 +20,7 @@ _SKIPPING = (*_VARIED, "observations.interval", "cycles", "duration")
 def _filters(extended: str, interactive: str, one_regime: Any, **shared: Any) -> dict[str, Any]:
     own: dict[str, dict[str, Any]] = {
         "EKF": {"name": extended},
+        SLUGGISH: {"name": "extended_euler_at_forecast"},
         "IKF3": {"name": interactive, "regimes": 3},
         "IKF2": {"name": interactive, "regimes": 2},
         "IKF1": {"name": interactive, "regimes": one_regime},
@@ -39,6 +44,7 @@ _WELL = {
 WELL = Design(
     "regimes_well", _WELL, _filters("extended_euler_at_truth", "interactive_euler", 1), _VARIED, 20
 )
+WELL_FORECAST = replace(WELL, experiment="regimes_well_forecast")
 WELL_STANDARD = Design(
     "regimes_well_standard",
     _WELL | {"model.name": "double_well"},
@@ -79,3 +85,6 @@ LORENZ_SECTION = replace(
     LORENZ, experiment="regimes_lorenz_section", varied=(*LORENZ.varied, *_SKIPPING), replicates=1
 )
 LORENZ_SKIPPING = replace(LORENZ_SECTION, experiment="regimes_lorenz_skipping")
+LORENZ_SKIPPING_ERRORS = replace(
+    LORENZ_SECTION, experiment="regimes_lorenz_skipping_errors", replicates=20
+)

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import CenteredNorm, Normalize, SymLogNorm
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
 from kalmanac.core.records import Array
@@ -22,8 +22,10 @@ def _heat_map(rows: list[Row]) -> Figure:
         return np.reshape([float(row[column] or "nan") for row in rows], (len(mus), len(nus)))
 
     published, ours = grid("published"), grid("ours")
-    top = max(published.max(), ours[np.isfinite(ours)].max(initial=0))
-    levels = SymLogNorm(1, vmin=0, vmax=top) if top > 110 else Normalize(0, top)
+    both = np.append(published, ours[np.isfinite(ours)])
+    # The scale spans the table's own range, and is logarithmic where a few cells would swamp it.
+    low, top = both.min(), both.max()
+    levels = LogNorm(low, top) if top > 110 and low > 0 else Normalize(low, top)
     difference = ours - published
     largest = np.abs(difference[np.isfinite(difference)]).max(initial=2)
     signed = (

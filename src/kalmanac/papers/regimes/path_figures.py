@@ -12,10 +12,11 @@ from kalmanac.papers.regimes import sections
 from kalmanac.papers.regimes.designs import (
     LORENZ_SECTION,
     LORENZ_SKIPPING,
+    SLUGGISH,
     WELL_SECTION,
     WELL_SKIPPING,
 )
-from kalmanac.papers.regimes.measures import RECONSTRUCTION, sensitivity, shown_name
+from kalmanac.papers.regimes.measures import sensitivity, shown_name
 from kalmanac.papers.regimes.sections import Section
 from kalmanac.plots import style
 from kalmanac.report.paper import figure
@@ -110,11 +111,16 @@ def well_weights(runs: Runs) -> Figure:
     )
 
 
+def _on_the_well(label: str, runs: Runs) -> str:
+    """The text's EKF is the sluggish one; a configuration without it shows Table 1's."""
+    return SLUGGISH if label == "EKF" and runs.where(filter=SLUGGISH) else label
+
+
 def _well_filters(labels: Sequence[str], runs: Runs) -> Figure:
     section = sections.first_double_switch(_true_path(runs.runs[0]))
     drawn, axes = style.panels(4, height=1.25, sharex=True, height_ratios=(3, 2, 3, 2))
     for label, (upper, lower) in zip(labels, axes.reshape(2, 2), strict=True):
-        run = runs.one(filter=label)
+        run = runs.one(filter=_on_the_well(label, runs))
         _draw_truth(upper, run, section)
         _draw_analysis(upper, run, section, **_ESTIMATE, label="analysis")
         _draw_sensitivity(lower, run, section, color=style.VERMILION, lw=1, label="sensitivity")
@@ -128,7 +134,7 @@ def _well_skipping(label: str, runs: Runs) -> Figure:
     section = sections.first_lasting_switch(_true_path(runs.runs[0]))
     drawn, axes = style.panels(len(intervals), 2, height=1.15, sharex=True, sharey="col")
     for interval, (left, right) in zip(intervals, axes, strict=True):
-        run = runs.one(filter=label, interval=interval)
+        run = runs.one(filter=_on_the_well(label, runs), interval=interval)
         _draw_truth(left, run, section)
         _draw_analysis(left, run, section, **_ESTIMATE, marker="o", ms=2, label=shown_name(run))
         _draw_sensitivity(
@@ -148,17 +154,18 @@ _SKIPPING = (
     "{} on the double well as observations are skipped, at the first switch with 60 quiet steps "
     "on either side."
 )
+_WHICH_EKF = (
+    "To be sluggish as the text describes, the EKF must take its Jacobian at the forecast. That "
+    "variant does not fit Table 1; the one that does is noisy, with gains near 1."
+)
 WELL_FIGURES = [
-    figure(
-        "3a",
-        f"{_TRACKING.format('IKF3 and the EKF')} {RECONSTRUCTION} "
-        "Its sensitivity is higher than the paper describes, so it does not explain this figure.",
-        WELL_SECTION,
-    )(partial(_well_filters, ("IKF3", "EKF"))),
+    figure("3a", f"{_TRACKING.format('IKF3 and the EKF')} {_WHICH_EKF}", WELL_SECTION)(
+        partial(_well_filters, ("IKF3", "EKF"))
+    ),
     figure("3b", _TRACKING.format("IKF1 and IKF2"), WELL_SECTION)(
         partial(_well_filters, ("IKF1", "IKF2"))
     ),
-    figure("4a", f"{_SKIPPING.format('The EKF')} {RECONSTRUCTION}", WELL_SKIPPING)(
+    figure("4a", f"{_SKIPPING.format('The EKF')} {_WHICH_EKF}", WELL_SKIPPING)(
         partial(_well_skipping, "EKF")
     ),
     figure("4b", _SKIPPING.format("IKF3"), WELL_SKIPPING)(partial(_well_skipping, "IKF3")),
@@ -175,6 +182,13 @@ def lorenz_weights(runs: Runs) -> Figure:
     return _regime_weights(runs.one(filter="IKF3", variance=49), (1, 1000), names)
 
 
+def _share_in_wrong_regime(run: ScoredRun) -> float:
+    truth, estimate = run.stored("truth"), run.stored("estimate")
+    steps = np.searchsorted(truth["time"].data, estimate["time"].data - 1e-9)
+    agreement = truth["state"].data[:, steps, 0] * estimate["analysis_mean"].data[..., 0]
+    return float(np.mean(~(agreement >= 0)))
+
+
 def _lorenz_filter(label: str, runs: Runs) -> Figure:
     extended, run = (runs.one(filter=each, variance=100) for each in ("EKF", label))
     truth = _true_path(run)[1:]
@@ -187,6 +201,10 @@ def _lorenz_filter(label: str, runs: Runs) -> Figure:
     steps, agreement = _cut(run, estimate["time"], truth * estimate["analysis_mean"][:, 0], section)
     shade = {"color": style.GREY, "alpha": 0.3, "lw": 0, "transform": upper.get_xaxis_transform()}
     upper.fill_between(steps, 0, 1, where=agreement < 0, **shade, label="wrong regime")
+    upper.set_title(
+        f"in the wrong regime for {np.mean(agreement < 0):.0%} of this section, and "
+        f"{_share_in_wrong_regime(run):.0%} of all steps of all runs"
+    )
     _draw_sensitivity(lower, run, section, color=style.VERMILION, lw=1, label="sensitivity")
     lower.set_ylim(0, max(0.12, 1.05 * lower.get_ylim()[1]))
     return _finish(drawn, axes)
@@ -215,6 +233,8 @@ def lorenz_skipping(runs: Runs) -> Figure:
         run = runs.one(filter=("EKF", "IKF3")[column], interval=intervals[row])
         _draw_truth(panel, run, (1000, 1500))
         _draw_analysis(panel, run, (1000, 1500), **_ESTIMATE, label="analysis")
-        panel.set_title(f"{shown_name(run)}, {_skipped(run)}")
+        panel.set_title(
+            f"{shown_name(run)}, {_skipped(run)}; {_share_in_wrong_regime(run):.0%} wrong"
+        )
         panel.label_outer()
     return _finish(drawn, axes)

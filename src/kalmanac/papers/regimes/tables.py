@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from kalmanac.papers.regimes.designs import LORENZ, LORENZ_STANDARD, WELL, WELL_STANDARD
 from kalmanac.papers.regimes.measures import RECONSTRUCTION, index
@@ -27,33 +28,62 @@ _CONVENTIONS = (
     "tangents are exact, and the extended filter takes its own at the analysis."
 )
 _MISPRINT = "Misprint: the published 19 stands in a row of 91s, and should be 91."
-_NO_SWITCH = (
-    "Where entries differ, the noise is so weak that a run seldom changes wells. One stay in the "
-    "wrong well in the authors' run would explain them, but we cannot confirm it."
-)
+_FITTED = {
+    "1": "where the extended filter takes its Jacobian",
+    **dict.fromkeys("23", "that noise enters before the step"),
+    **dict.fromkeys("46", "Euler's linear models"),
+    "5": "that the extended filter takes its Jacobian at the forecast",
+}
+_WHY_THEY_DIFFER = {
+    "3": "Up to μ = 0.04 a run seldom changes wells, so one stay in the wrong well in the authors' "
+    "run could explain such entries; we cannot confirm it. At μ = 0.07 a run changes wells dozens "
+    "of times, and we have no explanation.",
+    "5": "The paper does not say where its Jacobian is taken, and ours at the forecast is a guess. "
+    "A row that lies outside all of our runs points to that guess more than to chance.",
+}
 _LOST_TRACK = (
-    "Where entries differ, the noise is weak and a few episodes of lost tracking decide the error. "
-    "Each published row is one realisation, so its entries miss together."
+    "Under weak noise a few episodes of lost tracking decide the error. Each published row is one "
+    "run, so its entries would miss together; we cannot tell chance from a wrong convention."
 )
+
+
+def _cell(row: Row) -> dict[str, Any]:
+    psi, mu, nu = (float(row[key]) for key in ("psi", "mu", "nu"))
+    return {"filter": row["filter"], "variance": psi, "noise_variance": mu, "extra_noise": nu}
 
 
 def _entry(row: Row, as_published: Runs, standard: Runs) -> Entry:
-    psi, mu, nu = (float(row[key]) for key in ("psi", "mu", "nu"))
-    cell = {"filter": row["filter"], "variance": psi, "noise_variance": mu, "extra_noise": nu}
-    entry = compare(
-        row, index(psi), as_published, standard, "magnitude", fitted=row["table"] == "1", **cell
-    )
+    score, fitted = index(float(row["psi"])), row["table"] in _FITTED
+    entry = compare(row, score, as_published, standard, "magnitude", fitted=fitted, **_cell(row))
     if row["table"] == "1":
         return replace(entry, remark=RECONSTRUCTION)
-    return replace(entry, remark=_MISPRINT) if (row["table"], mu, nu) == ("9", 0.1, 1e-4) else entry
+    return replace(entry, remark=_MISPRINT) if _is_misprinted(row) else entry
+
+
+def _is_misprinted(row: Row) -> bool:
+    return (row["table"], float(row["mu"]), float(row["nu"])) == ("9", 0.1, 1e-4)
+
+
+def _where_they_differ(rows: list[Row], runs: Runs) -> str:
+    def outside(row: Row) -> bool:
+        ours = index(float(row["psi"]))(runs.one(**_cell(row)).scores)
+        return not ours.min() - 0.5 <= float(row["published"]) <= ours.max() + 0.5
+
+    levels = ", ".join(dict.fromkeys(f"{float(row['mu']):g}" for row in rows))
+    return (
+        f"Entries differ at μ = {levels}; outside the range of all our runs lie "
+        f"{sum(map(outside, rows))} of these {len(rows)}."
+    )
 
 
 def _indices(number: str, as_published: Runs, standard: Runs) -> Table:
-    rows = published_rows(__file__, number)
-    entries = [_entry(row, as_published, standard) for row in rows]
+    entries = [_entry(row, as_published, standard) for row in published_rows(__file__, number)]
     notes = [_CONVENTIONS]
-    if any(entry.verdict == DIFFERS and not entry.remark for entry in entries):
-        notes.append(_NO_SWITCH if rows[0]["system"] == "double_well" else _LOST_TRACK)
+    if number in _FITTED:
+        notes.append(f"These entries count as fitted: we inferred from them {_FITTED[number]}.")
+    if rows := [e.row for e in entries if e.verdict == DIFFERS and not _is_misprinted(e.row)]:
+        why = _WHY_THEY_DIFFER.get(number, _LOST_TRACK if rows[0]["system"] == "lorenz" else "")
+        notes.append(f"{_where_they_differ(rows, as_published)} {why}".strip())
     return Table(entries, Layout({"mu": "μ"}, {"nu": "ν"}), notes)
 
 

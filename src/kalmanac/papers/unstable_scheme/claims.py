@@ -1,96 +1,262 @@
 """What the paper's text says, in our words, and whether our results bear it out."""
 
-from operator import itemgetter
-
 import numpy as np
 
-from kalmanac.papers.unstable_scheme.designs import FIELDS, FIRST, ROWS, SECOND
-from kalmanac.papers.unstable_scheme.measures import prediction_ratio, relative_error, table_runs
-from kalmanac.papers.unstable_scheme.studies import off_line
-from kalmanac.report.paper import claim
-from kalmanac.report.results import Arrays, NotComparableError, Runs
-from kalmanac.report.verdicts import Finding, weigh
+from kalmanac.core.plugins import rebuild
+from kalmanac.core.records import Array
+from kalmanac.models.convection_diffusion import ConvectionDiffusion
+from kalmanac.papers.unstable_scheme.designs import FIRST, ROWS, SECOND, SITES
+from kalmanac.papers.unstable_scheme.measures import (
+    amplification_factors,
+    best_conditioned,
+    condition_number,
+    prediction_ratio,
+    relative_error,
+    table_runs,
+)
+from kalmanac.papers.unstable_scheme.studies import blind_spots, off_line, settling
+from kalmanac.report.comparisons import measured, ratio
+from kalmanac.report.paper import ModelOf, claim
+from kalmanac.report.results import Arrays, NotComparableError, Runs, ScoredRun
+from kalmanac.report.verdicts import REPRODUCED, Finding, all_of, judge, spread_of, weigh, whichever
+
+_THEOREM = "section “Formulation”, Theorem 1"
+_ESTIMATORS = "section “Two stable unbiased estimators”"
+_PROTOTYPE = "section “Prototype model”"
+_FAILURE = "section “Practical failure of standard observability tests”"
+_LEVEL = 1.1  # a covariance that grows by less over tens of cycles has levelled off
 
 
-@claim("Theorem 1", "Where the rank test is passed, the filter stays bounded.", off_line, *ROWS)
-def rank_test_gives_stability(tests: Arrays, *experiments: Runs) -> Finding:
-    cases = (
-        (
-            ~run.scores["diverged"]
-            & (run.scores["final_largest_eigenvalue"] < 3 * run.scores["mean_largest_eigenvalue"])
-        )[np.isfinite(run.scores["rank_index"])]
-        for run in table_runs(tests, *experiments)
+def _score(run: ScoredRun, name: str) -> Array:
+    if name not in run.scores:
+        raise NotComparableError("the filter does not have 'eigenvalues: true'")
+    return run.scores[name]
+
+
+def _among_ours(printed: str, values: Array, of_what: str) -> Finding:
+    """A number from the paper's one network, held against all of ours as a table's entry is."""
+    ours = spread_of(values)
+    remark = (
+        f"For {of_what}, {printed} lies at percentile {100 * np.mean(values < float(printed)):.1f} "
+        f"of ours, whose central 95% is {ours.low:.2g} to {ours.high:.2g}."
     )
+    return weigh([judge(printed, ours) == REPRODUCED], "values", remark)
+
+
+@claim(_THEOREM, "Where the rank test is passed, the filter stays bounded.", off_line, *ROWS)
+def rank_test_gives_stability(tests: Arrays, *experiments: Runs) -> Finding:
+    def bounded(run: ScoredRun) -> Array:
+        final, mean = (_score(run, f"{when}_largest_eigenvalue") for when in ("final", "mean"))
+        return np.asarray(~run.scores["diverged"] & (final < _LEVEL * mean))
+
+    runs = table_runs(tests, *experiments)
+    cases = (bounded(run)[np.isfinite(run.scores["rank_index"])] for run in runs)
     return weigh(cases, "networks (no divergence, and a covariance that has levelled off)")
 
 
-@claim("Figures 2, 3", "Ten or forty sites give accurate filtering at interval 1.", *ROWS[:2])
-def many_sites_are_accurate(sites: Runs, strong: Runs) -> Finding:
-    ten, forty = (
-        float(np.median(relative_error(run.scores)))
-        for run in (strong.one(sites=10), sites.one(sites=40))
+@claim(_THEOREM, "Where the rank test is failed, the filter cannot stay bounded.", blind_spots)
+def rank_test_is_necessary(tests: Arrays) -> Finding:
+    passed, growth = tests["passed"].astype(bool), tests["growth"]
+    remark = (
+        f"From time 50 to 100 it grows at least {growth[~passed].min(initial=np.inf):.1e}-fold. "
+        "Blind to a stable wavenumber instead, it grows at most "
+        f"{growth[passed].max(initial=0):.2f}-fold."
     )
-    remark = f"The median relative errors are {ten:.2f} and {forty:.2f}."
-    return weigh([ten < 0.2, forty < 0.2], "figures (relative error under 0.2)", remark)
+    cases = "networks that are blind to one unstable wavenumber (a growing covariance)"
+    return weigh([growth[~passed] > _LEVEL], cases, remark)
 
 
-@claim("Figures 4, 5", "One site makes the filter stable, but useless.", ROWS[0], ROWS[2])
-def one_site_is_stable_but_useless(sites: Runs, frequent: Runs) -> Finding:
-    runs = sites.one(sites=1), frequent.one(sites=1)
-    errors = [relative_error(run.scores) for run in runs]
-    remark = "The median relative errors are {:.2g} and {:.2g}.".format(*map(np.median, errors))
-    cases = (np.isfinite(error) & (error > 1) for error in errors)
-    return weigh(cases, "runs (bounded, and worse than guessing zero)", remark)
+@claim(_ESTIMATORS, "The first estimator is stable wherever the rank test is passed.", FIRST)
+def first_estimator_is_stable(runs: Runs) -> Finding:
+    return _stays_bounded(runs.where(filter="first"))
+
+
+@claim(_ESTIMATORS, "The second is stable with more sites than there are stable modes.", SECOND)
+def second_estimator_is_stable(runs: Runs) -> Finding:
+    return _stays_bounded(runs.where(filter="second"))
+
+
+def _stays_bounded(runs: Runs) -> Finding:
+    """Eq. 5 bounds the mean and the covariance, and says nothing of accuracy."""
+
+    def last_two_quarters(run: ScoredRun) -> list[Array]:
+        estimate = run.stored("estimate")
+        size = estimate["analysis_mean"].data ** 2 + estimate["analysis_variance"].data
+        quarters = (part.mean(axis=(1, 2)) for part in np.array_split(size, 4, axis=1)[2:])
+        return [np.where(run.scores["diverged"], np.inf, each) for each in quarters]
+
+    sizes = np.array([last_two_quarters(run) for run in runs]).reshape(len(runs), 2, -1)
+    diverged = np.isinf(sizes[:, 1])
+    finding = ratio(sizes[:, 1], np.where(diverged, 1, sizes[:, 0])).below(
+        2, "squared mean plus variance, in the last quarter over the third, by number of sites"
+    )
+    sound = weigh([~diverged], "runs (no breakdown in double precision)")
+    return all_of(finding, sound)
 
 
 @claim(
-    "Table 1",
-    "More sites and shorter intervals improve the filter's conditioning.",
+    _ESTIMATORS,
+    "Stable is not accurate: the first estimator is no better than guessing zero, and the second "
+    "is worse up to 34 sites.",
+    FIRST,
+    SECOND,
+    source="ours",
+)
+def the_estimators_are_not_accurate(first: Runs, second: Runs) -> Finding:
+    sites, errors = second.samples("sites", relative_error, filter="second")
+    own = first.samples("sites", relative_error, filter="first")[1]
+    return all_of(
+        ratio(own, np.ones_like(own)).above(0.95, "the first's error over that of guessing zero"),
+        ratio(errors[sites <= 34], np.ones(errors.shape[1])).above(1, "the second's"),
+    )
+
+
+@claim(
+    _PROTOTYPE,
+    "The Euler scheme is unstable at wavenumbers 15 to 20 and no others.",
+    ModelOf(SITES),
+)
+def six_wavenumbers_are_unstable(model: ConvectionDiffusion, seed: int) -> Finding:
+    unstable = 1 + np.flatnonzero(np.abs(amplification_factors(model, "euler")) > 1)
+    remark = f"We find {', '.join(map(str, unstable)) or 'none'}."
+    return weigh([unstable.tolist() == list(range(15, 21))], "schemes", remark)
+
+
+def _accuracy(run: ScoredRun, limit: float) -> Finding:
+    errors = relative_error(run.scores)
+    finding = measured(errors[best_conditioned(run.scores, 0.1)]).below(
+        limit,
+        "the relative error on our best-conditioned tenth of networks, where the paper's lies",
+    )
+    return finding.noting(f"Over all networks its median is {np.median(errors):.2f}.")
+
+
+@claim(
+    f"{_PROTOTYPE}; Figure 2",
+    "Ten sites can filter accurately, although there are twelve unstable modes.",
+    ROWS[1],
+)
+def ten_sites_are_accurate(strong: Runs) -> Finding:
+    finding = _accuracy(strong.one(sites=10), np.sqrt(0.1))
+    return finding.noting("We read accurate as missing under a tenth of the truth's variance.")
+
+
+@claim(f"{_PROTOTYPE}; Figure 3", "Forty sites reproduce the solution almost exactly.", SITES)
+def forty_sites_are_almost_exact(sites: Runs) -> Finding:
+    finding = _accuracy(sites.one(sites=40), 0.1)
+    return finding.noting("We read almost exactly as missing under 1% of the truth's variance.")
+
+
+@claim(
+    f"{_PROTOTYPE}; Figures 2, 3",
+    "The covariance's largest eigenvalue is of order 1 with ten sites at forcing 5, and about "
+    "1.5e-4 with forty at forcing 0.5.",
+    *ROWS[:2],
+)
+def largest_eigenvalues_agree(sites: Runs, strong: Runs) -> Finding:
+    ten, forty = (
+        _score(run, "final_largest_eigenvalue")
+        for run in (strong.one(sites=10), sites.one(sites=40))
+    )
+    return all_of(
+        measured(np.log10(ten)).between(-0.5, 1, "with ten sites, its decimal logarithm"),
+        _among_ours("1.5e-4", forty, "forty sites"),
+    )
+
+
+@claim(
+    _FAILURE,
+    "The amplification factors are distinct, so a single site passes the rank test.",
     off_line,
     *ROWS,
 )
-def more_observations_condition_better(tests: Arrays, *experiments: Runs) -> Finding:
-    runs, score = table_runs(tests, *experiments).where(sigma0=0.5), itemgetter("condition_number")
-    cases = [
-        np.diff(runs.curve("sites", score, interval=1)[1]) < 0,
-        *(np.diff(runs.curve("interval", score, sites=count)[1]) > 0 for count in (1, 10)),
-    ]
-    return weigh(cases, "steps between the table's rows")
-
-
-@claim("Table 1", "The covariance's extreme eigenvalues have settled by time 20.", FIELDS)
-def eigenvalues_settle_by_time_20(runs: Runs) -> Finding:
-    def departure(sigma0: float, sites: int, interval: float) -> float:
-        estimate = runs.one(sigma0=sigma0, sites=sites, interval=interval).series("estimate")
-        if "largest_eigenvalue" not in estimate:
-            raise NotComparableError("the filter does not have 'eigenvalues: true'")
-        both = estimate["smallest_eigenvalue"], estimate["largest_eigenvalue"]
-        return max(abs(float(np.interp(20, estimate["time"], x) / x[-1]) - 1) for x in both)
-
-    departures = np.array(
-        [departure(*row) for row in ((5, 10, 1), (0.5, 40, 1), (0.5, 1, 1), (0.5, 1, 0.125))]
-    )
-    remark = f"They are off by {', '.join(f'{each:.0%}' for each in departures)} in Figures 2 to 5."
-    return weigh([departures < 0.1], "figures (within 10% of their final values)", remark)
-
-
-@claim("eqs. 12-17", "Both estimators are stable where their conditions hold.", FIRST, SECOND)
-def estimators_are_stable(first: Runs, second: Runs) -> Finding:
-    runs = first + second
-    errors = {
-        label: runs.curve("sites", relative_error, filter=label)
-        for label in ("first", "second", "Kalman")
-    }
-    remark = ", ".join(f"{label} {values[-1]:.2f}" for label, (_, values) in errors.items())
-    cases = (~run.scores["diverged"] for run in runs if run.setting("filter") != "Kalman")
-    return weigh(cases, "runs", f"Relative errors at {errors['first'][0][-1]:.0f} sites: {remark}.")
+def one_site_passes_the_rank_test(tests: Arrays, *experiments: Runs) -> Finding:
+    runs = table_runs(tests, *experiments).where(sites=1)
+    return weigh((np.isfinite(run.scores["rank_index"]) for run in runs), "single sites")
 
 
 @claim(
-    "conclusion",
-    "A practical off-line criterion for accurate filtering may exist (here, ours).",
+    f"{_FAILURE}; Figure 4",
+    "With one site at interval 1 the filter is useless: its amplitude is of order 1e4, for a truth "
+    "of order 1.",
     off_line,
     *ROWS,
+)
+def one_site_is_stable_but_useless(tests: Arrays, *experiments: Runs) -> Finding:
+    run = table_runs(tests, *experiments).one(sites=1, interval=1)
+    finding = measured(np.log10(run.scores["max_amplitude"])).between(
+        4, 5, "the decimal logarithm of its amplitude at time 100"
+    )
+    error = np.median(relative_error(run.scores))
+    return finding.noting(f"The median relative error is {error:.2g}.")
+
+
+@claim(
+    f"{_FAILURE}; Figure 5",
+    "With one site at every step, the amplitude is still about 25 times the truth's, and there is "
+    "no accuracy.",
+    off_line,
+    *ROWS,
+)
+def one_frequent_site_is_still_useless(tests: Arrays, *experiments: Runs) -> Finding:
+    run = table_runs(tests, *experiments).one(sites=1, interval=0.125)
+    model = rebuild(run.description["model"])
+    field = run.stored("truth")["state"].data[:, -1] @ model.site_operator(model.grid()).T
+    excess = run.scores["max_amplitude"] / np.abs(field).max(axis=1)
+    return all_of(
+        _among_ours("25", excess, "the ratio of amplitudes at time 100"),
+        measured(relative_error(run.scores)).above(1, "the relative error"),
+    )
+
+
+@claim(
+    f"{_FAILURE}; Table 1",
+    "More sites and shorter intervals both improve the filter's conditioning.",
+    *ROWS,
+)
+def more_observations_condition_better(*experiments: Runs) -> Finding:
+    runs = sum(experiments, Runs([])).where(sigma0=0.5)
+    shared = min((run.scores["rmse"].size for run in runs), default=0)
+
+    def along(key: str, **fixed: float) -> Array:
+        return runs.samples(key, lambda scores: condition_number(scores)[:shared], **fixed)[1]
+
+    by_sites = along("sites", interval=1)
+    shorter, longer = np.stack([along("interval", sites=n)[[0, -1]] for n in (1, 10)], axis=1)
+    return all_of(
+        ratio(by_sites[1:], by_sites[:-1]).below(
+            1, "the condition number over that of fewer sites"
+        ),
+        ratio(shorter, longer).below(1, "over that of a longer interval"),
+    )
+
+
+@claim(
+    f"{_FAILURE}; Table 1",
+    "In every row of the table, the covariance's extreme eigenvalues approach their limits by "
+    "time 20.",
+    settling,
+)
+def eigenvalues_settle_by_time_20(study: Arrays) -> Finding:
+    priors = ("From N(0, I)", "From the stationary covariance", "From a variance of 1e-6")
+    return whichever(
+        {
+            prior: ratio(ratios, np.ones_like(ratios)).between(0.5, 2, "time 20 over time 100")
+            for prior, ratios in zip(priors, study["ratio"], strict=True)
+        }
+    ).noting(
+        "The paper gives no prior. It plots eigenvalues that are decades apart, so we allow a "
+        "factor of 2."
+    )
+
+
+@claim(
+    "section “Concluding discussion”",
+    "The off-line criterion that the paper hopes for exists: the two models and the network "
+    "predict the error.",
+    off_line,
+    *ROWS,
+    source="ours",
 )
 def error_can_be_predicted_off_line(tests: Arrays, *experiments: Runs) -> Finding:
     ratios = np.array([prediction_ratio(run.scores) for run in table_runs(tests, *experiments)])

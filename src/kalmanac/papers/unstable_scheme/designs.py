@@ -23,6 +23,9 @@ SITES = Design(
     },
     (
         "model.sigma0",
+        # The paper gives no size for its pulse, which has decayed by the time that is scored.
+        "model.pulse_height",
+        "model.pulse_width",
         "observations.sites",
         "observations.interval",
         "burn_in",

@@ -7,10 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from kalmanac.core.plugins import rebuild
-from kalmanac.models.capabilities.moments import transition_between
 from kalmanac.models.convection_diffusion import ConvectionDiffusion
 from kalmanac.papers.unstable_scheme.designs import FIELDS, FIRST, ROWS, SECOND, SITES
-from kalmanac.papers.unstable_scheme.measures import relative_error
+from kalmanac.papers.unstable_scheme.measures import (
+    amplification_factors,
+    best_conditioned,
+    relative_error,
+)
 from kalmanac.papers.unstable_scheme.studies import predicted_errors
 from kalmanac.plots import style
 from kalmanac.report.paper import ModelOf, figure
@@ -23,13 +26,9 @@ from kalmanac.report.results import Arrays, NotComparableError, Runs
     ModelOf(SITES),
 )
 def amplification(model: ConvectionDiffusion, seed: int) -> Figure:
-    def factors(scheme: str) -> Any:
-        matrix = transition_between(model.model_copy(update={"scheme": scheme}), 0, model.step)[0]
-        return np.diag(matrix)[::2] + 1j * np.diag(matrix, -1)[::2]
-
     drawn, axes = style.panels(1, 2, height=2.9)
     plane, moduli = axes.flat
-    euler, wavenumbers = factors("euler"), np.arange(1, model.modes + 1)
+    euler, wavenumbers = amplification_factors(model, "euler"), np.arange(1, model.modes + 1)
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
     plane.plot(circle.real, circle.imag, **style.GUIDE, label="modulus 1")
     moduli.axhline(1, **style.GUIDE)
@@ -40,7 +39,12 @@ def amplification(model: ConvectionDiffusion, seed: int) -> Figure:
         both = np.append(euler[chosen], euler[chosen].conj())
         plane.plot(both.real, both.imag, **look, label=f"Euler, {label}")
         moduli.plot(wavenumbers[chosen], abs(euler[chosen]), **look)
-    moduli.plot(wavenumbers, abs(factors("exact")), **style.TRUTH, label="exact equation")
+    moduli.plot(
+        wavenumbers,
+        abs(amplification_factors(model, "exact")),
+        **style.TRUTH,
+        label="exact equation",
+    )
     plane.set(xlabel="real part", ylabel="imaginary part", aspect="equal", xlim=(-1.4, 1.2))
     moduli.set(xlabel="wavenumber $k$", ylabel="modulus", xlim=(0, model.modes + 1))
     moduli.xaxis.get_major_locator().set_params(integer=True)
@@ -49,7 +53,8 @@ def amplification(model: ConvectionDiffusion, seed: int) -> Figure:
 
 def _fields(settings: dict[str, Any], runs: Runs) -> Figure:
     run = runs.one(**settings)
-    truth, observed, estimate = map(run.series, ("truth", "observations", "estimate"))
+    draw = int(best_conditioned(run.scores, 0)[0]) if settings["sites"] > 1 else 0
+    truth, observed, estimate = (run.series(s, draw) for s in ("truth", "observations", "estimate"))
     if "largest_eigenvalue" not in estimate:
         raise NotComparableError("the filter does not have 'eigenvalues: true'")
     drawn, axes = style.panels(3)
@@ -75,11 +80,15 @@ def _fields(settings: dict[str, Any], runs: Runs) -> Figure:
     return style.finish(drawn, axes, legend_columns=5)
 
 
+_NETWORK = (
+    " The network is the best conditioned of our draws, since the paper's is better conditioned "
+    "than nearly all random ones. Sites with wide gaps between them give spurious waves."
+)
 FIELD_FIGURES = [
     figure(
         str(number),
         f"The covariance's extreme eigenvalues, and the true and filtered fields, with {network} "
-        f"at interval {interval:g} and forcing {sigma0:g}.",
+        f"at interval {interval:g} and forcing {sigma0:g}." + _NETWORK * (sites > 1),
         FIELDS,
     )(partial(_fields, {"sigma0": sigma0, "sites": sites, "interval": interval}))
     for number, sigma0, sites, network, interval in (

@@ -3,10 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kalmanac.core.plugins import rebuild
 from kalmanac.core.records import Array
+from kalmanac.models.capabilities.moments import transition_between
+from kalmanac.models.convection_diffusion import ConvectionDiffusion
 from kalmanac.report.results import Arrays, Runs
+
+
+def amplification_factors(model: ConvectionDiffusion, scheme: str) -> NDArray[np.complex128]:
+    """Of one step, by wavenumber from 1 up."""
+    matrix = transition_between(model.model_copy(update={"scheme": scheme}), 0, model.step)[0]
+    return np.diag(matrix)[::2] + 1j * np.diag(matrix, -1)[::2]
 
 
 def relative_error(scores: Arrays) -> Array:
@@ -20,6 +29,20 @@ def prediction_ratio(scores: Arrays) -> float:
     return float(np.sqrt(np.mean((scores["rmse"] / scores["predicted_rmse"]) ** 2)))
 
 
+def condition_number(scores: Arrays) -> Array:
+    """Of the last analysis covariance; NaN if the filter does not have 'eigenvalues: true'."""
+    largest, smallest = (
+        scores.get(f"final_{end}_eigenvalue", np.nan) for end in ("largest", "smallest")
+    )
+    return np.full(len(scores["rmse"]), largest / smallest)
+
+
+def best_conditioned(scores: Arrays, share: float) -> NDArray[np.intp]:
+    """The draws of the sites with the lowest condition numbers. No truth enters the choice."""
+    order = np.argsort(condition_number(scores), kind="stable")
+    return order[: max(round(share * order.size), 1)]
+
+
 def table_runs(off_line: Arrays, *experiments: Runs) -> Runs:
     """The table's runs, with its quantities and the off-line tests among their scores."""
     runs = []
@@ -28,9 +51,6 @@ def table_runs(off_line: Arrays, *experiments: Runs) -> Runs:
         field = scores["final_mean"][:, : model.dimension] @ model.site_operator(model.grid()).T
         more = {name: values[position, : len(field)] for name, values in off_line.items()}
         more["max_amplitude"] = np.abs(field).max(axis=1)
-        largest, smallest = (
-            scores.get(f"final_{end}_eigenvalue", np.nan) for end in ("largest", "smallest")
-        )
-        more["condition_number"] = np.full(len(field), largest / smallest)
+        more["condition_number"] = condition_number(scores)
         runs.append(replace(run, scores=scores | more))
     return Runs(runs)

@@ -15,7 +15,8 @@ from kalmanac.report.tables import Layout, PlainTable, Table, compare, published
 _KEYS = {"sigma0": "σ0", "sites": "sites", "interval": "interval"}
 _NOTES = (
     "The text calls both noise levels variances; the table is met only if they are standard "
-    "deviations. Nothing else is unusual, so the standard values are the same as ours.",
+    "deviations. We inferred that from the two condition numbers with one site, which count as "
+    "fitted. Nothing else is unusual, so the standard values are the same as ours.",
     "The published sites are unknown, so ours are drawn afresh for each replicate. A condition "
     "number below our range would follow from unusually even sites, but we cannot confirm that.",
     "The relative error is the RMSE over the truth's RMS after time 50: above 1, guessing zero "
@@ -49,7 +50,9 @@ def stability(tests: Arrays, *experiments: Runs) -> Table:
         entry = compare(
             row, itemgetter(row["quantity"]), found, found, "index" if is_index else "magnitude"
         )
-        entries.append(replace(entry, more=errors))
+        # With one site the condition number is not random, so it fixed the noise's meaning.
+        fitted = row["quantity"] == "condition_number" and float(row["sites"]) == 1
+        entries.append(replace(entry, more=errors, fitted=fitted))
         place = {heading: row[key] for key, heading in _KEYS.items()}
         accuracy[tuple(place.values())] = {**place, **errors}
     appendix = PlainTable("Not in the paper: stable is not accurate", list(accuracy.values()))  # type: ignore[arg-type]
