@@ -365,14 +365,13 @@ experiments:
     burn_in: 25
     sweep: {observations.interval: [2]}
 
-  # Figures 2-5. Of several networks they show the best conditioned, as the paper's seem to be.
+  # Figures 4 and 5. Figures 2 and 3 take their networks from the table's runs.
   unstable_scheme_fields:
     <<: *unstable
-    replicates: 10
+    replicates: 1
     keep: series
     sweep:
-      model.sigma0: [0.5, 5]
-      observations.sites: [1, 10, 40]
+      observations.sites: [1]
       observations.interval: [0.125, 1]
 
   # The paper's two estimators. The second needs more sites than there are stable modes.

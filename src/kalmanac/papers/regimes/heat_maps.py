@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import CenteredNorm, LogNorm, Normalize, SymLogNorm
+from matplotlib.colors import CenteredNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
 from kalmanac.core.records import Array
@@ -25,7 +25,9 @@ def _heat_map(rows: list[Row]) -> Figure:
     both = np.append(published, ours[np.isfinite(ours)])
     # The scale spans the table's own range, and is logarithmic where a few cells would swamp it.
     low, top = both.min(), both.max()
-    levels = LogNorm(low, top) if top > 110 and low > 0 else Normalize(low, top)
+    wide = top > 110
+    levels = SymLogNorm(1, linscale=0.3, vmin=low, vmax=top) if wide else Normalize(low, top)
+    ticks = [t for t in (0, 1, 3, 10, 20, 50, 100, 300, 1000) if low <= t <= top] if wide else None
     difference = ours - published
     largest = np.abs(difference[np.isfinite(difference)]).max(initial=2)
     signed = (
@@ -36,7 +38,8 @@ def _heat_map(rows: list[Row]) -> Figure:
     left, middle, right = axes.flat
     for panel, values, title in ((left, published, "published"), (middle, ours, "ours, median")):
         image = _draw(panel, values, mus, nus, title, cmap="cividis", norm=levels)
-    drawn.colorbar(image, ax=[left, middle], location="bottom", aspect=40, label=r"$\Delta$ (%)")
+    bar: dict[str, Any] = {"aspect": 40, "ticks": ticks, "format": "%g", "label": r"$\Delta$ (%)"}
+    drawn.colorbar(image, ax=[left, middle], location="bottom", **bar)
     image = _draw(right, difference, mus, nus, "ours minus published", cmap="PuOr_r", norm=signed)
     drawn.colorbar(image, ax=right, location="bottom", label="difference (points)", format="%g")
     differing = np.flatnonzero([row["verdict"] == DIFFERS for row in rows])

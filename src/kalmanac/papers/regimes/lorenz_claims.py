@@ -197,11 +197,17 @@ def markov_fit_is_useless(runs: Runs) -> Finding:
     LORENZ_STRONG,
 )
 def strong_noise_levels_the_filters(runs: Runs) -> Finding:
-    extended, three, *others = (table.mean(axis=(0, 1)) for table in tables_of(runs, *_FOUR))
+    extended, *others = (table[:, 0] for table in tables_of(runs, *_FOUR))
+    excess = 100 * (np.array(others) / extended - 1)
+    typical, means = np.median(excess, axis=1), excess.mean(axis=(1, 2))
     return all_of(
-        ratio(three, extended).between(1.005, 1.025, "IKF3 over the EKF, averaged over μ"),
-        ratio(others, extended).between(1.025, 1.075, "IKF2 and IKF1 over the EKF"),
-    ).noting("We read the percentages as ratios: as points, they would contradict Tables 5-8.")
+        measured(typical[0]).between(0.5, 2.5, "IKF3's excess in percent, as the median over μ"),
+        measured(typical[1:]).between(2.5, 7.5, "IKF2's and IKF1's"),
+    ).noting(
+        f"The means over μ are {_listed(means, 1)}, since the gaps widen at μ = 1, as they do in "
+        "Tables 5-8. We read the percentages as ratios: as points, they would contradict those "
+        "tables."
+    )
 
 
 @claim(

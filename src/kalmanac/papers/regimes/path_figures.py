@@ -131,7 +131,10 @@ def _well_filters(labels: Sequence[str], runs: Runs) -> Figure:
 
 def _well_skipping(label: str, runs: Runs) -> Figure:
     intervals = runs.values("interval")
-    section = sections.first_lasting_switch(_true_path(runs.runs[0]))
+    unskipped = runs.one(filter=_on_the_well("EKF", runs), interval=intervals[0])
+    truth, extended = unskipped.series("truth"), unskipped.series("estimate")
+    path = np.interp(truth["time"], extended["time"], extended["analysis_mean"][:, 0])
+    section = sections.first_followed_switch(truth["state"][:, 0], path)
     drawn, axes = style.panels(len(intervals), 2, height=1.15, sharex=True, sharey="col")
     for interval, (left, right) in zip(intervals, axes, strict=True):
         run = runs.one(filter=_on_the_well(label, runs), interval=interval)
@@ -151,12 +154,13 @@ def _skipped(run: ScoredRun) -> str:
 
 _TRACKING = "{} on the double well, at μ = 0.1 and extra noise 0.05. " + _DOUBLE_SWITCH
 _SKIPPING = (
-    "{} on the double well as observations are skipped, at the first switch with 60 quiet steps "
-    "on either side."
+    "{} on the double well as observations are skipped. The section is the first lasting switch "
+    "that the EKF follows within 15 steps when none is skipped; it misses many others altogether."
 )
 _WHICH_EKF = (
     "To be sluggish as the text describes, the EKF must take its Jacobian at the forecast. That "
-    "variant does not fit Table 1; the one that does is noisy, with gains near 1."
+    "variant switches late and can stay in the wrong well, but does not fit Table 1. The one "
+    "that does reads the truth, and is noisy, with gains up to 1."
 )
 WELL_FIGURES = [
     figure("3a", f"{_TRACKING.format('IKF3 and the EKF')} {_WHICH_EKF}", WELL_SECTION)(
@@ -206,15 +210,20 @@ def _lorenz_filter(label: str, runs: Runs) -> Figure:
         f"{_share_in_wrong_regime(run):.0%} of all steps of all runs"
     )
     _draw_sensitivity(lower, run, section, color=style.VERMILION, lw=1, label="sensitivity")
-    lower.set_ylim(0, max(0.12, 1.05 * lower.get_ylim()[1]))
+    lower.set_ylim(0, max(0.18, 1.05 * lower.get_ylim()[1]))
     return _finish(drawn, axes)
 
 
+_UNLIKE_THE_PAPER = {
+    "EKF": " Its sensitivity peaks about twice as high as the paper's.",
+    "IKF2": " The paper's IKF2 fails in the same section as its EKF. Ours need not, and may follow "
+    "every switch here, although over whole runs it is in the wrong regime about as often.",
+}
 LORENZ_FIGURES = [
     figure(
         f"6{letter}",
-        f"{label} on Lorenz-63 at ψ = 100. The section is where the EKF first spends 20 steps in "
-        "the wrong regime, so it shows that filter at its worst.",
+        f"{label} on Lorenz-63 at ψ = 100. The section is where the EKF first spends 20 steps in a "
+        f"row in the wrong regime.{_UNLIKE_THE_PAPER.get(label, '')}",
         LORENZ_SECTION,
     )(partial(_lorenz_filter, label))
     for letter, label in zip("abcd", ("EKF", "IKF3", "IKF2", "IKF1"), strict=True)
@@ -223,7 +232,10 @@ LORENZ_FIGURES = [
 
 @figure(
     "7",
-    "The EKF and IKF3 on Lorenz-63 as observations are skipped, over steps 1,000 to 1,500.",
+    "The EKF and IKF3 on Lorenz-63 as observations are skipped, over steps 1,000 to 1,500. Titles "
+    "give the share of the whole run's analyses that are in the wrong regime. The paper's EKF "
+    "fails completely from two skipped steps on. Ours never does: it loses track somewhat more "
+    "often than IKF3, and regains it.",
     LORENZ_SKIPPING,
 )
 def lorenz_skipping(runs: Runs) -> Figure:

@@ -39,7 +39,7 @@ _WHY_THEY_DIFFER = {
     "run could explain such entries; we cannot confirm it. At μ = 0.07 a run changes wells dozens "
     "of times, and we have no explanation.",
     "5": "The paper does not say where its Jacobian is taken, and ours at the forecast is a guess. "
-    "A row that lies outside all of our runs points to that guess more than to chance.",
+    "Entries outside all of our runs may come from that guess rather than from chance.",
 }
 _LOST_TRACK = (
     "Under weak noise a few episodes of lost tracking decide the error. Each published row is one "

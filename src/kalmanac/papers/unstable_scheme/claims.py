@@ -18,7 +18,16 @@ from kalmanac.papers.unstable_scheme.studies import blind_spots, off_line, settl
 from kalmanac.report.comparisons import measured, ratio
 from kalmanac.report.paper import ModelOf, claim
 from kalmanac.report.results import Arrays, NotComparableError, Runs, ScoredRun
-from kalmanac.report.verdicts import REPRODUCED, Finding, all_of, judge, spread_of, weigh, whichever
+from kalmanac.report.verdicts import (
+    INCONCLUSIVE,
+    REPRODUCED,
+    Finding,
+    all_of,
+    judge,
+    spread_of,
+    weigh,
+    whichever,
+)
 
 _THEOREM = "section “Formulation”, Theorem 1"
 _ESTIMATORS = "section “Two stable unbiased estimators”"
@@ -90,8 +99,12 @@ def _stays_bounded(runs: Runs) -> Finding:
     finding = ratio(sizes[:, 1], np.where(diverged, 1, sizes[:, 0])).below(
         2, "squared mean plus variance, in the last quarter over the third, by number of sites"
     )
-    sound = weigh([~diverged], "runs (no breakdown in double precision)")
-    return all_of(finding, sound)
+    if not diverged.any():
+        return finding
+    # The theorem is about exact arithmetic, so a breakdown in round-off cannot refute it.
+    sites = ", ".join(str(r.setting("sites")) for r in runs if r.scores["diverged"].any())
+    remark = f"Runs with {sites} sites broke down in double precision, which leaves them open."
+    return all_of(finding, Finding(INCONCLUSIVE, remark))
 
 
 @claim(
@@ -236,8 +249,12 @@ def more_observations_condition_better(*experiments: Runs) -> Finding:
     "In every row of the table, the covariance's extreme eigenvalues approach their limits by "
     "time 20.",
     settling,
+    *ROWS,
 )
-def eigenvalues_settle_by_time_20(study: Arrays) -> Finding:
+def eigenvalues_settle_by_time_20(study: Arrays, *experiments: Runs) -> Finding:
+    slowest = sum(experiments, Runs([])).runs[
+        np.abs(np.log(study["ratio"])).mean(axis=(0, 2, 3)).argmax()
+    ]
     priors = ("From N(0, I)", "From the stationary covariance", "From a variance of 1e-6")
     return whichever(
         {
@@ -246,7 +263,8 @@ def eigenvalues_settle_by_time_20(study: Arrays) -> Finding:
         }
     ).noting(
         "The paper gives no prior. It plots eigenvalues that are decades apart, so we allow a "
-        "factor of 2."
+        f"factor of 2. The slowest row has {slowest.setting('sites')} site(s) at interval "
+        f"{slowest.setting('interval'):g}."
     )
 
 

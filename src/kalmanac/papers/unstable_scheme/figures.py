@@ -7,6 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from kalmanac.core.plugins import rebuild
+from kalmanac.core.records import pick_replicate
+from kalmanac.core.streams import Streams
+from kalmanac.filters.prior import Prior
 from kalmanac.models.convection_diffusion import ConvectionDiffusion
 from kalmanac.papers.unstable_scheme.designs import FIELDS, FIRST, ROWS, SECOND, SITES
 from kalmanac.papers.unstable_scheme.measures import (
@@ -17,7 +20,8 @@ from kalmanac.papers.unstable_scheme.measures import (
 from kalmanac.papers.unstable_scheme.studies import predicted_errors
 from kalmanac.plots import style
 from kalmanac.report.paper import ModelOf, figure
-from kalmanac.report.results import Arrays, NotComparableError, Runs
+from kalmanac.report.results import Arrays, NotComparableError, Runs, ScoredRun, arrays_of
+from kalmanac.steps.assimilation import run_filter
 
 
 @figure(
@@ -51,10 +55,22 @@ def amplification(model: ConvectionDiffusion, seed: int) -> Figure:
     return style.finish(drawn, axes)
 
 
+def _filtered(run: ScoredRun, draw: int) -> Arrays:
+    """One draw's estimate. The table's runs store only their scores, so it is computed again."""
+    truth, observed = (pick_replicate(run.stored(s), draw) for s in ("truth", "observations"))
+    model, method = (rebuild(run.description[role]) for role in ("filter_model", "method"))
+    given = {key: run.setting(f"prior.{key}") for key in ("mean", "variance", "covariance", "time")}
+    if given["mean"] is None:
+        raise NotComparableError("the prior has no 'mean'")
+    prior = Prior(**{key: value for key, value in given.items() if value is not None})
+    return arrays_of(run_filter(model, method, observed, prior, Streams(0, draw), truth))
+
+
 def _fields(settings: dict[str, Any], runs: Runs) -> Figure:
     run = runs.one(**settings)
-    draw = int(best_conditioned(run.scores, 0)[0]) if settings["sites"] > 1 else 0
-    truth, observed, estimate = (run.series(s, draw) for s in ("truth", "observations", "estimate"))
+    draw = int(best_conditioned(run.scores, 0)[0])
+    truth, observed = (run.series(stage, draw) for stage in ("truth", "observations"))
+    estimate = _filtered(run, draw)
     if "largest_eigenvalue" not in estimate:
         raise NotComparableError("the filter does not have 'eigenvalues: true'")
     drawn, axes = style.panels(3)
@@ -66,6 +82,9 @@ def _fields(settings: dict[str, Any], runs: Runs) -> Figure:
             **style.line(index + 2),
             label=f"{end} eigenvalue",
         )
+    condition = estimate["largest_eigenvalue"][-1] / estimate["smallest_eigenvalue"][-1]
+    error = relative_error(run.scores)[draw]
+    top.set_title(f"condition number {condition:.3g}; relative error {error:.2g} after the burn-in")
     top.set(xlabel="time $t$", ylabel="eigenvalue of the\nanalysis covariance")
     x = np.linspace(0, 2 * np.pi, 500)
     field = rebuild(run.description["model"]).site_operator(x)
@@ -81,21 +100,22 @@ def _fields(settings: dict[str, Any], runs: Runs) -> Figure:
 
 
 _NETWORK = (
-    " The network is the best conditioned of our draws, since the paper's is better conditioned "
-    "than nearly all random ones. Sites with wide gaps between them give spurious waves."
+    " The network is the best conditioned of the table's draws, since the paper's is better "
+    "conditioned than nearly all of them. The short waves between the sites are the scheme's "
+    "unstable modes; on a typical network they are larger."
 )
 FIELD_FIGURES = [
     figure(
         str(number),
         f"The covariance's extreme eigenvalues, and the true and filtered fields, with {network} "
         f"at interval {interval:g} and forcing {sigma0:g}." + _NETWORK * (sites > 1),
-        FIELDS,
+        design,
     )(partial(_fields, {"sigma0": sigma0, "sites": sites, "interval": interval}))
-    for number, sigma0, sites, network, interval in (
-        (2, 5, 10, "10 sites", 1),
-        (3, 0.5, 40, "40 sites", 1),
-        (4, 0.5, 1, "one site", 1),
-        (5, 0.5, 1, "one site", 0.125),
+    for number, design, sigma0, sites, network, interval in (
+        (2, ROWS[1], 5, 10, "10 sites", 1),
+        (3, SITES, 0.5, 40, "40 sites", 1),
+        (4, FIELDS, 0.5, 1, "one site", 1),
+        (5, FIELDS, 0.5, 1, "one site", 0.125),
     )
 ]
 
@@ -111,7 +131,8 @@ def _error_axes(panel: Any, label: str, ticks: Any) -> None:
 @figure(
     "estimators",
     "Not in the paper: its two estimators beside the Kalman filter, as medians over draws of the "
-    "sites. The second needs more sites than the scheme has stable modes.",
+    "sites. The second needs more sites than the scheme has stable modes: 29 or more. Its point is "
+    "missing where most runs break down in double precision.",
     FIRST,
     SECOND,
 )
@@ -128,8 +149,8 @@ def estimators(first: Runs, second: Runs) -> Figure:
 @figure(
     "prediction",
     "Not in the paper: the error predicted without simulation (lines: medians over draws of the "
-    "sites), and the simulated errors of Table 1 (markers). Beyond interval 1, one site is too "
-    "ill-conditioned for double precision.",
+    "sites), and the simulated errors of Table 1 (markers). A line ends where the covariance's "
+    "condition number passes 1e15, which double precision cannot resolve.",
     predicted_errors,
     *ROWS,
 )

@@ -19,6 +19,7 @@ from kalmanac.report.results import Runs, ScoredRun
 from kalmanac.steps.observing import Observing
 
 _TIMES = (20, 50, 100)
+_DOUBLE_PRECISION = 1e15  # the largest condition number whose prediction we trust
 
 
 def _predicted(
@@ -27,6 +28,8 @@ def _predicted(
     try:
         steady = steady_state(true, wrong, network, interval)
     except NoSteadyStateError:
+        return np.inf, np.inf
+    if np.linalg.cond(steady.believed_covariance) > _DOUBLE_PRECISION:
         return np.inf, np.inf
     return steady.rmse, steady.relative_error
 
