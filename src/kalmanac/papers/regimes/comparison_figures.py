@@ -38,7 +38,7 @@ def _draw_best(panel: Any, runs: Runs, title: str) -> None:
             noises, errors = best_index(runs, label)
             shown = errors if floor is None else 100 * (errors / floor - 1)
             panel.plot(noises, shown, **look, label=shown_name(found[0]))
-    quantity = r"$\Delta$" if floor is None else r"excess of $\Delta$ over Bayes"
+    quantity = r"$\Delta$" if floor is None else "excess over Bayes"
     panel.set(title=title, xlabel=r"model noise $\mu$", ylabel=f"{quantity} (%)")
     panel.margins(x=0.03)
 
@@ -66,7 +66,7 @@ def best_of_each(well: Runs, well_standard: Runs, lorenz: Runs, lorenz_standard:
             panel.set_xscale("log")
     axes[0, 0].set_yscale("symlog", linthresh=1, linscale=0.5)
     axes[0, 0].yaxis.set_major_formatter("{x:g}")
-    axes[0, 0].set_ylim(bottom=0)
+    axes[0, 0].set_ylim(bottom=-0.5)
     for panel in axes[1:].flat:
         panel.set_yscale("log")
         panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

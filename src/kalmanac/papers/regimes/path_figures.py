@@ -131,10 +131,7 @@ def _well_filters(labels: Sequence[str], runs: Runs) -> Figure:
 
 def _well_skipping(label: str, runs: Runs) -> Figure:
     intervals = runs.values("interval")
-    unskipped = runs.one(filter=_on_the_well("EKF", runs), interval=intervals[0])
-    truth, extended = unskipped.series("truth"), unskipped.series("estimate")
-    path = np.interp(truth["time"], extended["time"], extended["analysis_mean"][:, 0])
-    section = sections.first_followed_switch(truth["state"][:, 0], path)
+    section = sections.first_lasting_switch(_true_path(runs.runs[0]))
     drawn, axes = style.panels(len(intervals), 2, height=1.15, sharex=True, sharey="col")
     for interval, (left, right) in zip(intervals, axes, strict=True):
         run = runs.one(filter=_on_the_well(label, runs), interval=interval)
@@ -154,8 +151,12 @@ def _skipped(run: ScoredRun) -> str:
 
 _TRACKING = "{} on the double well, at μ = 0.1 and extra noise 0.05. " + _DOUBLE_SWITCH
 _SKIPPING = (
-    "{} on the double well as observations are skipped. The section is the first lasting switch "
-    "that the EKF follows within 15 steps when none is skipped; it misses many others altogether."
+    "{} on the double well as observations are skipped, at μ = 0.1 and no extra noise. The section "
+    "is the first switch with 60 quiet steps on either side."
+)
+_TOO_SLUGGISH = (
+    "Here ours is too sluggish: the paper's follows the switch in about six steps if none is "
+    "skipped, and ours seldom follows one at all."
 )
 _WHICH_EKF = (
     "To be sluggish as the text describes, the EKF must take its Jacobian at the forecast. That "
@@ -169,7 +170,7 @@ WELL_FIGURES = [
     figure("3b", _TRACKING.format("IKF1 and IKF2"), WELL_SECTION)(
         partial(_well_filters, ("IKF1", "IKF2"))
     ),
-    figure("4a", f"{_SKIPPING.format('The EKF')} {_WHICH_EKF}", WELL_SKIPPING)(
+    figure("4a", f"{_SKIPPING.format('The EKF')} {_WHICH_EKF} {_TOO_SLUGGISH}", WELL_SKIPPING)(
         partial(_well_skipping, "EKF")
     ),
     figure("4b", _SKIPPING.format("IKF3"), WELL_SKIPPING)(partial(_well_skipping, "IKF3")),

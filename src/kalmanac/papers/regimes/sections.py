@@ -21,15 +21,11 @@ def first_double_switch(path: Array) -> Section:
     return _around(steps[:-1][(stays >= 5) & (stays <= 20) & (steps[:-1] > 100)], 100, 100)
 
 
-def first_followed_switch(path: Array, estimate: Array) -> Section:
-    """The first switch with 60 steps in one well before it and 60 in the other after it, which
-    an estimate follows within 15 steps. Both series begin at step 0."""
+def first_lasting_switch(path: Array) -> Section:
+    """The first switch with 60 steps in one well before it, and 60 in the other after it."""
     steps = switches(path)
     stays = np.diff(steps, prepend=0, append=path.size)
-    lasting = steps[(stays[:-1] >= 60) & (stays[1:] >= 60)]
-    side, agrees = np.sign(path[lasting]), np.sign(estimate)
-    followed = (agrees[lasting - 10] == -side) & (agrees[lasting + 15] == side)
-    return _around(lasting[followed] if followed.any() else lasting, 20, 60)
+    return _around(steps[(stays[:-1] >= 60) & (stays[1:] >= 60)], 20, 60)
 
 
 def first_lost_track(truth: Array, estimate: Array) -> Section:
