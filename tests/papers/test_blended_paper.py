@@ -40,7 +40,7 @@ def test_the_reduced_paper(tmp_path):
     ours = found.loc[[claim.function.__name__ for claim in declared_in(claims.__name__)]]
     assert ours["evidence"].str.contains("reconstruction").all()
     assert set(ours["verdict"]) == {"not comparable"}
-    assert found.loc["amplitudes_are_not_rayleigh", "verdict"] == "holds"
+    assert found.loc["stronger_forcing_is_more_gaussian", "verdict"] == "holds"
 
 
 @pytest.mark.slow
@@ -53,8 +53,8 @@ def test_the_reduced_sensitivity(tmp_path):
             for label, method in filters
             if label.partition(", ")[2] in ("", "more damping", "bare")
         }
-        if "observations.variance" in experiment.get("sweep", {}):
-            experiment["sweep"] = {"observations.variance": [0.1]}
+        if "sweep" in experiment:
+            experiment["sweep"] = {key: axis[-1:] for key, axis in experiment["sweep"].items()}
     tables = run_in_process(tmp_path, experiments, "blended_sensitivity")
     tables /= "papers/blended_sensitivity/tables"
 
