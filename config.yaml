@@ -480,6 +480,7 @@ experiments:
     filters: {MQG: &mqg_from_climate {name: mqg, extra_damping: 0.3}}
     cycles: 1500
     burn_in: 1000
+    replicates: 24
 
   # Other noises and intervals. One point of each sweep is stored already, for Figure 2.
   blended_networks: &networks_f8

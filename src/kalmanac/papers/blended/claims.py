@@ -129,8 +129,11 @@ def crude_correction_helps(*regimes: Runs) -> Finding:
 def blended_filters_do_not_diverge(*regimes: Runs) -> Finding:
     in_time = np.array([_each(errors_in_time, runs, _BLENDED) for runs in regimes])
     lost = np.count_nonzero(in_time > LOST, axis=-1)
-    remark = f"The longest total is {lost.max()} of {in_time.shape[-1]} cycles. {RECONSTRUCTION}"
-    return weigh([lost < 10], "runs (an RMS error above 1 in fewer than 10 cycles)", remark)
+    parts = (
+        weigh([lost[:, i] < 10], f"runs of {label} (an RMS error above 1 in fewer than 10 cycles)")
+        for i, label in enumerate(_BLENDED)
+    )
+    return all_of(*parts).noting(RECONSTRUCTION)
 
 
 @claim(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter
 
 from kalmanac.core.records import Array
 from kalmanac.papers.blended.designs import F5, F8, F16, FROM_CLIMATE, NETWORKS
@@ -64,7 +64,8 @@ def forecast_distributions(modes: Arrays, runs: Runs) -> Figure:
 @figure(
     "2",
     "The RMS error and pattern correlation of the first truth's analyses, as running means of "
-    "five cycles, under sparse and precise observations.",
+    "five cycles, under sparse and precise observations. These runs start near the truth, so "
+    "they lack the paper's initial divergence of MQG at F = 16; the figure “From climate” has it.",
     F8,
     F16,
 )
@@ -104,7 +105,7 @@ def initial_divergence(runs: Runs) -> Figure:
     drawn, axes = style.panels(1, height=2.4)
     panel, time = axes[0, 0], run.series("estimate")["time"]
     for errors in errors_in_time(run):
-        panel.loglog(time, errors, color=style.GREEN, lw=0.6, alpha=0.7, label="MQG, one truth")
+        panel.loglog(time, errors, color=style.GREEN, lw=0.5, alpha=0.5, label="MQG, one truth")
     noise = np.sqrt(run.setting("variance"))
     panel.axhline(
         noise, **style.GUIDE | {"zorder": 3, "color": style.BLACK}, label="observation noise"
@@ -130,6 +131,9 @@ def _networks(runs: Runs) -> Figure:
             ylabel="time-mean RMS error",
         )
         panel.margins(x=0.05)
+        panel.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        panel.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
         panel.label_outer()
     return style.finish(drawn, axes)
 
@@ -138,7 +142,8 @@ NETWORK_FIGURES = [
     figure(
         design.experiment.removeprefix("blended_"),
         f"Not in the paper's main text: the error at F = {forcing} as the observations' noise and "
-        "interval vary, as medians over the truths, with no new tuning. A missing point diverged.",
+        "interval vary, as medians over the truths, with no new tuning. At a missing point, "
+        "most runs diverged.",
         design,
     )(_networks)
     for design, forcing in zip(NETWORKS, (8, 16), strict=True)
