@@ -28,7 +28,9 @@ def _draw_density(panel: Any, values: Array, grid: Array, width: float, **look: 
     "1",
     "F = 5. Above: the distributions of two Fourier modes' amplitudes, in the truth and in draws "
     "from each filter's forecasts, pooled over time. Below: the forecast errors of their real "
-    "parts. All densities are smoothed alike.",
+    "parts. All densities are smoothed alike. In the paper MQG-DO alone captures the amplitudes, "
+    "and the EAKF has the widest errors. Here MQG lies on top of MQG-DO, the EAKF does as well, "
+    "and QG-DO is the worst.",
     fourier_modes,
     F5,
 )
