@@ -32,7 +32,9 @@ def write(order: Order) -> None:
             "%s: entries: %s; claims: %s",
             paper,
             _tally([row for owner, row in entries if owner == paper]),
-            _tally([row for row in claims if row["paper"] == paper and row["source"] == "paper"]),
+            _tally(
+                [row for row in claims if row["paper"] == paper and row.get("source") != "ours"]
+            ),
         )
 
 
