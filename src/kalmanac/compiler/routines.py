@@ -82,6 +82,11 @@ def reordered(function: Function) -> Function:
     return _jit(Helper, function, forceinline=True, fastmath={"contract", "reassoc"})
 
 
+def apart(function: Function) -> Function:
+    """As `compiled`, and not copied into an inlined caller: for long code with several callers."""
+    return _jit(Helper, function, forceinline=False)
+
+
 def uncounted(function: Function) -> Function:
     """As `inlined`, for code that allocates nothing, and so need not count references to arrays.
 

@@ -45,9 +45,17 @@ class CustomModel(NoisySteps):
 
     def rough_state(self, random: np.random.Generator) -> Array:
         state: Array = np.array(self.start, dtype=float).flatten()
-        return state + bool(self.spin_up_time) * 1e-3 * (1 + abs(state)) * random.standard_normal(
-            state.size
-        )
+        unit = min(abs(state).max(), 1) or 1
+        nudge = 1e-3 * (unit + abs(state)) * random.standard_normal(state.size)
+        return state + nudge if self.spin_up_time else state
+
+    @property
+    def has_numerical_tangent(self) -> bool:
+        return not getattr(self, "jacobian", None)
+
+    def typical_changes(self) -> Array | float:
+        noise, start = np.sqrt(self.noise_variances()), np.abs(np.ravel(self.start))
+        return np.where(noise > 0, noise, np.where(start > 0, start, start.max() or 1))
 
     def prepare(self) -> None:
         _equations(self)
@@ -108,7 +116,7 @@ def _equations(model: CustomModel) -> Equations:
         return by_column(getattr(model, name), model, adaptation, own_parameters, start)
 
     rule = compiled(model.rule, size, parameters)
-    if getattr(model, "jacobian", None):
+    if not model.has_numerical_tangent:
         jacobian = compiled("jacobian", size**2, parameters[:-1])
         return Equations(rule, _by_jacobian(jacobian), parameters)
     return Equations(rule, linearised_numerically(rule), parameters)

@@ -12,15 +12,20 @@ from kalmanac.numerics.linear_algebra import cholesky
 
 
 @inlined
+def reach(size: int) -> float:
+    """How many standard deviations the outer points lie from the centre."""
+    return math.sqrt(max(size, 3))
+
+
+@inlined
 def place_sigma_points(mean: Array, covariance: Array, points: Array) -> None:
     """Fill points (component, 2n + 1), the centre first. The covariance is overwritten."""
     size = mean.size
-    reach = math.sqrt(max(size, 3))
     cholesky(covariance)
     for i in range(size):
         points[i, 0] = mean[i]
         for j in range(size):
-            offset = reach * covariance[i, j] if j <= i else 0.0
+            offset = reach(size) * covariance[i, j] if j <= i else 0.0
             points[i, 1 + j], points[i, 1 + size + j] = mean[i] + offset, mean[i] - offset
 
 

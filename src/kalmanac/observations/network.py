@@ -37,6 +37,14 @@ class Network:
     def variances(self) -> Array:
         return np.diag(self.noise).copy() if self.correlated else self.noise
 
+    def least_variances(self) -> Array:
+        """Each channel's noise variance once all the others' noise is known."""
+        if not self.correlated:
+            return self.noise
+        spreads = np.sqrt(self.variances())
+        inverse = np.linalg.inv(self.noise / np.outer(spreads, spreads))
+        return np.asarray(spreads**2 / np.diag(inverse), dtype=float)
+
     def covariance(self) -> Array:
         return self.noise if self.correlated else np.diag(self.noise)
 

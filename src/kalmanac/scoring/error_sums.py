@@ -81,7 +81,7 @@ def _states_at(truth: Record, times: Array) -> Array:
     if np.array_equal(known[1:], times):
         return states[1:]
     nearest = np.searchsorted((known[1:] + known[:-1]) / 2, times)
-    absent = ~np.isclose(known[nearest], times, rtol=1e-12, atol=1e-12)
+    absent = ~np.isclose(known[nearest], times, rtol=0, atol=1e-12 * abs(known).max())
     if absent.any():
         raise InputError(f"has no state at time {times[absent][0]:g}", "truth")
     return states[nearest]

@@ -38,7 +38,7 @@ from kalmanac.observations.network import Network
 
 # The effective sample size at which particles and their Gaussian fit count equally.
 _TRUSTED_SAMPLE = 20
-_LEAST_MARGIN = 1e-12  # the paper's epsilon_0
+_LEAST_MARGIN = 1e-12  # the paper's epsilon_0, here in units of the typical length squared
 
 
 class Blended(ClosureFilter):
@@ -173,5 +173,5 @@ def _explained_shares(conditional: Array, regression: Array, particles: Array) -
         np.einsum("mk,mk->k", particles, regression.T @ matrix @ regression @ particles)
         for matrix in (conditional, np.eye(len(conditional)))
     )
-    short = np.maximum(_LEAST_MARGIN - margin, 0) * particles.shape[1]
+    short = np.maximum(_LEAST_MARGIN * length.mean() ** 2 - margin, 0) * particles.shape[1]
     return np.asarray(np.clip(1 - short / np.maximum(length**2, 1e-300), 0, 1))

@@ -23,8 +23,15 @@ from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Positive
 from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel, are_finite
+from kalmanac.filters.gaussian.linear_system import (
+    Trajectory,
+    difference_jacobians,
+    linear_system,
+    never_singular,
+)
 from kalmanac.filters.gaussian.linearised_channels import Linearise, already_linear, by_tangent
-from kalmanac.filters.gaussian.smoothing import differentiate_forecasts, smooth
+from kalmanac.filters.gaussian.smoothing import smooth_backwards, smoothed_record
+from kalmanac.filters.gaussian.two_filter_smoother import smooth_by_two_filters
 from kalmanac.filters.gaussian.update import CHANNELS, Channels, gains, record_innovations, update
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.moments import MOMENTS
@@ -51,6 +58,10 @@ class GaussianFilter(Filter[SuitableModel]):
     def forecast_routine(self, problem: Problem[SuitableModel]) -> Routine:
         """A MOMENTS function that moves the analysis to the next observation's time."""
 
+    def unguarded_forecast(self, problem: Problem[SuitableModel]) -> Routine:
+        """For the smoother: one that also takes a singular covariance."""
+        return self.forecast_routine(problem)
+
     def recorded(self, problem: Problem[SuitableModel]) -> tuple[str, str, int]:
         """The name, dimension and count of the numbers to keep from the front of its `work`."""
         return "", "", 0
@@ -60,11 +71,10 @@ class GaussianFilter(Filter[SuitableModel]):
         return by_tangent(function)
 
     def jacobians(
-        self, problem: Problem[SuitableModel], estimate: Record, analyses: Array
+        self, problem: Problem[SuitableModel], estimate: Record, run: Trajectory
     ) -> Array:
-        """For the smoother: the derivative of each forecast mean by the analysis before it."""
-        times, means = problem.observations.time, estimate["analysis_mean"].data
-        return differentiate_forecasts(self.forecast_routine(problem), times, means, analyses)
+        """For the smoother: the derivative of each forecast mean by the mean that it began at."""
+        return difference_jacobians(self.forecast_routine(problem), run)
 
     def check(self, model: Model, network: Network) -> None:
         super().check(model, network)
@@ -85,12 +95,9 @@ class GaussianFilter(Filter[SuitableModel]):
         forecasts, analyses = np.full((2, cycles * self.keeps_matrices, size, size), np.nan)
         name, dimension, count = self.recorded(problem)
         notes = np.full((cycles, count), np.nan)
-        linearise: Linearise = already_linear
-        about_channels, values = np.empty(0), observations.value
-        if network.function:
-            function, parameters, _ = function_routine(network.function)
-            linearise, values = self.linearisation(function), values.copy()
-            about_channels = np.append(network.covariance(), parameters)
+        linearise, about_channels = self._linearised(network)
+        # Linearising shifts the values.
+        values = observations.value.copy() if network.function else observations.value
         _loop(constant_size(size), linearise)(
             forecast._replace(function=_sized(forecast.function, constant_size(size))).bound(),
             self.inflation,
@@ -124,9 +131,47 @@ class GaussianFilter(Filter[SuitableModel]):
                 ("time", "component", "channel"), gains(forecasts, problem.observations)
             )
         if self.smooth:
-            jacobians = self.jacobians(problem, record, analyses)
-            record |= smooth(record, forecasts, analyses, jacobians, self.covariances)
+            smoothed = self._smoothed(problem, record, forecasts, analyses)
+            record |= smoothed_record(*smoothed, self.covariances)
         return record
+
+    def _linearised(self, network: Network) -> tuple[Linearise, Array]:
+        if not network.function:
+            return already_linear, np.empty(0)
+        function, parameters, _ = function_routine(network.function)
+        return self.linearisation(function), np.append(network.covariance(), parameters)
+
+    def _smoothed(
+        self, problem: Problem[SuitableModel], estimate: Record, forecasts: Array, analyses: Array
+    ) -> tuple[Array, Array]:
+        """By the fast smoother where it is accurate. A diverged run is NaN throughout."""
+        observations, size = problem.observations, problem.model.dimension
+        network, means = observations.network, estimate["analysis_mean"].data
+        if not (np.isfinite(means).all() and np.isfinite(analyses).all()):
+            return np.full_like(means, np.nan), np.full_like(analyses, np.nan)
+        times = np.append(problem.start, observations.time)
+        run = Trajectory(
+            times,
+            np.vstack([problem.prior.mean_vector(size), means[:-1]]),
+            np.concatenate([problem.prior.covariance_matrix(size)[None], analyses[:-1]]),
+            estimate["forecast_mean"].data,
+            np.where(np.diff(times) > 0, self.inflation, 1.0),
+        )
+        jacobians = self.jacobians(problem, estimate, run)
+        *smoothed, is_accurate = smooth_backwards(
+            estimate, forecasts, analyses, jacobians[1:], network.least_variances()
+        )
+        if is_accurate:
+            return smoothed[0], smoothed[1]
+        if self.inflation < 1:  # no model has such forecasts, so there is nothing to be exact about
+            if not (smoothed[1].diagonal(0, 1, 2) >= 0).all():
+                raise InputError("gives a negative variance with an inflation below 1", "smooth")
+            return smoothed[0], smoothed[1]
+        linearise, about_channels = self._linearised(network)
+        spreads = never_singular(forecasts) if network.function else forecasts
+        channels_at = observations.value, about_channels, spreads, Channels.of(network, size)
+        system = linear_system(self.unguarded_forecast(problem), run, jacobians)
+        return smooth_by_two_filters(system, channels_at, linearise)
 
 
 @inlined

@@ -3,10 +3,12 @@
 from typing import ClassVar
 
 from kalmanac.compiler.routines import Routine
+from kalmanac.core.records import Array, Record
 from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian.cycle import GaussianFilter
+from kalmanac.filters.gaussian.linear_system import Trajectory, transition_jacobians
 from kalmanac.models.base import Capability
-from kalmanac.models.capabilities.moments import ExactMoments
+from kalmanac.models.capabilities.moments import ExactMoments, LinearDynamics
 
 
 class ExactMoment(GaussianFilter[ExactMoments]):
@@ -21,3 +23,9 @@ class ExactMoment(GaussianFilter[ExactMoments]):
 
     def forecast_routine(self, problem: Problem[ExactMoments]) -> Routine:
         return problem.model.moments_routine()
+
+    def jacobians(self, problem: Problem[ExactMoments], estimate: Record, run: Trajectory) -> Array:
+        model = problem.model
+        if isinstance(model, LinearDynamics) and not model.lacks(LinearDynamics):
+            return transition_jacobians(model, run.times)
+        return super().jacobians(problem, estimate, run)

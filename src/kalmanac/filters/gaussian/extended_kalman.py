@@ -1,13 +1,15 @@
 """The extended Kalman filter."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import ClassVar
 
 from kalmanac.compiler.routines import Routine, inlined
-from kalmanac.compiler.views import matrix_at
-from kalmanac.core.records import Array
+from kalmanac.compiler.views import matrix_at, vector_at
+from kalmanac.core.records import Array, Record
 from kalmanac.filters.base import Problem
+from kalmanac.filters.gaussian.linear_system import Trajectory, tangent_jacobians
 from kalmanac.filters.gaussian.stepwise import StepwiseFilter, unpack
 from kalmanac.models.capabilities.stepped import Stepped, count_steps
 from kalmanac.numerics.linear_algebra import add_scaled, propagate
@@ -24,14 +26,18 @@ class ExtendedKalman(StepwiseFilter):
 
     def forecast_routine(self, problem: Problem[Stepped]) -> Routine:
         tangent, size = self.tangent_routine(problem), problem.model.dimension
-        work_size = 3 * size**2 + size + tangent.work_size
-        return Routine(
-            _forecast_with(tangent.function), self.pack(problem.model, tangent), work_size
-        )
+        work_size = 3 * size**2 + 2 * size + tangent.work_size
+        forecast = _forecast_with(tangent.function, problem.model.has_numerical_tangent)
+        return Routine(forecast, self.pack(problem.model, tangent), work_size)
+
+    def jacobians(self, problem: Problem[Stepped], estimate: Record, run: Trajectory) -> Array:
+        return tangent_jacobians(self.tangent_routine(problem), problem.model.step, run)
 
 
 @cache
-def _forecast_with(tangent: Callable[..., None]) -> Callable[..., None]:
+def _forecast_with(tangent: Callable[..., None], scaled: bool) -> Callable[..., None]:
+    """If `scaled`, the tangent moves the standard deviations, which tell it what steps to take."""
+
     @inlined
     def forecast(
         parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
@@ -40,6 +46,7 @@ def _forecast_with(tangent: Callable[..., None]) -> Callable[..., None]:
         whole, noisy, noise, _, inner = unpack(parameters, size)
         jacobian, product = matrix_at(work, 0, size, size), matrix_at(work, size**2, size, size)
         columns = matrix_at(work, 2 * size**2, size, size + 1)  # the mean, then the Jacobian
+        scales = vector_at(work, 3 * size**2 + size, size)
         count, last = count_steps(start, end, whole)
         for index in range(count):
             # Without noise between them, the steps' Jacobians are multiplied up and used once.
@@ -48,13 +55,17 @@ def _forecast_with(tangent: Callable[..., None]) -> Callable[..., None]:
                     columns[i, 0] = mean[i]
                     for j in range(size):
                         columns[i, j + 1] = i == j
+                    if scaled:
+                        columns[i, i + 1] = scales[i] = math.sqrt(abs(covariance[i, i]))
             length = whole if index < count - 1 else last
-            tangent(inner, columns, start + index * whole, length, work[3 * size**2 + size :])
+            tangent(inner, columns, start + index * whole, length, work[3 * size**2 + 2 * size :])
             if noisy or index == count - 1:
                 for i in range(size):
                     mean[i] = columns[i, 0]
                     for j in range(size):
                         jacobian[i, j] = columns[i, j + 1]
+                        if scaled and scales[j]:
+                            jacobian[i, j] /= scales[j]
                 propagate(jacobian, covariance, product)
                 add_scaled(covariance, length / whole, noise)
 

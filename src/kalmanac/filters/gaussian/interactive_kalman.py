@@ -14,6 +14,7 @@ from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record
 from kalmanac.core.settings import as_numbers
 from kalmanac.filters.base import Problem
+from kalmanac.filters.gaussian.linear_system import Trajectory
 from kalmanac.filters.gaussian.stepwise import StepwiseFilter, unpack
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.stepped import Stepped, count_steps, linearise, take_step
@@ -62,22 +63,26 @@ class InteractiveKalman(StepwiseFilter):
 
     def regime_matrix(self, model: Stepped, state: Array) -> Array:
         """A regime's linear model over one step."""
-        return linearise(model.tangent_routine(model.dimension + 1), state, model.step)[1]
+        tangent = model.tangent_routine(model.dimension + 1)
+        return linearise(tangent, state, model.step, model.typical_changes())[1]
 
-    def jacobians(self, problem: Problem[Stepped], estimate: Record, analyses: Array) -> Array:
+    def jacobians(self, problem: Problem[Stepped], estimate: Record, run: Trajectory) -> Array:
         """The weighted mean of the regimes' matrices; it is known only for a cycle's last step."""
         model, states = problem.model, self.regime_states(problem.model)
         matrices = np.array([self.regime_matrix(model, state) for state in states])
-        steps = np.diff(problem.observations.time) / model.step
-        if np.allclose(matrices, matrices[0], rtol=1e-12) and np.allclose(steps, steps.round()):
-            return np.array([np.linalg.matrix_power(matrices[0], round(n)) for n in steps]).reshape(
-                analyses[1:].shape
-            )
-        if not np.allclose(steps, 1):
+        steps = np.diff(run.times) / model.step
+        if np.allclose(matrices, matrices[0], 1e-8, 0) and np.allclose(
+            steps[1:], steps[1:].round()
+        ):
+            return np.array([np.linalg.matrix_power(matrices[0], round(n)) for n in steps])
+        if not np.allclose(steps[1:], 1):
             raise InputError(
                 "needs a cycle at every step; mark the steps between as gaps", "smooth"
             )
-        return np.tensordot(estimate["regime_weight"].data[1:], matrices, 1)
+        jacobians = np.tensordot(estimate["regime_weight"].data, matrices, 1)
+        # Only the filter's moments matter at the first time, and whatever it leaves is noise.
+        jacobians[0] = np.eye(model.dimension) * (steps[0] == 0)
+        return jacobians
 
     def recorded(self, problem: Problem[Stepped]) -> tuple[str, str, int]:
         return "regime_weight", "regime", len(self.regime_states(problem.model))

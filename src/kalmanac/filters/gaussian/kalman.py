@@ -14,7 +14,7 @@ from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian.cycle import GaussianFilter
-from kalmanac.filters.gaussian.smoothing import transition_jacobians
+from kalmanac.filters.gaussian.linear_system import Trajectory, transition_jacobians
 from kalmanac.filters.gaussian.square_root import run_square_root
 from kalmanac.models.base import Capability
 from kalmanac.models.capabilities.moments import LinearDynamics, linear_moments, noise_added
@@ -56,10 +56,13 @@ class Kalman(GaussianFilter[LinearDynamics]):
             return Routine(moments, parameters, work_size)
         return Routine(_watched(moments), parameters, work_size + 3 * problem.model.dimension**2)
 
+    def unguarded_forecast(self, problem: Problem[LinearDynamics]) -> Routine:
+        return linear_moments(problem.model)
+
     def jacobians(
-        self, problem: Problem[LinearDynamics], estimate: Record, analyses: Array
+        self, problem: Problem[LinearDynamics], estimate: Record, run: Trajectory
     ) -> Array:
-        return transition_jacobians(problem.model, problem.observations.time)
+        return transition_jacobians(problem.model, run.times)
 
     def run(self, problem: Problem[LinearDynamics]) -> Record:
         if self.form != "square_root" and not self.eigenvalues:
@@ -78,7 +81,7 @@ class Kalman(GaussianFilter[LinearDynamics]):
 
 def _is_accurate(estimate: Record, network: Network) -> bool:
     # A comparison with the NaN of an abandoned run is false.
-    noise = np.linalg.eigvalsh(network.noise)[0] if network.correlated else network.noise
+    noise = network.least_variances()
     return bool((estimate["innovation_variance"].data < _ILL_CONDITIONED * noise).all())
 
 

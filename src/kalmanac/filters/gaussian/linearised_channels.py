@@ -13,9 +13,9 @@ from kalmanac.compiler.routines import compiled, inlined
 from kalmanac.compiler.views import matrix_at
 from kalmanac.core.records import Array
 from kalmanac.filters.gaussian.update import Channels
-from kalmanac.numerics.finite_differences import central_difference, nudged_states
-from kalmanac.numerics.linear_algebra import cholesky_solve, copy_into, dot
-from kalmanac.numerics.sigma_points import moments_of, place_sigma_points
+from kalmanac.numerics.finite_differences import differentiated, work_size
+from kalmanac.numerics.linear_algebra import dot, solve_upper
+from kalmanac.numerics.sigma_points import moments_of, place_sigma_points, reach
 
 # linearise(parameters, mean, covariance, observed, channels) rewrites the last two. The parameters
 # are the observations' own noise covariance, then the function's.
@@ -41,6 +41,7 @@ def _shift(observed: Array, expected: Array, mean: Array, channels: Channels) ->
 @cache
 def by_tangent(function: Callable[..., None]) -> Linearise:
     """H is the Jacobian at the forecast mean."""
+    differentiate = differentiated(function)
 
     @compiled
     def linearise(
@@ -49,15 +50,16 @@ def by_tangent(function: Callable[..., None]) -> Linearise:
         own, spread = parameters[observed.size**2 :], np.empty(mean.size)
         for i in range(mean.size):
             spread[i] = math.sqrt(covariance[i, i])
-        nudged, results = nudged_states(mean, spread), np.empty((observed.size, 2 * mean.size))
-        expected = np.empty(observed.size)
-        function(own, nudged, 0.0, results)
+        expected, derivatives = np.empty(observed.size), np.empty((mean.size, observed.size))
         function(
             own, matrix_at(mean, 0, mean.size, 1), 0.0, matrix_at(expected, 0, expected.size, 1)
         )
+        differentiate(
+            own, mean, spread, 0.0, derivatives, np.empty(work_size(mean.size, observed.size))
+        )
         for i in range(observed.size):
             for j in range(mean.size):
-                channels.operator[i, j] = central_difference(nudged, results, i, j)
+                channels.operator[i, j] = derivatives[j, i]
         _shift(observed, expected, mean, channels)
 
     return linearise
@@ -72,23 +74,27 @@ def by_sigma_points(function: Callable[..., None]) -> Linearise:
         parameters: Array, mean: Array, covariance: Array, observed: Array, channels: Channels
     ) -> None:
         size, count = mean.size, observed.size
-        points = np.empty((size + count, 2 * size + 1))
-        centre = np.empty(size + count)
-        joint = np.empty((size + count, size + count))
-        factor = covariance.copy()
+        points, images = np.empty((size, 2 * size + 1)), np.empty((count, 2 * size + 1))
+        factor, regression = covariance.copy(), np.empty((size, count))
         place_sigma_points(mean, factor, points)
-        function(parameters[count**2 :], points[:size], 0.0, points[size:])
-        moments_of(points, centre, joint)
-        regression = joint[:size, size:].copy()
-        cholesky_solve(factor, regression)
-        copy_into(channels.covariance, parameters)
+        function(parameters[count**2 :], points, 0.0, images)
+        # Opposite points differ by a column of the factor. Working with covariances instead, here
+        # or for the residuals, would square the round-off that a vague prior brings.
+        for j in range(size):
+            for i in range(count):
+                regression[j, i] = (images[i, 1 + j] - images[i, 1 + size + j]) / (2 * reach(size))
+        solve_upper(factor, regression)
         for i in range(count):
             for j in range(size):
                 channels.operator[i, j] = regression[j, i]
+                for k in range(2 * size + 1):
+                    images[i, k] -= regression[j, i] * (points[j, k] - mean[j])
+        expected = np.empty(count)
+        moments_of(images, expected, channels.covariance)
+        for i in range(count):
             for k in range(count):
-                explained = dot(channels.operator[i], joint[size + k, :size])
-                channels.covariance[i, k] += joint[size + i, size + k] - explained
+                channels.covariance[i, k] += parameters[i * count + k]
             channels.variance[i] = channels.covariance[i, i]
-        _shift(observed, centre[size:], mean, channels)
+        _shift(observed, expected, mean, channels)
 
     return linearise

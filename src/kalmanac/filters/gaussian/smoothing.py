@@ -1,12 +1,21 @@
-"""The Rauch-Tung-Striebel smoother, which runs backwards over a Gaussian filter's moments."""
+"""The Rauch-Tung-Striebel smoother, which runs backwards over a Gaussian filter's moments.
+
+With the gain C = P Aᵀ F⁻¹, of an analysis covariance P and the next forecast's F, each step is
+
+    mean ← mean + C (later smoothed mean - forecast mean),   P ← P + C (later smoothed P - F) Cᵀ.
+
+It is fast, but it inverts F and subtracts covariances. So it also bounds its own round-off. Since
+C F Cᵀ ≤ P, no step enlarges an earlier error when that is measured against the filter's covariance.
+The errors therefore only add up, each at most ε times the condition number of F's correlations,
+and count for more by the factor by which smoothing shrinks a variance.
+"""
 
 import math
 
 import numpy as np
 
-from kalmanac.compiler.routines import MATRIX, TENSOR, VECTOR, Bound, Routine, bound_type, kernel
+from kalmanac.compiler.routines import MATRIX, REAL, TENSOR, kernel
 from kalmanac.core.records import Array, Record, Variable
-from kalmanac.models.capabilities.moments import MOMENTS, TRANSITION, LinearDynamics
 from kalmanac.numerics.linear_algebra import (
     add_scaled,
     cholesky,
@@ -15,16 +24,30 @@ from kalmanac.numerics.linear_algebra import (
     dot,
     multiply,
     propagate,
+    solve_lower,
     symmetrise,
 )
 
+# Times the round-off of a double, this is 2e-8.
+_MOST_AMPLIFICATION = 1e8
 
-def smooth(
-    estimate: Record, forecasts: Array, analyses: Array, jacobians: Array, whole: bool
-) -> Record:
-    """`jacobians[k]` differentiates forecast k + 1 by analysis k. A diverged run stays NaN."""
+
+def smooth_backwards(
+    estimate: Record, forecasts: Array, analyses: Array, jacobians: Array, noise: Array | float
+) -> tuple[Array, Array, bool]:
+    """The smoothed means and covariances, and whether round-off is proved to be small.
+
+    `jacobians[k]` differentiates forecast k + 1 by analysis k. `noise` is the observations' least
+    variance: the filter itself loses digits where its innovations' are far larger.
+    """
     means, covariances = estimate["analysis_mean"].data.copy(), analyses.copy()
-    _backwards(estimate["forecast_mean"].data, forecasts, jacobians, means, covariances)
+    loss = _backwards(estimate["forecast_mean"].data, forecasts, jacobians, means, covariances)
+    loss += (estimate["innovation_variance"].data / noise).max(axis=1).sum()
+    shrunk = covariances.diagonal(0, 1, 2) * _MOST_AMPLIFICATION
+    return means, covariances, bool((shrunk >= loss * analyses.diagonal(0, 1, 2)).all())
+
+
+def smoothed_record(means: Array, covariances: Array, whole: bool) -> Record:
     record = {
         "smoothed_mean": Variable(("time", "component"), means),
         "smoothed_variance": Variable(("time", "component"), covariances.diagonal(0, 1, 2).copy()),
@@ -36,64 +59,26 @@ def smooth(
     return record
 
 
-def transition_jacobians(model: LinearDynamics, times: Array) -> Array:
-    jacobians = np.empty((times.size - 1, model.dimension, model.dimension))
-    _collect(model.transition_routine().bound(), times, jacobians)
-    return jacobians
-
-
-@kernel(bound_type(TRANSITION), VECTOR, TENSOR)
-def _collect(moving: Bound, times: Array, jacobians: Array) -> None:
-    (transition, parameters, work), size = moving, jacobians.shape[1]
-    matrix, offset, noise = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
-    for cycle in range(len(jacobians)):
-        transition(parameters, times[cycle], times[cycle + 1], matrix, offset, noise, work)
-        copy_into(jacobians[cycle], matrix)
-
-
-def differentiate_forecasts(
-    forecast: Routine, times: Array, means: Array, covariances: Array
-) -> Array:
-    """By central differences of the forecast mean.
-
-    For a Gaussian analysis, this derivative times its covariance is exactly its covariance with
-    the forecast (Stein's lemma), however nonlinear the model is.
-    """
-    jacobians = np.empty_like(covariances[1:])
-    _differentiate(forecast.bound(), times, means, covariances, jacobians)
-    return jacobians
-
-
-@kernel(bound_type(MOMENTS), VECTOR, MATRIX, TENSOR, TENSOR)
-def _differentiate(
-    forecasting: Bound, times: Array, means: Array, covariances: Array, jacobians: Array
-) -> None:
-    (forecast, parameters, work), size = forecasting, means.shape[1]
-    moved, covariance = np.empty((2, size)), np.empty((size, size))
-    for cycle in range(len(jacobians)):
-        for j in range(size):
-            nudge = (
-                1e-4 * math.sqrt(covariances[cycle, j, j]) + 1e-6 * abs(means[cycle, j]) + 1e-150
-            )
-            for side in range(2):
-                copy_into(moved[side], means[cycle])
-                copy_into(covariance, covariances[cycle])
-                moved[side, j] += nudge * (1 - 2 * side)
-                forecast(parameters, moved[side], covariance, times[cycle], times[cycle + 1], work)
-            for i in range(size):
-                jacobians[cycle, i, j] = (moved[0, i] - moved[1, i]) / (2 * nudge)
-
-
-@kernel(MATRIX, TENSOR, TENSOR, MATRIX, TENSOR)
+@kernel(MATRIX, TENSOR, TENSOR, MATRIX, TENSOR, returns=REAL)
 def _backwards(
     forecast_means: Array, forecasts: Array, jacobians: Array, means: Array, covariances: Array
-) -> None:
-    size = means.shape[1]
+) -> float:
+    """Returns the sum of the forecasts' condition numbers."""
+    size, conditions = means.shape[1], 0.0
     factor, solved, gain = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
     change, shift = np.empty((size, size)), np.empty(size)
     for cycle in range(len(jacobians) - 1, -1, -1):
         copy_into(factor, forecasts[cycle + 1])
         cholesky(factor)
+        # The trace of the correlations' inverse. A component without variance takes no part.
+        solved.fill(0.0)
+        for i in range(size):
+            solved[i, i] = math.sqrt(forecasts[cycle + 1, i, i])
+            conditions += math.inf if factor[i, i] == 0 and solved[i, i] else 0.0
+        solve_lower(factor, solved)
+        for i in range(size):
+            conditions += dot(solved[i], solved[i])
+
         multiply(jacobians[cycle], covariances[cycle], solved)
         cholesky_solve(factor, solved)
         for i in range(size):
@@ -106,3 +91,4 @@ def _backwards(
         propagate(gain, change, solved)
         add_scaled(covariances[cycle], 1.0, change)
         symmetrise(covariances[cycle])
+    return conditions

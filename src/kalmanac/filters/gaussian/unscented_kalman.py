@@ -6,8 +6,9 @@ from typing import ClassVar
 
 from kalmanac.compiler.routines import Routine, inlined
 from kalmanac.compiler.views import matrix_at
-from kalmanac.core.records import Array
+from kalmanac.core.records import Array, Record
 from kalmanac.filters.base import Problem
+from kalmanac.filters.gaussian.linear_system import Trajectory, is_linear, tangent_jacobians
 from kalmanac.filters.gaussian.linearised_channels import Linearise, by_sigma_points
 from kalmanac.filters.gaussian.stepwise import StepwiseFilter, unpack
 from kalmanac.models.capabilities.stepped import Stepped, count_steps
@@ -29,6 +30,14 @@ class UnscentedKalman(StepwiseFilter):
         step = problem.model.step_routine(2 * size + 1)
         work_size = size * (2 * size + 1) + step.work_size
         return Routine(_forecast_with(step.function), self.pack(problem.model, step), work_size)
+
+    def jacobians(self, problem: Problem[Stepped], estimate: Record, run: Trajectory) -> Array:
+        """The model's own tangent where that explains the forecast, since it is more precise."""
+        model = problem.model
+        jacobians = tangent_jacobians(model.tangent_routine(model.dimension + 1), model.step, run)
+        if not (linear := is_linear(self.forecast_routine(problem), run, jacobians)).all():
+            jacobians[~linear] = super().jacobians(problem, estimate, run)[~linear]
+        return jacobians
 
 
 @cache

@@ -45,6 +45,15 @@ class Stepped(Model, Capability):
     def steps_over(self, duration: float) -> float:
         return duration / self.step
 
+    @property
+    def has_numerical_tangent(self) -> bool:
+        """If so, give its tangent columns of a typical size: they set its difference steps."""
+        return False
+
+    def typical_changes(self) -> Array | float:
+        """Such a size for each component, for a filter that has no uncertainty to go by."""
+        return 1.0
+
     def regime_states(self) -> dict[int, Array]:
         """The sets of regimes (regime, component) that the model names, by their number."""
         return {}
@@ -66,7 +75,9 @@ def take_step(routine: Routine, states: Array, length: float, time: float = 0.0)
     return moved
 
 
-def linearise(tangent: Routine, state: Array, length: float) -> tuple[Array, Array]:
+def linearise(
+    tangent: Routine, state: Array, length: float, scales: Array | float = 1.0
+) -> tuple[Array, Array]:
     """A state's image under one step, and the step's Jacobian there."""
-    moved = take_step(tangent, np.column_stack([state, np.eye(state.size)]), length)
-    return moved[:, 0], moved[:, 1:]
+    moved = take_step(tangent, np.column_stack([state, np.eye(state.size) * scales]), length)
+    return moved[:, 0], moved[:, 1:] / scales
