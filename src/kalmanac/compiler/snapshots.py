@@ -30,7 +30,7 @@ class _Copier:
     def function(self, function: FunctionType, wrap: Wrap) -> Any:
         code, names = function.__code__, names_in(function.__code__)
         # Loading cached code imports the module of each function in it: let that be this one.
-        namespace = {"__name__": __name__, "__builtins__": function.__builtins__}  # type: ignore[attr-defined]
+        namespace = {"__name__": __name__, "__builtins__": function.__builtins__}
         cells = tuple(CellType() for _ in code.co_freevars)
         copy = FunctionType(code, namespace, function.__name__, None, cells)
         copy.__defaults__ = self.value(function.__defaults__, names)

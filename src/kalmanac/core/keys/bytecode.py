@@ -31,7 +31,7 @@ class Import(NamedTuple):
     attributes: tuple[str, ...]
 
     def result_in(self, function: FunctionType) -> Any:
-        do_import = function.__builtins__["__import__"]  # type: ignore[attr-defined]
+        do_import = function.__builtins__["__import__"]
         try:
             value = do_import(self.module, function.__globals__, None, self.names, self.level)
             for name in self.attributes:

@@ -189,7 +189,7 @@ class _Walk:
             *closure.items(),
             *((i.variable, i.result_in(function)) for i in summary.imports),
         ]
-        scope = function.__builtins__ | function.__globals__  # type: ignore[attr-defined]
+        scope = function.__builtins__ | function.__globals__
         for (first, *attributes), is_global, line in summary.uses:
             meanings = [value for name, value in variables if name == first]
             with self.at(code, line):
