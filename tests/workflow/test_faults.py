@@ -20,6 +20,7 @@ import pathlib, time
 import kalmanac as ka
 
 class Pausing(ka.filters.CustomFilter):
+    depends_on = []  # the files that it looks at only make it wait
     number: int = 0
 
     def analyse(self, ensemble, predicted, observed, noise, random):
