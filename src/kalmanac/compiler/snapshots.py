@@ -13,6 +13,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from kalmanac.compiler.whole_program import Helper
+from kalmanac.core.keys.bytecode import builtins_of
 from kalmanac.core.keys.libraries import is_library, is_users_file
 
 Wrap = Callable[[FunctionType], Any]
@@ -30,7 +31,7 @@ class _Copier:
     def function(self, function: FunctionType, wrap: Wrap) -> Any:
         code, names = function.__code__, names_in(function.__code__)
         # Loading cached code imports the module of each function in it: let that be this one.
-        namespace = {"__name__": __name__, "__builtins__": function.__builtins__}
+        namespace = {"__name__": __name__, "__builtins__": builtins_of(function)}
         cells = tuple(CellType() for _ in code.co_freevars)
         copy = FunctionType(code, namespace, function.__name__, None, cells)
         copy.__defaults__ = self.value(function.__defaults__, names)

@@ -31,7 +31,7 @@ class Import(NamedTuple):
     attributes: tuple[str, ...]
 
     def result_in(self, function: FunctionType) -> Any:
-        do_import = function.__builtins__["__import__"]
+        do_import = builtins_of(function)["__import__"]
         try:
             value = do_import(self.module, function.__globals__, None, self.names, self.level)
             for name in self.attributes:
@@ -62,6 +62,11 @@ def summarise(code: CodeType) -> Summary:
         summary.attributes.update(inner.attributes | summary.attributes)
         summary.globals_set.update(inner.globals_set)
     return summary._replace(key=hashlib.sha256(repr(_spelled(code, steps)).encode()).hexdigest())
+
+
+def builtins_of(function: Any) -> dict[str, Any]:
+    """A project's modules have their own, with an `__import__` that finds the files beside them."""
+    return dict(function.__builtins__)
 
 
 def closure_of(function: FunctionType) -> dict[str, Any]:

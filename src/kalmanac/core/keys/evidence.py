@@ -19,7 +19,7 @@ import numpy as np
 
 from kalmanac.core.fingerprint import fingerprint, name_of
 from kalmanac.core.keys import libraries
-from kalmanac.core.keys.bytecode import MISSING, closure_of, summarise
+from kalmanac.core.keys.bytecode import MISSING, builtins_of, closure_of, summarise
 from kalmanac.core.keys.contents import PLAIN, contents_of, is_numbas, parts_of
 from kalmanac.core.text_files import shown_path
 
@@ -189,7 +189,7 @@ class _Walk:
             *closure.items(),
             *((i.variable, i.result_in(function)) for i in summary.imports),
         ]
-        scope = function.__builtins__ | function.__globals__
+        scope = builtins_of(function) | function.__globals__
         for (first, *attributes), is_global, line in summary.uses:
             meanings = [value for name, value in variables if name == first]
             with self.at(code, line):
