@@ -118,6 +118,7 @@ for method in methods[:: int(sys.argv[1])]:
 """
 
 
+@pytest.mark.slow
 def test_the_process_that_compiles_and_a_later_one_give_the_same_bits(tmp_path):
     """The second loads the filters in the other order, so no shared symbol can hide."""
     compiling, cached = (printed_by(BITS, order, cache=tmp_path).split() for order in ("1", "-1"))
@@ -141,6 +142,7 @@ print(hashlib.sha256(estimate["analysis_mean"].values.tobytes()).hexdigest())
 """
 
 
+@pytest.mark.slow
 def test_the_bits_do_not_depend_on_what_the_process_compiled_before(tmp_path):
     """The two filters share helpers, which only Kalman inlines. The truth comes from the cache."""
     printed_by(TRIAD_TRUTH, cache=tmp_path / "first")

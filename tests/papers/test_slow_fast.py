@@ -27,6 +27,7 @@ def results(tmp_path_factory):
     return run_in_process(tmp_path_factory.mktemp("slow_fast"), experiments)
 
 
+@pytest.mark.slow
 def test_the_tables_reproduce_only_as_published(results):
     table = entries(results, "slow_fast")
     assert list(table)[-8:-2] == ["published", "ours", "low", "high", "standard", "verdict"]
@@ -45,11 +46,13 @@ def test_the_tables_reproduce_only_as_published(results):
     assert "| 0.1 | 0.988 (0.982) | 0.936 (0.888) |" in text
 
 
+@pytest.mark.slow
 def test_every_figure_is_drawn(results):
     expected = {f"2.{n}" for n in range(1, 7)} | {f"4.{n}" for n in range(1, 19)}
     assert figures(results, "slow_fast") == expected
 
 
+@pytest.mark.slow
 def test_claims_on_reduced_experiments_are_not_comparable(results):
     verdicts = pd.read_csv(results / "claims.csv").set_index("claim")["verdict"]
     assert verdicts["analysis_beats_forecast"] == "holds"
@@ -57,6 +60,7 @@ def test_claims_on_reduced_experiments_are_not_comparable(results):
     assert verdicts["more_observations_are_better"] == "not comparable"
 
 
+@pytest.mark.slow
 def test_every_numbered_conclusion_is_a_claim_that_can_be_evaluated(results):
     claims = pd.read_csv(results / "claims.csv")
     assert claims["claim"].is_unique

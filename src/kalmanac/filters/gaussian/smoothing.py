@@ -44,7 +44,8 @@ def smooth_backwards(
     loss = _backwards(estimate["forecast_mean"].data, forecasts, jacobians, means, covariances)
     loss += (estimate["innovation_variance"].data / noise).max(axis=1).sum()
     shrunk = covariances.diagonal(0, 1, 2) * _MOST_AMPLIFICATION
-    return means, covariances, bool((shrunk >= loss * analyses.diagonal(0, 1, 2)).all())
+    is_accurate = np.isfinite(loss) and (shrunk >= loss * analyses.diagonal(0, 1, 2)).all()
+    return means, covariances, bool(is_accurate)
 
 
 def smoothed_record(means: Array, covariances: Array, whole: bool) -> Record:
