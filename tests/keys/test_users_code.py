@@ -292,6 +292,11 @@ def test_a_job_finds_a_class_however_it_was_named(reference, file):
     assert (again.step, again.next_state([0], 0)) == (2, 3)
 
 
+def test_a_module_that_a_library_makes_up_stays_imported():
+    loaded("import sys, types\nsys.modules['made_up'] = types.ModuleType('made_up')", "1")
+    assert sys.modules.pop("made_up")
+
+
 def test_an_error_in_a_helper_names_its_line():
     with pytest.raises(ka.InputError, match=r"^helper\.py, line 2: ZeroDivisionError"):
         loaded("import helper", "1", files={"helper.py": "\nK = 1 / 0"})

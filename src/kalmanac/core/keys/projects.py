@@ -121,7 +121,9 @@ def _take_out(names: list[str]) -> dict[str, ModuleType]:
     def is_users(module: Any) -> bool:
         if not isinstance(module, ModuleType) or is_library(module):
             return False
-        return (vars(module).get("__file__") or ".py").endswith(".py")
+        # Compiled libraries make modules that have neither a file nor a folder.
+        file = vars(module).get("__file__")
+        return bool(file.endswith(".py") if file else list(vars(module).get("__path__", ())))
 
     # All are judged first, since a package without __init__.py looks up its parent.
     theirs = [name for name in names if name != "__main__" and is_users(sys.modules[name])]
