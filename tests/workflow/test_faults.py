@@ -86,7 +86,7 @@ def test_a_failing_job_is_named_and_the_others_finish(project):
         for part in (
             "small",
             "number=9",
-            "own.py, line 11: ZeroDivisionError",
+            "own.py, line 12: ZeroDivisionError",
             "results/logs/estimate/small/",
         )
     )
