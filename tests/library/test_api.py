@@ -111,8 +111,10 @@ MISTAKES = {
     "must be square": lambda t, o: Linear(transition=[[1, 2]], noise_covariance=[[1]]),
     "times must increase, but 1 follows 2": lambda t, o: ka.simulate(MODEL, times=[2, 1]),
     "variance: a variance cannot be negative": lambda t, o: ka.observe(t, variance=-1),
-    "must be above 0": lambda t, o: ka.observe(t, variance=0),
-    "is singular": lambda t, o: ka.observe(t, stride=2, covariance=np.ones((2, 2))),
+    "must be above 0": lambda t, o: filtered(ka.observe(t, variance=0), method=ka.filters.ETKF()),
+    "every combination of channels": lambda t, o: filtered(
+        ka.observe(t, stride=2, covariance=np.ones((2, 2))), method=ka.filters.ETKF()
+    ),
     "there is no component 3": lambda t, o: ka.observe(t, components=[3], variance=1),
     "kalman needs a model that is linear": lambda t, o: filtered(o, method=Kalman()),
     "not the class Kalman": lambda t, o: filtered(o, method=Kalman),

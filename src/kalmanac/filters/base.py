@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -30,6 +30,18 @@ class Problem(Generic[SuitableModel]):
     random: np.random.Generator
     # The true states from `start` on; given only to a filter that declares `reads_truth`.
     truth: Array | None = None
+    # When resuming, what the earlier run gave to `carry`, and how many cycles came before.
+    # The filter starts from that instead of the prior, and `random` goes on where it stopped.
+    carried: dict[str, Array] = field(default_factory=dict)
+    cycles_before: int = 0
+
+
+CARRIED = "final_"
+
+
+def carry(**state: tuple[tuple[str, ...], Array]) -> Record:
+    """The variables, each as (dimensions, values), from which a later run carries on."""
+    return {CARRIED + name: Variable(*variable) for name, variable in state.items()}
 
 
 class Series(NamedTuple):
@@ -72,6 +84,11 @@ class Filter(Named, ABC, Generic[SuitableModel]):
 
     needs: ClassVar[tuple[type[Capability], ...]] = ()
     takes_functions: ClassVar[bool] = False  # nonlinear observations
+    takes_varying_channels: ClassVar[bool] = False  # an error bar or an operator for each row
+    takes_angles: ClassVar[bool] = False
+    takes_exact_observations: ClassVar[bool] = False  # of variance 0
+    takes_diffuse_prior: ClassVar[bool] = False
+    resumes: ClassVar[bool] = False  # its estimate includes `carry(...)`, and it reads `carried`
     runs_model: ClassVar[bool] = True  # from one observation to the next
     # Only for reconstructions of published results; such runs are labelled wherever they show.
     reads_truth: ClassVar[bool] = False

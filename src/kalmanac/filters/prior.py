@@ -41,6 +41,10 @@ class Prior(Settings):
             raise InputError("is required, unless 'covariance' is given", "variance")
         return self
 
+    @property
+    def is_diffuse(self) -> bool:
+        return self.variance is not None and bool(np.isinf(self.variance).any())
+
     def check_dimension(self, dimension: int) -> None:
         for name in ("mean", "variance", "covariance"):
             check_length(getattr(self, name), dimension, "components", name)

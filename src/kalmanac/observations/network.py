@@ -1,7 +1,7 @@
 """Observations as filters receive them: values, and the network that made them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -16,11 +16,46 @@ from kalmanac.observations.functions import count_channels, function_on_states
 
 @dataclass(frozen=True)
 class Network:
-    """What each channel measures, and with what noise. Nothing is made dense unless asked."""
+    """What each channel measures, and with what noise. Nothing is made dense unless asked.
+
+    The noise and the operator may differ from row to row of the observations. `noise` or
+    `operator` is then NaN, so that code which overlooks the rows cannot give a plausible number.
+    A row's own variance or operator may be NaN too, but only where its value is a gap.
+    """
 
     operator: NDArray[np.int64] | Array  # the observed components, or (channel, component)
     noise: Array  # a variance for each channel, or their covariance
     function: str | None = None  # the name of a nonlinear one; `operator` then has no columns
+    row_variances: Array | None = None  # (time, channel)
+    row_operators: Array | None = None  # (time, channel, component)
+    angles: tuple[int, ...] = ()  # the channels that wrap at 2π
+
+    @property
+    def varies(self) -> bool:
+        return self.row_variances is not None or self.row_operators is not None
+
+    @property
+    def has_exact_channels(self) -> bool:
+        """Whether some channel, or some combination of channels, is observed without noise."""
+        variances = self.variances() if self.row_variances is None else self.row_variances
+        if (variances == 0).any():
+            return True
+        if not self.correlated:
+            return False
+        correlation = self.noise / np.sqrt(np.outer(variances, variances))
+        return bool(np.linalg.matrix_rank(correlation) < self.channels)
+
+    def at(self, cycle: int) -> Self:
+        """The network of one row."""
+        if not self.varies:
+            return self
+        return replace(
+            self,
+            operator=self.operator if self.row_operators is None else self.row_operators[cycle],
+            noise=self.noise if self.row_variances is None else self.row_variances[cycle],
+            row_variances=None,
+            row_operators=None,
+        )
 
     @property
     def channels(self) -> int:
@@ -86,16 +121,12 @@ class Network:
             raise InputError(cause, "operator")
         with under("covariance" if self.correlated else "variance"):
             variances = self.variances()
-            if not (np.isfinite(variances) & (variances > 0)).all():
-                raise InputError(
-                    f"an observation's variance must be above 0, not {min(variances):g}"
-                )
+            if self.row_variances is not None:
+                variances = self.row_variances[~np.isnan(self.row_variances)]
+            if (unfit := variances[~np.isfinite(variances) | (variances < 0)]).size:
+                raise InputError(f"a variance must be a number from 0 up, not {unfit[0]:g}")
             if self.correlated:
                 check_covariance(self.noise)
-                if np.linalg.matrix_rank(
-                    self.noise / np.sqrt(np.outer(variances, variances))
-                ) < len(variances):
-                    raise InputError("is singular: some combination of channels has no noise")
 
     def to_record(self) -> Record:
         record = {}
@@ -103,13 +134,34 @@ class Network:
             record["observation_function"] = Variable((), np.array(self.function))
         elif self.selects_components:
             record["observed_component"] = Variable(("channel",), self.operator)
+        elif self.row_operators is not None:
+            record["operator"] = Variable(("time", "channel", "component"), self.row_operators)
         else:
             record["operator"] = Variable(("channel", "component"), self.operator)
-        if self.correlated:
+        if self.angles:
+            record["angle"] = Variable(("channel",), np.isin(range(self.channels), self.angles))
+        if self.row_variances is not None:
+            record["noise_variance"] = Variable(("time", "channel"), self.row_variances)
+        elif self.correlated:
             record["noise_covariance"] = Variable(("channel", "other_channel"), self.noise)
         else:
             record["noise_variance"] = Variable(("channel",), self.noise)
         return record
+
+    @classmethod
+    def from_record(cls, record: Record) -> Self:
+        noise = _floats(record, "noise_covariance", "noise_variance")
+        function, row_variances, row_operators = None, None, None
+        if "noise_covariance" not in record and noise.ndim == 2:
+            row_variances, noise = noise, np.full(noise.shape[1], np.nan)
+        if "observation_function" in record:
+            function, operator = str(record["observation_function"].data), np.empty((len(noise), 0))
+        elif "observed_component" in record:
+            operator = record["observed_component"].data.astype(np.int64)
+        elif (operator := _floats(record, "operator")).ndim == 3:
+            row_operators, operator = operator, np.full(operator.shape[1:], np.nan)
+        angles = np.flatnonzero(record["angle"].data).tolist() if "angle" in record else ()
+        return cls(operator, noise, function, row_variances, row_operators, tuple(angles))
 
 
 @dataclass(frozen=True)
@@ -117,21 +169,17 @@ class Observations:
     time: Array  # increasing, not necessarily evenly
     value: Array  # (time, channel); NaN is a gap
     network: Network
+    inputs: Array | None = None  # (time, input); a row's input holds until the next row
 
     @classmethod
     def from_record(cls, record: Record, dimension: int) -> Self:
         """Read and check observations of a state with this many components."""
         time = contiguous(model_times(record)) if has_stamps(record) else _floats(record, "time")
-        value = _floats(record, "value")
-        noise = _floats(record, "noise_covariance", "noise_variance")
-        if "observation_function" in record:
-            name = str(record["observation_function"].data)
-            network = Network(np.empty((len(noise), 0)), noise, name)
-        elif "observed_component" in record:
-            network = Network(record["observed_component"].data.astype(np.int64), noise)
-        else:
-            network = Network(_floats(record, "operator"), noise)
-        if value.shape != (time.size, network.channels) or noise.shape[-1:] != value.shape[1:]:
+        value, network = _floats(record, "value"), Network.from_record(record)
+        if (
+            value.shape != (time.size, network.channels)
+            or network.noise.shape[-1:] != value.shape[1:]
+        ):
             raise InputError("should have the dimensions (time, channel) of the network", "value")
         if np.isinf(value).any():
             first = time[np.isinf(value).any(axis=1)][0]
@@ -139,7 +187,7 @@ class Observations:
         with under("time"):
             check_increasing(time)
         network.check(dimension)
-        return cls(time, value, network)
+        return cls(time, value, network, _floats(record, "inputs") if "inputs" in record else None)
 
 
 def check_increasing(times: Array) -> None:

@@ -15,6 +15,7 @@ from kalmanac.core.settings import as_mapping, check_length
 from kalmanac.core.streams import Streams
 from kalmanac.data.measurements import with_network
 from kalmanac.filters.base import Filter
+from kalmanac.filters.suitability import check_suited
 from kalmanac.models.base import Model
 from kalmanac.observations.network import Network
 from kalmanac.pipeline.data_file import describe_data, read_data
@@ -84,7 +85,8 @@ class Setup:
         overrides, compare_with = settings.get("model"), settings.get("compare_with")
         with under("model"):
             model = self.model if overrides is None else self._believed_model(as_mapping(overrides))
-        method.check(model, self.network)
+        prior = self.experiment.prior.for_truth(np.zeros(model.dimension), Streams(0))
+        check_suited(method, model, self.network, prior)
         check_run_steps(model, method, self.timing.duration)
         if method.reads_truth and self.timing.data:
             raise InputError(f"{method.name} reads the truth, so it runs only in twin experiments")

@@ -11,6 +11,7 @@ from kalmanac.core.records import Record, Variable, coordinate
 from kalmanac.core.streams import Streams
 from kalmanac.filters.base import Filter, Problem
 from kalmanac.filters.prior import Prior
+from kalmanac.filters.suitability import check_suited
 from kalmanac.models.base import Model, check_path, check_steps
 from kalmanac.models.capabilities.moments import ExactMoments
 from kalmanac.observations.network import Observations
@@ -33,7 +34,7 @@ def run_filter(
         start = prior_start(prior, observed)
     with under("observations", "time"):
         model.check_times(np.append(start, observations.time))
-    method.check(model, observations.network)
+    check_suited(method, model, observations.network, prior)
     check_run_memory(model, method, *observations.value.shape)
     check_run_steps(model, method, observations.time[-1] - start)
     if "model_seed" in observed:
