@@ -14,6 +14,7 @@ from kalmanac.core.errors import InputError, under
 from kalmanac.core.json_settings import as_json
 from kalmanac.core.limits import check_memory
 from kalmanac.core.plugins import forget_loaded
+from kalmanac.core.progress import showing
 from kalmanac.core.records import Record, Variable
 from kalmanac.core.settings import Index, Settings, Vector
 from kalmanac.core.streams import DEFAULT_SEED, Streams
@@ -55,7 +56,8 @@ def simulate(
     _expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
     given = _checked(_Arguments, seed=seed, start=start)
     schedule = _checked(Schedule, interval=interval, cycles=cycles, times=times)
-    truth = simulate_truth(model, schedule, given.start, Streams(given.seed))
+    with showing("Simulating"):
+        truth = simulate_truth(model, schedule, given.start, Streams(given.seed))
     return _dataset(truth, model=_as_text(model), seed=given.seed)
 
 
@@ -165,7 +167,8 @@ def assimilate(
             check_run_memory(model, filter, cycles + given.forecast, channels)
     observed = with_forecast_cycles(observed, given.forecast, model.duration_of(steps=1))
     streams = Streams(given.seed)
-    estimate = with_outliers(run_filter(model, filter, observed, prior, streams))
+    with showing(filter.name):
+        estimate = with_outliers(run_filter(model, filter, observed, prior, streams))
     return _dataset(estimate, model=_as_text(model), filter=_as_text(filter), seed=streams.seed)
 
 

@@ -17,6 +17,7 @@ from kalmanac.closures.equations import (
     unpack_state,
 )
 from kalmanac.closures.particle_stage import mix_particles, particle_covariance
+from kalmanac.compiler.progress import at_step
 from kalmanac.compiler.routines import MATRIX, RANDOM, REAL, Bound, bound_type, compiled, kernel
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
@@ -161,6 +162,7 @@ def _integrate(
     closure = unpack_closure(parameters)
     count, last = count_steps(start, end, whole)
     for index in range(count):
+        at_step()
         step(parameters, flat, start + index * whole, whole if index < count - 1 else last, work)
         if closure.modified and closure.modes:
             _feed_particles(unpack_state(flat, closure), close_leak, random)

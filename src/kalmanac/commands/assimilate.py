@@ -9,6 +9,7 @@ import numpy as np
 
 from kalmanac.core.errors import InputError, suggestion
 from kalmanac.core.files import csv_text, write_whole
+from kalmanac.core.progress import showing
 from kalmanac.core.records import Record, pick_replicate
 from kalmanac.core.text_files import shown_path
 from kalmanac.pipeline import store
@@ -32,7 +33,8 @@ def assimilate(
         raise InputError(f"--output: {output} is the file of the observations, and would be lost")
     if measured:
         print(read_data(measured).summary, file=sys.stderr)
-    estimate = pick_replicate(_compute(point), 0)
+    with showing(file.name):
+        estimate = pick_replicate(_compute(point), 0)
     if estimate["diverged"].data:
         print(
             f"Notice: the filter diverged in cycle {estimate['diverged_cycle'].data}",

@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from kalmanac.compiler.code_cache import link
+from kalmanac.compiler.progress import restart
 from kalmanac.compiler.whole_program import OPTIONS, Helper
 from kalmanac.core.records import Array
 
@@ -125,7 +126,9 @@ def kernel(*arguments: Any, returns: Any = types.void) -> Callable[[Function], F
             return link(entry, signature).overloads[signature.args].entry_point
 
         def call(*values: Any) -> Any:
-            result = machine_code()(conformed(values))
+            function, arguments = machine_code(), conformed(values)
+            restart()
+            result = function(arguments)
             raise_if_interrupted()
             return result
 

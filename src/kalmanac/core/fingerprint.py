@@ -14,10 +14,10 @@ from typing import Any
 
 from kalmanac.core.keys.definitions import EFFECTS, Module, module_named
 
-# These refuse, time, find or hash things. They never take part in a computation.
+# These refuse, time, show, find or hash things. They never take part in a computation.
 DECIDE_NO_NUMBER = tuple(
     f"kalmanac.core.{name}."
-    for name in ("errors", "limits", "stopwatch", "plugins", "fingerprint", "keys")
+    for name in ("errors", "limits", "stopwatch", "progress", "plugins", "fingerprint", "keys")
 )
 
 

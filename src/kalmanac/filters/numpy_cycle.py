@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kalmanac.core.progress import report_cycle
 from kalmanac.core.records import Array
 from kalmanac.filters.base import Problem, Series
 from kalmanac.models.base import Model
@@ -61,6 +62,7 @@ def run_cycles(problem: Problem[Model], belief: Belief) -> Series:
     # A collapse or an overflow ends the run, whose series then mark it as diverged.
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         for cycle, time in enumerate(observations.time):
+            report_cycle(cycle, observations.time.size)
             belief.forecast(cycle, now, time)
             now, values = time, observations.value[cycle]
             if not record(series.forecast_mean[cycle], series.forecast_variance[cycle]):

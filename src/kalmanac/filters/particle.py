@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from kalmanac.compiler.progress import at_cycle
 from kalmanac.compiler.routines import (
     MATRIX,
     RANDOM,
@@ -141,6 +142,7 @@ def _cycle(
     weights, log_weights = np.full(count, 1 / count), np.full(count, -math.log(count))
     misfits, indices = np.empty((channels, count)), np.empty(channels, np.int64)
     for cycle in range(times.size):
+        at_cycle(cycle, times.size)
         advance(model, particles, now, times[cycle], random, model_work)
         now = times[cycle]
         weighted_moments(

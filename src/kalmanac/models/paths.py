@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from kalmanac.compiler.code_cache import link
+from kalmanac.compiler.progress import at_cycle, restart
 from kalmanac.compiler.routines import MATRIX, RANDOM, VECTOR, kernel, raise_if_interrupted
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
@@ -23,6 +24,7 @@ def follow_ensemble(
     routine = model.advance_routine(members.shape[1])
     advance, work = link(routine.function, ADVANCE.signature), routine.work()
     yield members
+    restart()
     for start, end in zip(times[:-1].tolist(), times[1:].tolist(), strict=True):
         advance(routine.parameters, members, start, end, random, work)
         raise_if_interrupted()
@@ -53,6 +55,7 @@ def _follow(
 ) -> None:
     member = states[0].copy().reshape(-1, 1)
     for cycle in range(1, times.size):
+        at_cycle(cycle - 1, times.size - 1)
         advance(parameters, member, times[cycle - 1], times[cycle], random, work)
         for i in range(member.shape[0]):
             states[cycle, i] = member[i, 0]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from kalmanac.closures.forecast import Statistics, check_subspace, forecaster
 from kalmanac.core.errors import InputError, under
 from kalmanac.core.limits import check_memory
+from kalmanac.core.progress import report_cycle, showing
 from kalmanac.core.records import coordinate
 from kalmanac.core.settings import Count, Index, NonNegative, Settings, Vector
 from kalmanac.core.streams import DEFAULT_SEED, Streams
@@ -68,9 +69,11 @@ def statistical_forecast(
     )
     forecast = forecaster(model, given.extra_damping if closure == "mqg" else None, *sizes)
     states = []
-    for time in given.times:
-        states.append(state := forecast(state, now, time, random))
-        now = time
+    with showing("Forecasting"):
+        for time in given.times:
+            report_cycle(len(states), len(given.times))
+            states.append(state := forecast(state, now, time, random))
+            now = time
     return xr.Dataset(
         {
             "mean": (("time", "component"), [state.mean for state in states]),

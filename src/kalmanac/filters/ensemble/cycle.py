@@ -8,6 +8,7 @@ import numpy as np
 from numba import types
 from pydantic import AfterValidator
 
+from kalmanac.compiler.progress import at_cycle
 from kalmanac.compiler.routines import (
     MATRIX,
     RANDOM,
@@ -168,6 +169,7 @@ def _cycle(
     expected, predicted = np.empty(channels), np.empty((channels, members))
     innovation, indices = np.empty((channels, 1)), np.empty(channels, np.int64)
     for cycle in range(times.size):
+        at_cycle(cycle, times.size)
         widening = math.sqrt(inflation) if times[cycle] > now else 1.0
         advance(model, ensemble, now, times[cycle], random, model_work)
         now = times[cycle]

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from kalmanac.compiler.progress import at_cycle
 from kalmanac.compiler.routines import (
     MATRIX,
     REAL,
@@ -237,6 +238,7 @@ def _loop(size: int, linearise: Linearise) -> Callable[..., None]:
         (forecast, parameters, work), n = forecasting, size or prior_mean.size
         mean, covariance = vector_at(prior_mean, 0, n), matrix_at(prior_covariance, 0, n, n)
         for cycle in range(times.size):
+            at_cycle(cycle, times.size)
             forecast(parameters, mean, covariance, now, times[cycle], work)
             for i in range(notes.shape[1]):
                 notes[cycle, i] = work[i]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import ClassVar
 
+from kalmanac.compiler.progress import at_step
 from kalmanac.compiler.routines import Routine, inlined
 from kalmanac.compiler.views import matrix_at, vector_at
 from kalmanac.core.records import Array, Record
@@ -49,6 +50,7 @@ def _forecast_with(tangent: Callable[..., None], scaled: bool) -> Callable[..., 
         scales = vector_at(work, 3 * size**2 + size, size)
         count, last = count_steps(start, end, whole)
         for index in range(count):
+            at_step()
             # Without noise between them, the steps' Jacobians are multiplied up and used once.
             if noisy or index == 0:
                 for i in range(size):

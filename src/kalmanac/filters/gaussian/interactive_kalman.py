@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import PlainValidator
 
+from kalmanac.compiler.progress import at_step
 from kalmanac.compiler.routines import Routine, inlined
 from kalmanac.compiler.views import matrix_at
 from kalmanac.core.errors import InputError
@@ -140,6 +141,7 @@ def _forecast_with(step: Callable[..., None]) -> Callable[..., None]:
         steps, last = count_steps(start, end, whole)
         # The weights always come from a whole step, so a window without one has weights too.
         for index in range(max(steps, 1)):
+            at_step()
             now, share = start + index * whole, 1.0 if index < steps - 1 else last / whole
             copy_into(moved, mean)
             step(inner, moved, now, whole, rest[4 * size**2 :])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kalmanac.compiler.progress import at_cycle, at_step
 from kalmanac.compiler.routines import (
     MATRIX,
     REAL,
@@ -153,6 +154,7 @@ def _take_roots(covariances: Array) -> None:
 def _forecast_each(forecasting: Bound, times: Array, means: Array, covariances: Array) -> None:
     forecast, parameters, work = forecasting
     for k in range(len(means)):
+        at_cycle(k, len(means))
         forecast(parameters, means[k], covariances[k], times[k], times[k + 1], work)
 
 
@@ -161,6 +163,7 @@ def _collect(moving: Bound, times: Array, jacobians: Array) -> None:
     (transition, parameters, work), size = moving, jacobians.shape[1]
     matrix, offset, noise = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
     for cycle in range(len(jacobians)):
+        at_cycle(cycle, len(jacobians))
         transition(parameters, times[cycle], times[cycle + 1], matrix, offset, noise, work)
         copy_into(jacobians[cycle], matrix)
 
@@ -172,11 +175,13 @@ def _follow_tangent(
     (tangent, parameters, work), size = stepping, means.shape[1]
     columns = np.empty((size, size + 1))
     for k in range(len(means)):
+        at_cycle(k, len(means))
         columns.fill(0.0)
         for i in range(size):
             columns[i, 0], columns[i, i + 1] = means[k, i], scales[k, i]
         count, last = count_steps(times[k], times[k + 1], whole)
         for index in range(count):
+            at_step()
             length = whole if index < count - 1 else last
             tangent(parameters, columns, times[k] + index * whole, length, work)
         for i in range(size):
@@ -191,6 +196,7 @@ def _differentiate(
     (forecast, parameters, work), size = forecasting, means.shape[1]
     moved, covariance = np.empty((2, size)), np.empty((size, size))
     for k in range(len(jacobians)):
+        at_cycle(k, len(jacobians))
         for j in range(size):
             if not covariances[k, j, j] > 0:
                 continue

@@ -14,6 +14,7 @@ import math
 
 import numpy as np
 
+from kalmanac.compiler.progress import at_cycle
 from kalmanac.compiler.routines import MATRIX, REAL, TENSOR, kernel
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.numerics.linear_algebra import (
@@ -69,6 +70,7 @@ def _backwards(
     factor, solved, gain = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
     change, shift = np.empty((size, size)), np.empty(size)
     for cycle in range(len(jacobians) - 1, -1, -1):
+        at_cycle(len(jacobians) - 1 - cycle, len(jacobians))
         copy_into(factor, forecasts[cycle + 1])
         cholesky(factor)
         # The trace of the correlations' inverse. A component without variance takes no part.

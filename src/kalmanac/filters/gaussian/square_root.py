@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from kalmanac.compiler.progress import at_cycle
 from kalmanac.compiler.routines import (
     MATRIX,
     REAL,
@@ -159,6 +160,7 @@ def _cycle(
         copy_into(wide[i, :size], root[i])
     _triangularise(wide, factor)
     for cycle in range(times.size):
+        at_cycle(cycle, times.size)
         if times[cycle] > now:
             transition(parameters, now, times[cycle], matrix, offset, noise, work)
             multiply(matrix, factor.T, moved)

@@ -12,6 +12,7 @@ from functools import cache
 
 import numpy as np
 
+from kalmanac.compiler.progress import at_cycle
 from kalmanac.compiler.routines import MATRIX, TENSOR, VECTOR, apart, compiled, kernel
 from kalmanac.core.records import Array
 from kalmanac.filters.gaussian.linear_system import LinearSystem
@@ -60,6 +61,7 @@ def _gatherer(linearise: Linearise) -> Callable[..., None]:
         count, size = channels.operator.shape
         rows, sums = np.zeros((count, size + 1)), np.empty(size + 1)
         for cycle in range(len(values)):
+            at_cycle(cycle, len(values))
             given = values[cycle].copy()
             linearise(about_channels, means[cycle].copy(), covariances[cycle], given, channels)
             operator, independent, variances, _ = made_independent(given, channels)
@@ -121,6 +123,7 @@ def _forwards(
     stack, joint = np.empty((2 * size, size)), np.empty((size + 1, size + 1))
     sums = np.empty(size + 1)
     for cycle in range(len(means)):
+        at_cycle(cycle, len(means))
         moved, noise = roots[cycle], noises[cycle]
         for i in range(size):
             means[cycle, i] = offsets[cycle, i] + dot(matrices[cycle, i], mean)
@@ -145,6 +148,7 @@ def _backwards(
     later, both = np.zeros((size, size + 1)), np.empty((3 * size, 2 * size + 1))
     joint, sums = np.empty((size + 1, size + 1)), np.empty(2 * size + 1)
     for cycle in range(len(means) - 1, 0, -1):
+        at_cycle(len(means) - 1 - cycle, len(means))
         both.fill(0.0)
         for i in range(2 * size):
             row = later[i] if i < size else observed[cycle, i - size]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import ClassVar
 
+from kalmanac.compiler.progress import at_step
 from kalmanac.compiler.routines import Routine, inlined
 from kalmanac.compiler.views import matrix_at
 from kalmanac.core.records import Array, Record
@@ -50,6 +51,7 @@ def _forecast_with(step: Callable[..., None]) -> Callable[..., None]:
         points = matrix_at(work, 0, mean.size, 2 * mean.size + 1)
         count, last = count_steps(start, end, whole)
         for index in range(count):
+            at_step()
             # Without noise between the steps, the same points go all the way.
             if noisy or index == 0:
                 place_sigma_points(mean, covariance, points)

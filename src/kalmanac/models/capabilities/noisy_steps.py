@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
+from kalmanac.compiler.progress import at_step
 from kalmanac.compiler.routines import Routine, compiled
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Variances, check_length
@@ -70,6 +71,7 @@ def _advance_by(step: Callable[..., None], noise_first: bool) -> Callable[..., N
         whole, noisy, inner = parameters[0], parameters[1] > 0, parameters[2 + len(ensemble) :]
         count, last = count_steps(start, end, whole)
         for index in range(count):
+            at_step()
             length = whole if index < count - 1 else last
             if not noise_first:
                 step(inner, ensemble, start + index * whole, length, work)

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from kalmanac.compiler.progress import at_cycle
 from kalmanac.compiler.routines import MATRIX, RANDOM, REAL, TENSOR, VECTOR, inlined, kernel
 from kalmanac.compiler.views import matrix_at, vector_at
 from kalmanac.core.errors import InputError
@@ -151,6 +152,7 @@ def _cycle(
     weights, log_weights = np.full(count, 1 / count), np.full(count, -math.log(count))
     pooled, turning, scratch = np.zeros((3, 3)), np.zeros((3, 3)), np.zeros((3, 3))
     for cycle in range(times.size):
+        at_cycle(cycle, times.size)
         window, length = slow_window(triad, now, times[cycle]), times[cycle] - now
         added, now = fast_noise(triad, length), times[cycle]
         for k in range(count):

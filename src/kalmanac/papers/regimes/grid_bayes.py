@@ -7,6 +7,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
+from kalmanac.compiler.progress import at_cycle
 from kalmanac.compiler.routines import MATRIX, REAL, VECTOR, kernel, reordered
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record
@@ -111,6 +112,7 @@ def _cycle(
 ) -> None:
     earlier = np.empty_like(probability)
     for cycle in range(steps.size):
+        at_cycle(cycle, steps.size)
         for _ in range(steps[cycle]):
             probability, earlier = earlier, probability
             _move(transition, earlier, probability)
