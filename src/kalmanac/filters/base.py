@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 
 from kalmanac.compiler.routines import MATRIX, VECTOR, inlined
-from kalmanac.core.errors import InputError
+from kalmanac.core.errors import InputError, Message
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Named
 from kalmanac.filters.prior import Prior
@@ -34,6 +34,11 @@ class Problem(Generic[SuitableModel]):
     # The filter starts from that instead of the prior, and `random` goes on where it stopped.
     carried: dict[str, Array] = field(default_factory=dict)
     cycles_before: int = 0
+    faults: list[Message] = field(default_factory=list)
+
+    def notice_fault(self, cause: Message) -> None:
+        """Say why the run has diverged, where its series would not show that."""
+        self.faults.append(cause)
 
 
 CARRIED = "final_"

@@ -9,7 +9,7 @@ from kalmanac.compiler.callbacks import call_checked
 from kalmanac.core.records import Array, Record
 from kalmanac.core.settings import Count
 from kalmanac.filters.base import Filter, Problem
-from kalmanac.filters.numpy_cycle import Belief, Present, run_cycles
+from kalmanac.filters.numpy_cycle import Belief, Present, Row, run_cycles
 from kalmanac.models.base import Model
 from kalmanac.models.paths import follow_ensemble
 
@@ -69,7 +69,7 @@ class _Members(Belief):
         variances = self.ensemble.var(axis=1) * self.method.members / self.degrees
         return self.ensemble.mean(axis=1), variances
 
-    def predict(self) -> tuple[Array, Array]:
+    def predict(self, row: Row) -> tuple[Array, Array]:
         self.predicted = self.measure(self.ensemble.T).T
         expected = self.predicted.mean(axis=1)
         anomalies = self.predicted - expected[:, None]

@@ -16,7 +16,7 @@ from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Index, NonNegative, Positive
 from kalmanac.filters.base import Filter, Problem
 from kalmanac.filters.closure.update import Mixture, analyse_mixture
-from kalmanac.filters.numpy_cycle import Belief, Present, run_cycles
+from kalmanac.filters.numpy_cycle import Belief, Present, Row, run_cycles
 from kalmanac.models.base import Capability
 from kalmanac.models.capabilities.quadratic import Quadratic
 from kalmanac.numerics.weights import normalised
@@ -121,7 +121,7 @@ class _Closed(Belief):
     def moments(self) -> tuple[Array, Array]:
         return self.state.mean, np.diag(self.state.covariance)
 
-    def predict(self) -> tuple[Array, Array]:
+    def predict(self, row: Row) -> tuple[Array, Array]:
         operator = self.operator
         return operator @ self.state.mean, operator @ self.state.covariance @ operator.T
 

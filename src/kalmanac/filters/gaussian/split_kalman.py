@@ -13,7 +13,7 @@ import numpy as np
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record
 from kalmanac.filters.base import Filter, Problem
-from kalmanac.filters.numpy_cycle import Belief, Present, run_cycles
+from kalmanac.filters.numpy_cycle import Belief, Present, Row, run_cycles
 from kalmanac.models.base import Capability, Model
 from kalmanac.models.capabilities.moments import LinearDynamics, transition_between
 from kalmanac.numerics.joseph import joseph_covariance
@@ -79,7 +79,7 @@ class _TwoParts(Belief):
         mean, covariance = self._seen_by(np.eye(self.model.dimension))
         return mean, np.diag(covariance)
 
-    def predict(self) -> tuple[Array, Array]:
+    def predict(self, row: Row) -> tuple[Array, Array]:
         return self._seen_by(self.operator)
 
     def analyse(self, cycle: int, present: Present) -> float:

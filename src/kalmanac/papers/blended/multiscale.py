@@ -17,7 +17,7 @@ from kalmanac.filters.closure.update import (
     analyse_mixture,
 )
 from kalmanac.filters.gaussian.update import CHANNELS, Channels, record_innovations, update
-from kalmanac.filters.numpy_cycle import Belief, Present, run_cycles
+from kalmanac.filters.numpy_cycle import Belief, Present, Row, run_cycles
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.moments import transition_between
 from kalmanac.models.slow_fast_triad import SlowFastTriad
@@ -74,7 +74,7 @@ class _SlowMode(Belief):
     def moments(self) -> tuple[Array, Array]:
         return self.mean, np.diag(self.covariance)
 
-    def predict(self) -> tuple[Array, Array]:
+    def predict(self, row: Row) -> tuple[Array, Array]:
         return self.operator @ self.mean, self.operator @ self.covariance @ self.operator.T
 
     def analyse(self, cycle: int, present: Present) -> float:
