@@ -12,10 +12,12 @@ from pydantic_core import to_json
 from kalmanac.core.clock import with_forecast_cycles
 from kalmanac.core.errors import InputError, under
 from kalmanac.core.json_settings import as_json
+from kalmanac.core.labels import as_dataset, check_same_order, labels_in, with_labels
 from kalmanac.core.limits import check_memory
+from kalmanac.core.naming import Labels, Naming
 from kalmanac.core.plugins import forget_loaded
 from kalmanac.core.progress import showing
-from kalmanac.core.records import Record, Variable
+from kalmanac.core.records import Record, Variable, coordinate
 from kalmanac.core.settings import Index, Settings, Vector
 from kalmanac.core.streams import DEFAULT_SEED, Streams
 from kalmanac.core.versions import FORMAT_VERSION
@@ -23,6 +25,8 @@ from kalmanac.data.measurements import Reading, columns_or_times, with_network
 from kalmanac.filters.base import Filter, Series
 from kalmanac.filters.prior import Prior
 from kalmanac.models.base import Model
+from kalmanac.models.labels import component_labels
+from kalmanac.observations.labels import channel_labels, component_positions
 from kalmanac.observations.network import check_increasing
 from kalmanac.registry import MODELS
 from kalmanac.scoring.error_sums import sum_errors
@@ -58,14 +62,14 @@ def simulate(
     schedule = _checked(Schedule, interval=interval, cycles=cycles, times=times)
     with showing("Simulating"):
         truth = simulate_truth(model, schedule, given.start, Streams(given.seed))
-    return _dataset(truth, model=_as_text(model), seed=given.seed)
+    return _dataset(truth, component_labels(model), model=_as_text(model), seed=given.seed)
 
 
 def observe(
     truth: xr.Dataset,
     *,
     stride: int | None = None,
-    components: Sequence[int] | None = None,
+    components: Sequence[int | str] | None = None,
     operator: ArrayLike | None = None,
     type: int | None = None,
     sites: ArrayLike | None = None,
@@ -73,6 +77,8 @@ def observe(
     variance: ArrayLike | None = None,
     covariance: ArrayLike | None = None,
     noise_free: bool = False,
+    names: Sequence[str] | None = None,
+    units: Sequence[str] | str | None = None,
     seed: int = DEFAULT_SEED,
 ) -> xr.Dataset:
     """Noisy observations `value(time, channel)` of every state of a truth after time 0.
@@ -82,13 +88,15 @@ def observe(
     nonlinear `function` of the state; by default, every component.
     The noise has a `variance` (one, or one per channel) or a
     `covariance`. With `noise_free` none is added, though filters still assume it. Set a value to
-    NaN to make a gap.
+    NaN to make a gap. `names` and `units` label the channels.
     """
+    states = _record(truth, "truth", "time", "state")
+    labels = labels_in(states, "component")
     _read_afresh(function)
     observing = _checked(
         Observing,
         stride=stride,
-        components=components,
+        components=component_positions(components, labels),
         operator=operator,
         type=type,
         sites=sites,
@@ -98,9 +106,10 @@ def observe(
         noise_free=noise_free,
     )
     streams = Streams(_checked(_Arguments, seed=seed).seed)
-    states = _record(truth, "truth", "time", "state")
     _check_sites(observing.sites, sum(states["state"].data.shape))
-    return _dataset(observe_truth(states, observing, _model_of(truth), streams), seed=streams.seed)
+    observed = observe_truth(states, observing, _model_of(truth), streams)
+    labels |= channel_labels(_checked(Naming, names=names, units=units), observed, labels)
+    return _dataset(observed, labels, seed=streams.seed)
 
 
 def read_observations(
@@ -111,11 +120,14 @@ def read_observations(
     `time` names the times' column or columns, or holds the times. The other settings are those of
     an experiment's `observations`: `columns`, `time_unit` and so on for the data, and those of
     `observe` for what it measures. By default, the channels are the components in order. `model`
-    is needed only for `type`, `sites`, `stride` or `function`.
+    is needed only for `type`, `sites`, `stride`, `function` or the components' names.
 
     The attribute `summary` says in one line what was read.
     """
-    Reading.refuse_unknown(settings, [*Observing.model_fields, "file", "times"])
+    Reading.refuse_unknown(settings, [*Observing.model_fields, "file", "times", "names", "units"])
+    naming = Naming(names=settings.get("names"), units=settings.get("units"))
+    labels = component_labels(model) if model else {}
+    settings["components"] = component_positions(settings.get("components"), labels)
     for key, given, name in (("file", source, "source"), ("times", time, "time")):
         if given is not None and settings.get(key) is not None:
             raise InputError(f"cannot be given together with '{name}'", key)
@@ -137,7 +149,9 @@ def read_observations(
     )
     _check_sites(described.sites, model.dimension if model else 1)
     network = described.network(model, model.dimension if model else size, Streams(DEFAULT_SEED))
-    return _dataset(with_network(measured, network), summary=measured.summary)
+    observed = with_network(measured, network)
+    labels |= channel_labels(naming, observed, labels)
+    return _dataset(observed, labels, summary=measured.summary)
 
 
 def assimilate(
@@ -161,6 +175,7 @@ def assimilate(
     _expect(prior, Prior, "prior", "a kalmanac.Prior")
     given = _checked(_Arguments, seed=seed, forecast=forecast)
     observed = _record(observations, "observations", "time", "value")
+    labels = _labels_of_run(model, observed)
     if given.forecast and observed["value"].data.ndim == 2:
         cycles, channels = observed["value"].data.shape
         with under("forecast"):
@@ -169,7 +184,9 @@ def assimilate(
     streams = Streams(given.seed)
     with showing(filter.name):
         estimate = with_outliers(run_filter(model, filter, observed, prior, streams))
-    return _dataset(estimate, model=_as_text(model), filter=_as_text(filter), seed=streams.seed)
+    return _dataset(
+        estimate, labels, model=_as_text(model), filter=_as_text(filter), seed=streams.seed
+    )
 
 
 def score(estimate: xr.Dataset, truth: xr.Dataset | None = None, *, burn_in: int = 0) -> xr.Dataset:
@@ -183,13 +200,20 @@ def score(estimate: xr.Dataset, truth: xr.Dataset | None = None, *, burn_in: int
         states, model = _record(truth, "truth", "time", "state"), _model_of(truth)
         with under("truth", "time"):
             check_increasing(states["time"].data)
+        check_same_order(labels_in(series), labels_in(states), "truth")
     burn_in, cycles = _checked(_Arguments, burn_in=burn_in).burn_in, estimate.sizes["time"]
     check_burn_in(burn_in, cycles)
     sums = sum_errors(
         series, states, sorted({0, burn_in, cycles}), model.quantities if model else {}
     )
-    skill = _dataset(scores_from(sums, burn_in), burn_in=burn_in)
-    return skill.assign_coords(component=np.arange(skill.sizes["component"]))
+    skill = scores_from(sums, burn_in) | coordinate("component", estimate.sizes["component"])
+    return _dataset(skill, labels_in(states or {}) | labels_in(series), burn_in=burn_in)
+
+
+def _labels_of_run(model: Model, observed: Record) -> Labels:
+    labels, seen = component_labels(model), labels_in(observed, "channel")
+    check_same_order(labels, labels_in(observed), "observations")
+    return labels | channel_labels(Naming(), observed, labels) | seen
 
 
 def _check_sites(sites: Any, numbers_for_each: int) -> None:
@@ -226,8 +250,8 @@ def _model_of(truth: xr.Dataset) -> Model | None:
     return kind(**settings) if kind and settings.keys() <= kind.model_fields.keys() else None
 
 
-def _dataset(record: Record, **attributes: Any) -> xr.Dataset:
-    return xr.Dataset(record, attrs={"format_version": FORMAT_VERSION, **attributes})
+def _dataset(record: Record, labels: Labels, **attributes: Any) -> xr.Dataset:
+    return as_dataset(with_labels(record, labels), format_version=FORMAT_VERSION, **attributes)
 
 
 def _record(dataset: xr.Dataset, name: str, *required: str) -> Record:

@@ -9,6 +9,7 @@ import numpy as np
 
 from kalmanac.core.errors import InputError, suggestion
 from kalmanac.core.files import csv_text, write_whole
+from kalmanac.core.labels import labels_in, names_in, with_labels
 from kalmanac.core.progress import showing
 from kalmanac.core.records import Record, pick_replicate
 from kalmanac.core.text_files import shown_path
@@ -34,7 +35,7 @@ def assimilate(
     if measured:
         print(read_data(measured).summary, file=sys.stderr)
     with showing(file.name):
-        estimate = pick_replicate(_compute(point), 0)
+        estimate = with_labels(pick_replicate(_compute(point), 0), point.labels)
     if estimate["diverged"].data:
         print(
             f"Notice: the filter diverged in cycle {estimate['diverged_cycle'].data}",
@@ -87,13 +88,14 @@ def _compute(point: Point) -> Record:
 
 
 def _as_csv(estimate: Record) -> Iterator[str]:
-    channels = estimate["channel_name" if "channel_name" in estimate else "channel"].data
+    labels = labels_in(estimate)
+    names = {"component": labels.get("component"), "channel": names_in(labels, "channel")}
     columns: dict[str, Any] = {"time": _time_column(estimate["time"].data)}
     for name, (dims, data) in estimate.items():
         if dims == ("time",) and name != "time":
             columns[name] = data
         elif len(dims) == 2 and dims[0] == "time" and dims[1] != "member":
-            suffixes = channels if dims[1] == "channel" else range(data.shape[1])
+            suffixes = names.get(dims[1]) or range(data.shape[1])
             columns |= {f"{name}_{suffix}": data[:, i] for i, suffix in enumerate(suffixes)}
     yield csv_text(list(columns), [])
     # By hand, which is three times faster than pandas or csv; no cell here needs quoting.

@@ -10,7 +10,7 @@ from kalmanac.registry import FILTERS, MODELS
 
 
 def listing() -> Iterator[str]:
-    yield "Models"
+    yield "Models (each also takes names and units for its components)"
     for model in MODELS.values():
         yield from _entry(model.name, model)
     yield "\nFilters"

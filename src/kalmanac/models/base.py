@@ -5,14 +5,15 @@ overwrite their array arguments. `work` starts as zeros and keeps its contents b
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import ClassVar, NamedTuple, Self
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from kalmanac.compiler.routines import MATRIX, RANDOM, REAL, VECTOR, Routine, function_type
 from kalmanac.core.errors import InputError, Message
 from kalmanac.core.limits import check_limit
+from kalmanac.core.naming import Naming
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Named
 
@@ -41,10 +42,43 @@ class Capability:
 
 
 class Model(Named, ABC):
-    """A stochastic dynamical system, with its parameters as fields."""
+    """A stochastic dynamical system, with its parameters as fields.
+
+    Every model also takes `names` and `units` for its components (see `models/labels.py`).
+    """
 
     quantities: ClassVar[dict[str, Quantity]] = {}
     observation_types: ClassVar[dict[int, ObservationType]] = {}
+
+    if TYPE_CHECKING:
+        names: Any = None
+        units: Any = None
+    else:
+        # Without values, so that a subclass may have fields of its own by these names.
+        names: ClassVar[Any]
+        units: ClassVar[Any]
+
+        def __getattr__(self, name: str) -> Any:
+            if name in ("names", "units"):
+                return self.given_labels.get(name)
+            return super().__getattr__(name)
+
+    def __init__(self, /, **values: Any) -> None:
+        keys = [k for k in ("names", "units") if k in values and k not in type(self).model_fields]
+        labels = {key: values.pop(key) for key in keys}
+        super().__init__(**values)
+        if labels:
+            (naming := Naming(**labels)).labels("component", self.dimension)
+            vars(self)["_labels"] = naming.model_dump(exclude_none=True)
+
+    @classmethod
+    def refuse_unknown(cls, keys: Iterable[str], also_known: Iterable[str] = ()) -> None:
+        super().refuse_unknown(keys, [*also_known, "names", "units"])
+
+    @property
+    def given_labels(self) -> dict[str, Any]:
+        """The arguments `names` and `units`, as far as they were given."""
+        return dict(vars(self).get("_labels", {}))
 
     @property
     @abstractmethod

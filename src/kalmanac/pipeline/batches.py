@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from kalmanac.core.fingerprint import digest
+from kalmanac.core.labels import common_labels
 from kalmanac.pipeline.experiments import ExpandedExperiment
 from kalmanac.pipeline.job_code import JobCode
 from kalmanac.pipeline.jobs import Job
@@ -88,6 +89,7 @@ def _skill_job(experiment: ExpandedExperiment, batches: list[Job]) -> Job:
         "sweep_keys": experiment.sweep_keys,
         "runs": [_describe(run) for run in experiment.runs],
         "samples": [_describe(run) for run in experiment.samples],
+        "labels": common_labels(run.estimate.labels for run in experiment.runs),
     }
     models = dict.fromkeys(run.estimate.parameters["model"]["class"] for run in experiment.runs)
     code = JobCode(["kalmanac.pipeline.skill"], models=list(models)).planned()

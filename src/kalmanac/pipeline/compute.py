@@ -7,9 +7,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from kalmanac.core.labels import with_labels
+from kalmanac.core.naming import Labels
 from kalmanac.core.records import Record
 from kalmanac.pipeline import store
 from kalmanac.pipeline.point_code import check_unedited, code_key, load_code, stage_module
+from kalmanac.pipeline.relabelling import finder_of_same_numbers, read_unlabelled
 from kalmanac.pipeline.worker import Order, log, progress
 
 
@@ -23,10 +26,11 @@ def compute_batch(order: Order) -> None:
     for point in missing:
         code_key(point["stage"], point["parameters"])
     # Neighbouring points share their truth, and often their observations.
-    read = lru_cache(maxsize=2)(store.read)
+    read = lru_cache(maxsize=2)(read_unlabelled)
+    find = finder_of_same_numbers()
     for point in progress(missing, order["title"]):
         try:
-            _compute(read, **point)
+            _compute(read, None if order["forced"] else find(Path(point["file"])), **point)
         except Exception as error:
             error.add_note(f"point {Path(point['file']).stem}")
             raise
@@ -35,15 +39,19 @@ def compute_batch(order: Order) -> None:
 
 def _compute(
     read: Callable[[Path], Record],
+    record: Record | None,
     stage: str,
     file: str,
     parameters: dict[str, Any],
     inputs: dict[str, str],
     code: str,
+    labels: Labels,
 ) -> None:
     check_unedited(code, code_key(stage, parameters))
-    records = {name: read(Path(inputs[name])) for name in inputs}
-    record = compute_point(stage, parameters, records)
+    if record is None:
+        records = {name: read(Path(inputs[name])) for name in inputs}
+        record = compute_point(stage, parameters, records)
+    record = with_labels(record, labels)
     check_unedited(code, code_key(stage, parameters))  # the files that it depends on
     store.write(
         Path(file), record, **point_attributes(parameters), inputs=json.dumps(inputs), code=code

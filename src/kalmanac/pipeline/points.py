@@ -1,10 +1,11 @@
 """A point is one stored file. Its key covers its parameters, its inputs and its code."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from kalmanac.core.fingerprint import digest
+from kalmanac.core.naming import Labels
 from kalmanac.core.versions import numerical_versions
 from kalmanac.pipeline.point_code import code_key
 
@@ -22,6 +23,7 @@ class Point:
     seconds: float  # rough estimates, which size its job
     stored_bytes: float
     working_bytes: float
+    labels: Labels = field(default_factory=dict)  # see relabelling.py
 
     def order(self) -> dict[str, Any]:
         """What a job needs to compute this point."""
@@ -31,6 +33,7 @@ class Point:
             "parameters": self.parameters,
             "inputs": {name: point.file for name, point in self.inputs.items()},
             "code": self.code,
+            "labels": self.labels,
         }
 
 
@@ -50,13 +53,17 @@ def make_point(
     }
     parameters |= own
     code = code_key(stage, parameters)
-    key = digest([own, [point.file for point in inputs.values()], code, numerical_versions()])
+    key = digest([own, [key_in(each.file) for each in inputs.values()], code, numerical_versions()])
     words = [f"{name}={value:g}" for name, value in shown.items() if isinstance(value, int | float)]
     name = "_".join(words)[:120] or stage
     file = "/".join(
         [STORE, STAGE_FOLDERS[stage], *map(safe_name, folders), f"{safe_name(name)}-{key}.nc"]
     )
     return Point(stage, file, parameters, inputs, code, seconds, stored_bytes, working_bytes)
+
+
+def key_in(file: str) -> str:
+    return file.rpartition("-")[2]
 
 
 def safe_name(text: str) -> str:

@@ -6,7 +6,9 @@ from typing import Any
 
 from kalmanac.core.json_settings import chosen
 from kalmanac.core.plugins import describe
+from kalmanac.models.labels import component_labels
 from kalmanac.pipeline.points import Point, make_point
+from kalmanac.pipeline.relabelling import labelled
 from kalmanac.pipeline.setups import FilterChoice, Setup
 from kalmanac.scoring.error_sums import TERMS, block_edges
 
@@ -52,7 +54,7 @@ class RunBuilder:
         observations = make_point(
             "observations", own, truth, [setup.model.name], self.observed, *cost
         )
-        return truth | {"observations": observations}
+        return truth | {"observations": labelled(observations, setup.labels)}
 
     def run(
         self,
@@ -100,6 +102,8 @@ class RunBuilder:
             **_dotted("filter", {"name": choice.method.name, **method}),
             **_dotted("filter.model", wrong),
         }
+        believed_labels = {} if choice.model is setup.model else component_labels(choice.model)
+        estimate = labelled(estimate, setup.labels | believed_labels)
         return Run(label, swept, settings, experiment.burn_in, estimate, choice.method.reads_truth)
 
     def _truth(self) -> Point:
@@ -115,7 +119,8 @@ class RunBuilder:
         shown = {"interval": schedule.interval, **self._chosen_model}
         seconds = setup.model.seconds_to_advance(self.timing.interval)
         cost = self._cost(replicates, seconds, setup.model.dimension * schedule.count)
-        return make_point("truth", own, {}, [setup.model.name], shown, *cost)
+        truth = make_point("truth", own, {}, [setup.model.name], shown, *cost)
+        return labelled(truth, component_labels(setup.model))
 
     def _cost(self, replicates: int, seconds_per_cycle: float, numbers: int) -> tuple[float, int]:
         seconds = _SECONDS_PER_REPLICATE + seconds_per_cycle * self.timing.cycles

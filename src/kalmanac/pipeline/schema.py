@@ -7,11 +7,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from kalmanac.core.errors import InputError
+from kalmanac.core.naming import Labels, Naming
 from kalmanac.core.plugins import reference_from_here
 from kalmanac.core.settings import Count, Index, Positive, Settings, Vector, as_mapping
 from kalmanac.core.streams import DEFAULT_SEED
 from kalmanac.core.versions import FORMAT_VERSION
 from kalmanac.data.measurements import Reading
+from kalmanac.observations.labels import component_positions
 from kalmanac.pipeline.twin_prior import TwinPrior
 from kalmanac.steps.observing import Observing
 
@@ -52,16 +54,18 @@ class Configuration(_Versioned):
         return experiments
 
 
-class ObservationSection(Observing, Reading):
+class ObservationSection(Observing, Reading, Naming):
     """Synthetic observations have an `interval` or `times`, and measured ones a `file`."""
 
     interval: Positive | None = None
     times: Vector | None = None
     file: str | None = None
     function: str | None = None
+    components: Any = None  # positions, or names that the model has
 
-    def observing(self, folder: Path) -> Observing:
+    def observing(self, folder: Path, labels: Labels) -> Observing:
         settings = {name: getattr(self, name) for name in Observing.model_fields}
+        settings["components"] = component_positions(self.components, labels)
         if self.function:
             settings["function"] = reference_from_here(self.function, folder)
         return Observing(**settings)

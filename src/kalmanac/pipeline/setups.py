@@ -9,7 +9,9 @@ import numpy as np
 
 from kalmanac.core.clock import model_times, with_forecast_cycles
 from kalmanac.core.errors import InputError, suggestion, under
+from kalmanac.core.labels import check_same_order
 from kalmanac.core.limits import check_limit
+from kalmanac.core.naming import Labels
 from kalmanac.core.records import Array, Record, coordinate
 from kalmanac.core.settings import as_mapping, check_length
 from kalmanac.core.streams import Streams
@@ -17,6 +19,8 @@ from kalmanac.data.measurements import with_network
 from kalmanac.filters.base import Filter
 from kalmanac.filters.suitability import check_suited
 from kalmanac.models.base import Model
+from kalmanac.models.labels import component_labels
+from kalmanac.observations.labels import channel_labels
 from kalmanac.observations.network import Network
 from kalmanac.pipeline.data_file import describe_data, read_data
 from kalmanac.pipeline.schema import Experiment
@@ -58,6 +62,7 @@ class Setup:
     observing: Observing
     network: Network  # of the first replicate
     timing: Timing
+    labels: Labels  # of the components and the channels
 
     @classmethod
     def check(cls, content: dict[str, Any], folder: Path, root_seed: int) -> Self:
@@ -66,18 +71,21 @@ class Setup:
         with under("model"):
             model = build_model(experiment.model, folder)
             check_limit("COMPONENTS", model.dimension)
+            labels = component_labels(model)
         with under("observations"):
             if isinstance(sites := experiment.observations.sites, int):
                 check_limit("COMPONENTS", sites)
                 check_limit("FILE_GB", 8e-9 * sites * model.dimension)
-            observing = experiment.observations.observing(folder)
+            observing = experiment.observations.observing(folder, labels)
             network = observing.network(model, model.dimension, Streams(seed))
         if experiment.observations.file is None:
             timing = _twin_timing(experiment, model)
         else:
             timing = _measured_timing(experiment, model, network, folder)
         check_burn_in(experiment.burn_in, timing.cycles)
-        return cls(experiment, folder, seed, model, observing, network, timing)
+        with under("observations"):
+            labels |= _channel_labels(experiment, network, timing, labels)
+        return cls(experiment, folder, seed, model, observing, network, timing, labels)
 
     def choose_filter(self, section: Any) -> FilterChoice:
         settings = as_mapping(section)
@@ -103,8 +111,21 @@ class Setup:
             raise InputError(
                 f"has {model.dimension} components, but the truth has {self.model.dimension}"
             )
+        check_same_order(self.labels, component_labels(model), "names")
         model.check_times(self.timing.times)
         return model
+
+
+def _channel_labels(
+    experiment: Experiment, network: Network, timing: Timing, components: Labels
+) -> Labels:
+    section = experiment.observations
+    if section.names is None and section.units is None and "component_units" not in components:
+        return {}
+    observed = coordinate("channel", network.channels) | network.to_record()
+    if timing.data:  # a long table has the network's channels once for each sensor
+        observed = with_network(read_data(timing.data), network)
+    return channel_labels(section, observed, components)
 
 
 def _twin_timing(experiment: Experiment, model: Model) -> Timing:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kalmanac.core.files import write_whole
+from kalmanac.core.labels import with_labels
 from kalmanac.core.plugins import rebuild
 from kalmanac.core.records import Record, Variable, coordinate, pick_replicate, stack_replicates
 from kalmanac.pipeline import store
@@ -34,7 +35,7 @@ def write_skill(order: Order) -> None:
         {
             **coordinate("replicate", scores["diverged"].data.shape[1]),
             **labels,
-            **scores,
+            **with_labels(scores, task["labels"]),
             "description": _column([json.dumps(run) for run in runs]),
             "sample": Variable(("sample",), np.array([json.dumps(s) for s in task["samples"]])),
         },

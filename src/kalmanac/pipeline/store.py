@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from kalmanac.core.errors import InputError, cause_of
 from kalmanac.core.files import write_whole
+from kalmanac.core.labels import cf_attributes
 from kalmanac.core.records import Record, Variable
 from kalmanac.core.stopwatch import spending
 from kalmanac.core.versions import FORMAT_VERSION, library_versions
@@ -46,11 +47,13 @@ def write(file: Path, record: Record, **attributes: Any) -> None:
             "checksum": _checksum(stored),
         }
     )
+    described = cf_attributes(record)
     for name, (dims, data) in stored.items():
         for dim, length in zip(dims, data.shape, strict=True):
             if dim not in dataset.dimensions:
                 dataset.createDimension(dim, length)
         variable = dataset.createVariable(name, data.dtype, dims)
+        variable.setncatts(described.get(name, {}))
         # xarray's conventions, so that it reads these back as booleans, dates and text.
         if record[name].data.dtype == bool:
             variable.setncattr("dtype", "bool")

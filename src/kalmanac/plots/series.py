@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
 from kalmanac.plots import style
+from kalmanac.plots.captions import caption, caption_of_all, component_positions
 from kalmanac.scoring.uncertainty import OUTLIER
 
 Estimates = xr.Dataset | Mapping[str, xr.Dataset]
@@ -23,17 +24,19 @@ def estimate(
     observations: xr.Dataset | None = None,
     truth: xr.Dataset | None = None,
     *,
-    components: Sequence[int] | None = None,
+    components: Sequence[int | str] | None = None,
     last: int = 300,
 ) -> Figure:
     """The analysis with its 95% band, over the truth and the observations, for the `last` cycles.
 
-    `estimates` is one estimate, or several by label. Channels that are no single component get
-    a row of their own, with their forecast.
+    `estimates` is one estimate, or several by label. `components` are positions or names, by
+    default the first three. The first channel that is no single component gets a row of its own,
+    with its forecast. Observations with an error bar of their own show it as a 95% interval.
     """
     runs = {label: run.isel(time=slice(-last, None)) for label, run in _labelled(estimates).items()}
     first = next(iter(runs.values()))
-    shown = list(range(min(first.sizes["component"], 3)) if components is None else components)
+    components = range(min(first.sizes["component"], 3)) if components is None else components
+    shown = component_positions(first, [components] if isinstance(components, str) else components)
     direct = _direct_channels(observations)
     mixed = observations is not None and None in direct
     columns = len(shown) + mixed
@@ -41,11 +44,7 @@ def estimate(
     drawn, axes = style.panels(*shape, height=1.7, sharex=True)
     for (label, run), row in zip(runs.items(), axes.reshape(len(runs), columns), strict=True):
         time = run["time"].to_numpy()
-        seen = (
-            observations.reindex(time=time)["value"].transpose("time", ...)
-            if observations
-            else None
-        )
+        seen = observations.reindex(time=time).transpose("time", ...) if observations else None
         for component, panel in zip(shown, row, strict=False):
             stage = run.isel(component=component)
             _band(
@@ -62,21 +61,10 @@ def estimate(
                 path = truth["state"].isel(component=component).sel(time=slice(time[0], time[-1]))
                 panel.plot(path["time"], path, **style.TRUTH | {"linewidth": 0.7}, label="truth")
             for channel in (c for c, each in enumerate(direct) if each == component):
-                _mark_observations(panel, run, seen, channel)
-            panel.set_ylabel(f"component {component}")
+                _mark_observations(panel, run, seen, channel, stage["analysis_mean"].to_numpy())
+            panel.set_ylabel(caption(run, "component", component))
         if mixed and seen is not None:
-            channel = direct.index(None)
-            own = run.isel(channel=channel)
-            _band(
-                row[-1],
-                time,
-                seen[:, channel] - own["innovation"],
-                own["innovation_variance"],
-                style.PURPLE,
-                "channel's forecast",
-            )
-            _mark_observations(row[-1], run, seen, channel)
-            row[-1].set_ylabel(f"channel {channel}")
+            _draw_channel(row[-1], run, seen, direct.index(None))
         row[0].set_title(style.literal(label + " (diverged)" * bool(run["diverged"])))
     return _finish_in_time(drawn, axes, first)
 
@@ -88,12 +76,12 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
     drawn, axes = style.panels(len(runs), height=1.5, sharex=True, sharey=True)
     for (label, run), panel in zip(runs.items(), axes.flat, strict=True):
         if truth is None:
-            name = "innovation"
+            name, dimension = "innovation", "channel"
+            variance = run["innovation_variance"].where(run["innovation"].notnull())
             squares = run["innovation"] ** 2
-            variance = run["innovation_variance"]
         else:
             states = truth["state"].sel(time=run["time"], method="nearest").to_numpy()
-            name = "error"
+            name, dimension = "error", "component"
             squares = (run["analysis_mean"] - states) ** 2
             variance = run["analysis_variance"]
         # A long run is shown as the means of blocks of cycles.
@@ -101,7 +89,8 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
         for index, (series, meaning) in enumerate(
             ((squares, f"RMS {name}"), (variance, "expected by the filter"))
         ):
-            mean = series.mean([series.dims[1]]).coarsen(time=block, boundary="trim").mean()
+            known = series.where(variance != np.inf)  # nothing is, while the prior is diffuse
+            mean = known.mean(dimension).coarsen(time=block, boundary="trim").mean()
             panel.plot(
                 mean["time"],
                 np.sqrt(mean.where(mean < 1e200)),
@@ -109,9 +98,8 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
                 lw=1,
                 label=meaning,
             )
-        panel.set(
-            title=style.literal(label + " (diverged)" * bool(run["diverged"])), ylabel=f"RMS {name}"
-        )
+        panel.set_title(style.literal(label + " (diverged)" * bool(run["diverged"])))
+        panel.set_ylabel(caption_of_all(run, dimension, f"RMS {name}"))
     tops = [panel.dataLim.y1 for panel in axes.flat]
     axes[0, 0].set(
         **({"yscale": "log"} if 0 < 20 * min(tops) < max(tops) < np.inf else {"ylim": (0, None)})
@@ -136,26 +124,55 @@ def _direct_channels(observations: xr.Dataset | None) -> list[int | None]:
         return []
     if "observed_component" in observations:
         return list(observations["observed_component"].to_numpy())
-    rows = (
-        observations["operator"].to_numpy()
-        if "operator" in observations
-        else np.zeros((observations.sizes["channel"], 1))
-    )
+    if "operator" not in observations or "time" in observations["operator"].dims:
+        return [None] * observations.sizes["channel"]
+    rows = observations["operator"].transpose("channel", ...).to_numpy()
     return [int(row.argmax()) if np.abs(row).sum() == row.max() == 1 else None for row in rows]
 
 
+def _is_angle(seen: xr.Dataset, channel: int) -> bool:
+    return "angle" in seen and bool(seen["angle"][channel])
+
+
+def _nearest_turn(angles: Array, centre: Array | float) -> Array:
+    return angles - 2 * np.pi * np.nan_to_num(np.round((angles - centre) / (2 * np.pi)))
+
+
+def _draw_channel(panel: Any, run: xr.Dataset, seen: xr.Dataset, channel: int) -> None:
+    own, time = run.isel(channel=channel), run["time"].to_numpy()
+    forecast = seen["value"][:, channel].to_numpy() - own["innovation"].to_numpy()
+    if "operator" in seen:  # which also gives the forecast in a gap, and after the last row
+        weights = seen["operator"].isel(channel=channel).to_numpy()
+        linear = (weights * run["forecast_mean"].to_numpy()).sum(axis=1)
+        forecast = np.where(np.isnan(forecast), linear, forecast)
+    if _is_angle(seen, channel):  # one unbroken curve, which may go beyond ±π
+        known = np.isfinite(forecast)
+        forecast[known] = np.unwrap(forecast[known])
+    _band(panel, time, forecast, own["innovation_variance"], style.PURPLE, "channel's forecast")
+    _mark_observations(panel, run, seen, channel, forecast)
+    panel.set_ylabel(caption(run, "channel", channel))
+
+
 def _band(panel: Any, time: Any, mean: Any, variance: Any, colour: str, label: str) -> None:
-    centre: Array = np.where(np.abs(mean) < 1e100, mean, np.nan)
-    margin = 1.96 * np.sqrt(np.asarray(variance))
+    centre: Array = np.where((np.abs(mean) < 1e100) & (variance != np.inf), mean, np.nan)
+    margin = 1.96 * np.sqrt(np.where(variance != np.inf, variance, np.nan))
     panel.plot(time, centre, color=colour, lw=1, label=f"{label}, 95% band")
+    if np.isnan(margin).all():
+        return
     # A vague prior's first band would flatten all the rest.
     extent = np.nanmax(centre, initial=0) - np.nanmin(centre, initial=0)
     margin = np.where(margin < 20 * np.nanmedian(margin) + extent, margin, np.nan)
     panel.fill_between(time, centre - margin, centre + margin, color=colour, alpha=0.22, lw=0)
 
 
-def _mark_observations(panel: Any, run: xr.Dataset, seen: Any, channel: int) -> None:
-    own, values = run.isel(channel=channel), seen[:, channel].to_numpy()
+def _mark_observations(panel: Any, run: xr.Dataset, seen: Any, channel: int, curve: Array) -> None:
+    own, values = run.isel(channel=channel), seen["value"][:, channel].to_numpy()
+    if _is_angle(seen, channel):
+        values = _nearest_turn(values, curve)
+    if "noise_variance" in seen and "time" in seen["noise_variance"].dims:
+        margin = 1.96 * np.sqrt(seen["noise_variance"][:, channel].to_numpy())
+        look = {"color": style.VERMILION, "lw": 0.5, "alpha": 0.6, "zorder": 1.4}
+        panel.vlines(run["time"].to_numpy(), values - margin, values + margin, **look)
     panel.plot(
         run["time"], values, ".", ms=2.5, color=style.VERMILION, label="observations", zorder=1.5
     )

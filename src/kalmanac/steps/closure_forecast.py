@@ -8,14 +8,16 @@ from numpy.typing import ArrayLike
 
 from kalmanac.closures.forecast import Statistics, check_subspace, forecaster
 from kalmanac.core.errors import InputError, under
+from kalmanac.core.labels import as_dataset, with_labels
 from kalmanac.core.limits import check_memory
 from kalmanac.core.progress import report_cycle, showing
-from kalmanac.core.records import coordinate
+from kalmanac.core.records import Variable, coordinate
 from kalmanac.core.settings import Count, Index, NonNegative, Settings, Vector
 from kalmanac.core.streams import DEFAULT_SEED, Streams
 from kalmanac.filters.prior import Prior
 from kalmanac.models.base import check_path
 from kalmanac.models.capabilities.quadratic import Quadratic
+from kalmanac.models.labels import component_labels
 from kalmanac.observations.network import check_increasing
 from kalmanac.steps.assimilation import prior_start
 
@@ -68,19 +70,15 @@ def statistical_forecast(
         prior.mean_vector(size), prior.covariance_matrix(size), *sizes, random
     )
     forecast = forecaster(model, given.extra_damping if closure == "mqg" else None, *sizes)
-    states = []
+    states: list[Statistics] = []
     with showing("Forecasting"):
         for time in given.times:
             report_cycle(len(states), len(given.times))
             states.append(state := forecast(state, now, time, random))
             now = time
-    return xr.Dataset(
-        {
-            "mean": (("time", "component"), [state.mean for state in states]),
-            "covariance": (
-                ("time", "component", "other_component"),
-                [s.covariance for s in states],
-            ),
-        },
-        coords={"time": instants},
-    )
+    dims = ("time", "component", "other_component")
+    record = coordinate("time", instants) | {
+        "mean": Variable(dims[:2], np.array([state.mean for state in states])),
+        "covariance": Variable(dims, np.array([state.covariance for state in states])),
+    }
+    return as_dataset(with_labels(record, component_labels(model)))

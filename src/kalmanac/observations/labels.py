@@ -1,0 +1,43 @@
+"""The names and units of channels, and the components that they name."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from kalmanac.core.errors import InputError, suggestion, under
+from kalmanac.core.labels import names_in
+from kalmanac.core.naming import Labels, Naming
+from kalmanac.core.records import Record
+
+
+def channel_labels(naming: Naming, observed: Record, components: Labels) -> Labels:
+    """Unless it is given others, a channel that is a component has that component's units."""
+    labels, units = {}, components.get("component_units", [])
+    if units and naming.units is None and "observed_component" in observed:
+        places = observed["observed_component"].data.astype(int)
+        # A place beyond the state is refused when the network is checked.
+        own = [units[place] if 0 <= place < len(units) else "" for place in places]
+        labels = {"channel_units": own} if any(own) else {}
+    if naming.names is None and naming.units is None:
+        return labels
+    return labels | naming.labels("channel", observed["channel"].data.size)
+
+
+def component_positions(given: Any, labels: Labels) -> Any:
+    """The setting `components`, with each name replaced by its position."""
+    listed = [given] if isinstance(given, str) else given
+    listed = listed.tolist() if hasattr(listed, "tolist") else listed
+    if not isinstance(listed, list | tuple):
+        return given
+    names = names_in(labels, "component") or ()
+    with under("components"):
+        return [_position(each, names) if isinstance(each, str) else each for each in listed]
+
+
+def _position(name: str, names: Sequence[str]) -> int:
+    if name in names:
+        return names.index(name)
+    if name.isdecimal():
+        return int(name)
+    if not names:
+        raise InputError(f"'{name}' is no position, and no model with `names` is given")
+    raise InputError(f"no component is named '{name}'; {suggestion(name, names)}")
