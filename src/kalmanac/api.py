@@ -1,6 +1,7 @@
 """The four steps of a filtering experiment, on xarray datasets."""
 
 import json
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -32,7 +33,9 @@ from kalmanac.registry import MODELS
 from kalmanac.scoring.error_sums import sum_errors
 from kalmanac.scoring.scores import check_burn_in, scores_from
 from kalmanac.steps.assimilation import check_run_memory, run_filter, with_outliers
+from kalmanac.steps.earlier_estimates import continued, read_earlier
 from kalmanac.steps.observing import Observing, observe_truth
+from kalmanac.steps.resuming import Earlier, forecast_step, pop_as_attributes
 from kalmanac.steps.simulation import Schedule, simulate_truth
 
 
@@ -159,11 +162,15 @@ def assimilate(
     filter: Filter[Any],
     observations: xr.Dataset,
     *,
-    prior: Prior,
+    prior: Prior | None = None,
+    resume: xr.Dataset | str | os.PathLike[str] | None = None,
     forecast: int = 0,
-    seed: int = DEFAULT_SEED,
+    seed: int | None = None,
 ) -> xr.Dataset:
     """Run a filter: forecast and analysis means and variances, innovations and likelihoods.
+
+    Start from a `prior`, or `resume` an earlier estimate, or its NetCDF file, with the rows that
+    are new. The pieces then equal the undivided run, random draws and model time included.
 
     `forecast` adds that many cycles after the last observation, at the most usual spacing.
 
@@ -172,21 +179,31 @@ def assimilate(
     """
     _expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
     _expect(filter, Filter, "filter", "a filter, such as kalmanac.filters.Kalman()")
-    _expect(prior, Prior, "prior", "a kalmanac.Prior")
-    given = _checked(_Arguments, seed=seed, forecast=forecast)
+    given = _checked(_Arguments, seed=DEFAULT_SEED if seed is None else seed, forecast=forecast)
     observed = _record(observations, "observations", "time", "value")
     labels = _labels_of_run(model, observed)
+    if resume is None:
+        _expect(prior, Prior, "prior", "a kalmanac.Prior, unless 'resume' is given")
+    elif prior is not None:
+        raise InputError("cannot be given together with 'prior'", "resume")
+    else:
+        observed = continued(observed, read_earlier(resume))
     if given.forecast and observed["value"].data.ndim == 2:
         cycles, channels = observed["value"].data.shape
         with under("forecast"):
             check_run_memory(model, filter, cycles + given.forecast, channels)
-    observed = with_forecast_cycles(observed, given.forecast, model.duration_of(steps=1))
-    streams = Streams(given.seed)
+    observed = with_forecast_cycles(observed, given.forecast, forecast_step(observed, model))
+    earlier = Earlier.of(observed)
+    streams = Streams(earlier.notes["seed"] if earlier else given.seed)
+    if seed not in (None, streams.seed):
+        raise InputError(f"a resumed run goes on with its seed, {streams.seed}", "seed")
     with showing(filter.name):
-        estimate = with_outliers(run_filter(model, filter, observed, prior, streams))
-    return _dataset(
-        estimate, labels, model=_as_text(model), filter=_as_text(filter), seed=streams.seed
-    )
+        estimate = run_filter(
+            model, filter, observed, prior, streams, forecast=given.forecast, resumable=True
+        )
+    state = pop_as_attributes(estimate)
+    described = {"model": _as_text(model), "filter": _as_text(filter), "seed": streams.seed}
+    return _dataset(with_outliers(estimate), labels, **described, **state)
 
 
 def score(estimate: xr.Dataset, truth: xr.Dataset | None = None, *, burn_in: int = 0) -> xr.Dataset:

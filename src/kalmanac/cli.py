@@ -72,12 +72,16 @@ def assimilate(
     label: Annotated[
         str | None, typer.Option("--filter", help="Where the experiment has several.")
     ] = None,
+    resume: Annotated[
+        Path | None,
+        typer.Option(metavar="EARLIER.nc", help="Carry on from this estimate, not from the prior."),
+    ] = None,
 ) -> None:
     """Run one filter at once, without the workflow."""
     with one_message():
         from kalmanac.commands.assimilate import assimilate
 
-        assimilate(file, observations, output, experiment, label)
+        assimilate(file, observations, output, experiment, label, resume)
 
 
 @app.command()

@@ -19,16 +19,22 @@ from kalmanac.pipeline.data_file import read_data
 from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
 from kalmanac.pipeline.experiments import expand
 from kalmanac.pipeline.points import Point
+from kalmanac.steps.resuming import pop_as_attributes
 
 _CHUNK = 50_000  # rows of CSV
 
 
 def assimilate(
-    file: Path, data: Path | None, output: Path | None, experiment: str | None, label: str | None
+    file: Path,
+    data: Path | None,
+    output: Path | None,
+    experiment: str | None,
+    label: str | None,
+    resume: Path | None = None,
 ) -> None:
     if output and output.suffix.lower() not in (".nc", ".csv"):
         raise InputError(f"--output: {output} should end in .nc or .csv")
-    point = _only_run(ExperimentFile.read(file), data, experiment, label)
+    point = _only_run(ExperimentFile.read(file), data, experiment, label, resume)
     measured = point.parameters.get("data")
     if output and measured and output.exists() and output.samefile(measured["file"]):
         raise InputError(f"--output: {output} is the file of the observations, and would be lost")
@@ -41,16 +47,23 @@ def assimilate(
             f"Notice: the filter diverged in cycle {estimate['diverged_cycle'].data}",
             file=sys.stderr,
         )
+        if resume and output and output.exists() and output.samefile(resume):
+            raise InputError(f"--output: {output} is kept as it was, to carry on from")
+    state = pop_as_attributes(estimate)
     if output is None:
         sys.stdout.writelines(_as_csv(estimate))
     elif output.suffix.lower() == ".csv":
         write_whole(output, _as_csv(estimate))
     else:
-        store.write(output, estimate, **point_attributes(point.parameters))
+        store.write(output, estimate, **point_attributes(point.parameters), **state)
 
 
 def _only_run(
-    file: ExperimentFile, data: Path | None, experiment: str | None, label: str | None
+    file: ExperimentFile,
+    data: Path | None,
+    experiment: str | None,
+    label: str | None,
+    resume: Path | None,
 ) -> Point:
     content, shown = file.content, shown_path(file.path)
     experiments = content.get("experiments")
@@ -59,6 +72,9 @@ def _only_run(
         chosen = {str(key): value for key, value in experiments.items()}[name]
         if isinstance(chosen, dict):
             chosen = chosen | {"replicates": 1, "keep": "series"}
+            if resume:
+                chosen = {key: chosen[key] for key in chosen if key not in ("prior", "seed")}
+                chosen["resume"] = str(resume.absolute())
             if data and isinstance(chosen.get("observations"), dict):
                 chosen["observations"] = chosen["observations"] | {"file": str(data.absolute())}
         content = content | {"experiments": {name: chosen}}

@@ -107,4 +107,7 @@ def _dated(times: Times, unit: str, given: dt.datetime | None) -> Record:
         }
     anchor_date = None if anchor is None else to_dates(anchor, calendar)
     clock = Clock(to_dates(origin, calendar), unit, calendar, anchor_date)
-    return coordinate("time", to_dates(ticks, calendar)) | clock.to_record()
+    record = coordinate("time", to_dates(ticks, calendar)) | clock.to_record()
+    if whole_periods and unit not in MONTHS:  # by which a later piece is known for local days too
+        record["time_of_day"] = Variable((), np.array(local[0] % DAY / SECOND))
+    return record

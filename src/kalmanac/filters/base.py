@@ -3,13 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numba import types
 
 from kalmanac.compiler.routines import MATRIX, VECTOR, inlined
 from kalmanac.core.errors import InputError, Message
+from kalmanac.core.json_settings import is_built_in
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Named
 from kalmanac.filters.prior import Prior
@@ -41,7 +42,7 @@ class Problem(Generic[SuitableModel]):
         self.faults.append(cause)
 
 
-CARRIED = "final_"
+CARRIED = "carried_"
 
 
 def carry(**state: tuple[tuple[str, ...], Array]) -> Record:
@@ -84,6 +85,15 @@ def are_finite(means: Array, variances: Array) -> bool:
     return finite
 
 
+_DECLARED_BY_RUN = (
+    "takes_varying_channels",
+    "takes_angles",
+    "takes_exact_observations",
+    "takes_diffuse_prior",
+    "resumes",
+)
+
+
 class Filter(Named, ABC, Generic[SuitableModel]):
     """A filtering method, with its settings as fields."""
 
@@ -97,6 +107,13 @@ class Filter(Named, ABC, Generic[SuitableModel]):
     runs_model: ClassVar[bool] = True  # from one observation to the next
     # Only for reconstructions of published results; such runs are labelled wherever they show.
     reads_truth: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        # A user's own `run` may know nothing of what the class that it extends can take.
+        if "run" in vars(cls) and not is_built_in(cls):
+            for flag in set(_DECLARED_BY_RUN) - set(vars(cls)):
+                setattr(cls, flag, False)
 
     @abstractmethod
     def run(self, problem: Problem[SuitableModel]) -> Record:

@@ -9,25 +9,39 @@ from typing import Any
 from kalmanac.core.errors import InputError
 from kalmanac.core.files import hash_file
 from kalmanac.core.limits import check_limit
+from kalmanac.core.records import Record
 from kalmanac.core.text_files import shown_path
 from kalmanac.data.measurements import Measurements, Reading
+from kalmanac.steps.earlier_estimates import continued, read_earlier
 
 _log = logging.getLogger("kalmanac")
 
 
 def describe_data(file: Path, reading: Reading) -> dict[str, Any]:
+    return describe_file(file) | {"reading": reading.model_dump(mode="json")}
+
+
+def describe_file(file: Path) -> dict[str, Any]:
     """The contents' hash makes a changed file another point."""
-    return {
-        "file": os.path.relpath(file),
-        "sha256": _hash(file),
-        "reading": reading.model_dump(mode="json"),
-    }
+    return {"file": os.path.relpath(file), "sha256": _hash(file)}
 
 
-def read_data(description: dict[str, Any]) -> Measurements:
+def with_earlier_state(observed: Record, description: dict[str, Any]) -> Record:
+    """The observations, made to carry on from the estimate that the data's `resume` describes."""
+    if "resume" not in description:
+        return observed
+    return continued(observed, read_earlier(_unchanged(description["resume"])))
+
+
+def _unchanged(description: dict[str, Any]) -> Path:
     file = Path(description["file"])
     if _hash(file) != description["sha256"]:
         raise InputError(f"{file}: was changed after the workflow started; run again")
+    return file
+
+
+def read_data(description: dict[str, Any]) -> Measurements:
+    file = _unchanged(description)
     measured = _read(file.resolve(), description["sha256"], Reading(**description["reading"]))
     if _log.isEnabledFor(logging.INFO):  # only in a job
         _log_once(measured.summary)

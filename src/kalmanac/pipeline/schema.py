@@ -81,6 +81,7 @@ class Experiment(Settings):
     observations: ObservationSection
     filters: Section
     prior: TwinPrior = Field(default_factory=TwinPrior)
+    resume: str | None = None
     start: Vector | None = None
     cycles: Count | None = None
     duration: Positive | None = None
@@ -99,7 +100,7 @@ class Experiment(Settings):
             own = ("start", "cycles", "duration", "truth_interval")
             nested = ("interval", "times", "noise_free")
         else:
-            own, nested = ("forecast",), tuple(Reading.model_fields)  # type: ignore[assignment]
+            own, nested = ("forecast", "resume"), tuple(Reading.model_fields)  # type: ignore[assignment]
         stray = [(key,) for key in own if getattr(self, key)]
         section = self.observations.model_dump(include=set(nested), exclude_defaults=True)
         if section.get("time_unit") == "days":  # which says nothing new
@@ -107,7 +108,11 @@ class Experiment(Settings):
         for key in [*stray, *(("observations", key) for key in section)]:
             kind = "twin experiments" if measured else "measurements from an observations.file"
             raise InputError(f"applies only to {kind}", *key)
-        if measured and self.prior.mean is None:
+        if self.resume and (rivals := {"prior", "seed"} & self.model_fields_set):
+            raise InputError(f"cannot be given together with '{min(rivals)}'", "resume")
+        if self.resume and self.replicates > 1:
+            raise InputError("a resumed run is one run, with the earlier one's draws", "replicates")
+        if measured and self.prior.mean is None and not self.resume:
             raise InputError("is required, since measurements have no truth", "prior", "mean")
         return self
 

@@ -22,12 +22,13 @@ from kalmanac.models.base import Model
 from kalmanac.models.labels import component_labels
 from kalmanac.observations.labels import channel_labels
 from kalmanac.observations.network import Network
-from kalmanac.pipeline.data_file import describe_data, read_data
+from kalmanac.pipeline.data_file import describe_data, describe_file, read_data, with_earlier_state
 from kalmanac.pipeline.schema import Experiment
 from kalmanac.registry import build_filter, build_model
 from kalmanac.scoring.scores import check_burn_in
-from kalmanac.steps.assimilation import check_run_steps, prior_start
+from kalmanac.steps.assimilation import check_run_steps, prior_start, resumed_start
 from kalmanac.steps.observing import Observing
+from kalmanac.steps.resuming import Earlier, forecast_step
 from kalmanac.steps.simulation import Schedule, check_truth_size
 
 
@@ -51,6 +52,7 @@ class Timing:
     schedule: Schedule | None = None
     states_per_cycle: int = 1
     data: dict[str, Any] | None = None
+    earlier: Earlier | None = None  # the end of the run that this one carries on
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,8 @@ class Setup:
             model = self.model if overrides is None else self._believed_model(as_mapping(overrides))
         prior = self.experiment.prior.for_truth(np.zeros(model.dimension), Streams(0))
         check_suited(method, model, self.network, prior)
+        if self.timing.earlier:
+            self.timing.earlier.check_continued_by(model, method)
         check_run_steps(model, method, self.timing.duration)
         if method.reads_truth and self.timing.data:
             raise InputError(f"{method.name} reads the truth, so it runs only in twin experiments")
@@ -175,25 +179,32 @@ def _measured_timing(
     with under("observations", "file"):
         data = describe_data(folder / os.path.expanduser(section.file or ""), section.reading())  # noqa: PTH111
         measured = read_data(data)
+    if experiment.resume:
+        with under("resume"):
+            data["resume"] = describe_file(folder / os.path.expanduser(experiment.resume))  # noqa: PTH111
     with under("forecast"):
         check_limit("FILE_GB", 8e-9 * experiment.forecast * network.channels)
     # Forecast cycles are evenly spaced, so the first stands for the others.
     others = max(experiment.forecast - 1, 0)
     with under("observations"):
-        observed = with_forecast_cycles(
-            with_network(measured, network),
-            experiment.forecast - others,
-            model.duration_of(steps=1),
-        )
+        observed = with_network(measured, network)
+    observed = with_earlier_state(observed, data)
+    with under("observations"):
+        step = forecast_step(observed, model)
+        observed = with_forecast_cycles(observed, experiment.forecast - others, step)
     times = _from_prior(experiment, model, observed)
     with under("observations", "time"):
         model.check_times(times)
     cycles, duration = times.size - 1 + others, np.ptp(times) + others * (times[-1] - times[-2])
-    return Timing(cycles, duration / cycles, times, duration, data=data)
+    return Timing(
+        cycles, duration / cycles, times, duration, data=data, earlier=Earlier.of(observed)
+    )
 
 
 def _from_prior(experiment: Experiment, model: Model, observed: Record) -> Array:
     """The prior's time and the observations', as model time."""
+    if experiment.resume:
+        return np.append(resumed_start(observed), model_times(observed))
     with under("prior"):
         prior = experiment.prior.for_truth(np.zeros(model.dimension), Streams(0))
         prior.check_dimension(model.dimension)

@@ -1,6 +1,8 @@
 """One filter run: check the problem, run the filter, and note whether it blew up."""
 
 import datetime as dt
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,22 +18,47 @@ from kalmanac.models.base import Model, check_path, check_steps
 from kalmanac.models.capabilities.moments import ExactMoments
 from kalmanac.observations.network import Observations
 from kalmanac.scoring.uncertainty import OUTLIER
+from kalmanac.steps.resuming import (
+    Earlier,
+    blank_like,
+    ending,
+    joined,
+    pop_carried,
+    rows_of,
+    stamps_of,
+    to_record,
+)
+
+UNUSED_PRIOR = Prior(mean=0, variance=1)  # of a problem that carries on from an earlier one
 
 
 def run_filter(
     model: Model,
     method: Filter[Model],
     observed: Record,
-    prior: Prior,
+    prior: Prior | None,
     streams: Streams,
     truth: Record | None = None,
+    *,
+    forecast: int = 0,
+    resumable: bool = False,
 ) -> Record:
-    """The estimate. `truth` is passed on only to a filter that declares that it reads it."""
+    """The estimate. `truth` is passed on only to a filter that declares that it reads it.
+
+    Observations that hold an earlier run's state need no prior. With `resumable`, the estimate
+    holds this run's state from before the last `forecast` rows, which observe nothing.
+    """
     with under("observations"):
         observations = Observations.from_record(observed, model.dimension)
-    with under("prior"):
-        prior.check_dimension(model.dimension)
-        start = prior_start(prior, observed)
+    earlier = Earlier.of(observed)
+    if earlier:
+        earlier.check_continued_by(model, method)
+        prior, start = UNUSED_PRIOR, resumed_start(observed)
+    else:
+        assert prior is not None
+        with under("prior"):
+            prior.check_dimension(model.dimension)
+            start = prior_start(prior, observed)
     with under("observations", "time"):
         model.check_times(np.append(start, observations.time))
     check_suited(method, model, observations.network, prior)
@@ -45,9 +72,23 @@ def run_filter(
         if truth is None:
             raise InputError(f"{method.name} reads the truth, so it runs only in twin experiments")
         states = truth["state"].data[truth["time"].data >= start]
-    estimate = method.run(
-        Problem(model, observations, prior, start, streams.named("filter"), states)
-    )
+    problem = Problem(model, observations, prior, start, streams.named("filter"), states)
+    if earlier:
+        problem = replace(
+            problem,
+            random=earlier.random(),
+            carried=earlier.carried(),
+            cycles_before=earlier.notes["cycles"],
+        )
+    if resumable and method.resumes:
+        seed = earlier.notes["seed"] if earlier else streams.seed
+        estimate = _run_resumably(
+            method, problem, forecast, stamps_of(observed, earlier) | {"seed": seed}
+        )
+    else:
+        estimate = method.run(problem)
+        if method.resumes:
+            pop_carried(estimate)
     return {
         **coordinate("time", observed["time"].data if has_stamps(observed) else observations.time),
         **({"channel_name": observed["channel_name"]} if "channel_name" in observed else {}),
@@ -56,6 +97,44 @@ def run_filter(
         **estimate,
         **_divergence(estimate),
     }
+
+
+def _run_resumably(
+    method: Filter[Model], problem: Problem[Model], forecast: int, notes: dict[str, Any]
+) -> Record:
+    """The forecast is a piece of its own, since new observations will take its place."""
+    rows = problem.observations.time.size - forecast
+    measured = replace(problem, observations=rows_of(problem.observations, slice(rows)))
+    estimate = method.run(measured)
+    carried = pop_carried(estimate)
+    notes = notes | ending(measured, method, carried, notes["spacing"])
+    state = to_record(notes, carried)
+    if not forecast:
+        return estimate | state
+    if _divergence(estimate)["diverged"].data:
+        return joined(estimate, blank_like(estimate, forecast))
+    ahead = replace(
+        problem,
+        observations=rows_of(problem.observations, slice(rows, None)),
+        prior=UNUSED_PRIOR,
+        start=notes["time"],
+        carried=carried,
+        cycles_before=notes["cycles"],
+    )
+    return joined(estimate, method.run(ahead)) | state
+
+
+def resumed_start(observed: Record) -> float:
+    """The model time at which the earlier run ended."""
+    earlier = Earlier.of(observed)
+    assert earlier is not None
+    if (first := _first_time(observed)) <= earlier.time:
+        raise InputError(
+            f"it ended at model time {earlier.time:.9g}, and the observations begin at "
+            f"{first:.9g} ({observed['time'].data[0]}); give only the rows that are new",
+            "resume",
+        )
+    return earlier.time
 
 
 def check_run_memory(model: Model, method: Filter[Model], cycles: int, channels: int) -> None:
@@ -75,10 +154,7 @@ def check_run_steps(model: Model, method: Filter[Model], duration: float) -> Non
 
 def prior_start(prior: Prior, observed: Record) -> float:
     """The model time at which the prior holds."""
-    clock, time = Clock.of(observed), prior.time
-    first = float(
-        model_times({**observed, "time": Variable(("time",), observed["time"].data[:1])})[0]
-    )
+    clock, time, first = Clock.of(observed), prior.time, _first_time(observed)
     if isinstance(time, dt.datetime):
         if clock is None:
             raise InputError("is a date, but the observations' times are numbers", "time")
@@ -91,6 +167,10 @@ def prior_start(prior: Prior, observed: Record) -> float:
             f"{prior.time} is after the first observation, {observed['time'].data[0]}", "time"
         )
     return first if time is None else time
+
+
+def _first_time(observed: Record) -> float:
+    return float(model_times(observed | coordinate("time", observed["time"].data[:1]))[0])
 
 
 def with_outliers(estimate: Record) -> Record:

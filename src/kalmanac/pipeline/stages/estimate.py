@@ -29,8 +29,17 @@ def compute(
     def one_replicate(streams: Streams) -> Record:
         true = pick_replicate(truth, streams.replicate) if truth else None
         observed = pick_replicate(observations, streams.replicate)
-        prior = twin_prior.for_truth(true["state"].data[0] if true else np.empty(0), streams)
-        estimate = run_filter(*filters["filter"], observed, prior, streams, true)
+        start = true["state"].data[0] if true else np.empty(0)
+        prior = None if "resume" in observed else twin_prior.for_truth(start, streams)
+        estimate = run_filter(
+            *filters["filter"],
+            observed,
+            prior,
+            streams,
+            true,
+            forecast=parameters.get("forecast", 0),
+            resumable=truth is None,
+        )
         if "reference" in filters:
             # Run again here, because under `keep: skill` its series are stored nowhere.
             reference = run_filter(*filters["reference"], observed, prior, streams, true)
