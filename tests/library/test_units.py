@@ -63,26 +63,27 @@ RING = Lorenz96(size=8, forcing=5, step=0.05)
 
 
 class ScaledRing(Lorenz96):
-    unit: float = 1.0
+    unit: tuple[float, ...] = (1.0,) * 8
 
     def equations(self):
         return Equations(_tendency, _linearised, np.append(RING.equations().parameters, self.unit))
 
     def rough_state(self, random):
-        return self.unit * RING.rough_state(random)
+        return np.array(self.unit) * RING.rough_state(random)
 
     def quadratic_form(self):
         form = RING.quadratic_form()
         return form._replace(
-            forcing=form.forcing * self.unit, terms=form.terms / [1, 1, 1, self.unit]
+            forcing=form.forcing * self.unit[0], terms=form.terms / [1, 1, 1, self.unit[0]]
         )
 
 
 def _rescaled(function):
     @inlined
     def scaled(parameters, states, time, rates):
-        function(parameters[:-1], states / parameters[-1], time, rates)
-        rates *= parameters[-1]
+        units = parameters[-8:].reshape(8, 1)
+        function(parameters[:-8], states / units, time, rates)
+        rates *= units
 
     return scaled
 
@@ -97,11 +98,27 @@ def test_the_filters_that_need_a_field(name, unit):
     """A power of two scales exactly, so that the model's chaotic climate is the same sample."""
 
     def found(unit):
-        model = ScaledRing(size=8, forcing=5, step=0.05, unit=unit)
+        model = ScaledRing(size=8, forcing=5, step=0.05, unit=[unit] * 8)
         times = 0.05 * np.arange(12)
         return answer(model, method_named(name), unit, 0, NOISE, components=[0, 3, 6], time=times)
 
     np.testing.assert_allclose(found(unit), found(1.0), rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.slow
+def test_the_local_filter_with_a_unit_for_each_component():
+    def found(units):
+        model, at = ScaledRing(size=8, forcing=5, step=0.05, unit=units), [0, 3, 6]
+        seen = ka.read_observations(
+            NOISE * units[at],
+            variance=0.04 * units[at] ** 2,
+            components=at,
+            time=np.arange(12) / 20,
+        )
+        prior = ka.Prior(mean=units, variance=units**2)
+        return ka.assimilate(model, method_named("letkf"), seen, prior=prior).analysis_mean / units
+
+    np.testing.assert_allclose(found(np.resize([1e-9, 1e6], 8)), found(np.ones(8)), atol=1e-9)
 
 
 class Uptake(Map):

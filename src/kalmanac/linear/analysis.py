@@ -12,7 +12,8 @@ from kalmanac.core.settings import Positive, Settings
 from kalmanac.core.streams import DEFAULT_SEED, Streams
 from kalmanac.linear.steady_state import steady_state
 from kalmanac.models.capabilities.moments import LinearDynamics, transition_between
-from kalmanac.numerics.stability import first_full_rank, invariant_subspace
+from kalmanac.numerics.balancing import balancing_scales, rescaled
+from kalmanac.numerics.stability import invariant_subspace, rank_index_in_any_units
 from kalmanac.observations.network import Network
 from kalmanac.steps.observing import Observing
 
@@ -29,7 +30,10 @@ def amplification_factors(model: LinearDynamics, *, interval: float) -> NDArray[
 
 def unstable_subspace(model: LinearDynamics, *, interval: float) -> Array:
     """An orthonormal basis (component, mode) of the modes that do not decay."""
-    return invariant_subspace(_matrix(model, interval), unstable=True)
+    matrix, _, noise = _transition(model, interval)
+    scales = balancing_scales(matrix, noise, np.zeros((1, model.dimension)))
+    basis = invariant_subspace(rescaled(matrix, scales), unstable=True)
+    return basis if (scales == 1).all() else np.asarray(np.linalg.qr(scales[:, None] * basis).Q)
 
 
 def rank_index(model: LinearDynamics, *, interval: float, **network: Any) -> int | None:
@@ -38,9 +42,10 @@ def rank_index(model: LinearDynamics, *, interval: float, **network: Any) -> int
     It is the least p for which p + 1 successive observations determine the unstable modes. None
     means that no number does, so that no filter is stable. Passing does not make a filter accurate.
     """
-    matrix = _matrix(model, interval)
-    noise = {} if "covariance" in network else {"variance": 1}
-    return first_full_rank(matrix, _network(model, noise | network).matrix(model.dimension))
+    matrix, _, noise = _transition(model, interval)
+    any_noise = {} if {"covariance", "standard_deviation"} & set(network) else {"variance": 1}
+    operator = _network(model, any_noise | network).matrix(model.dimension)
+    return rank_index_in_any_units(matrix, noise, operator)
 
 
 def asymptotic_error(
@@ -70,8 +75,12 @@ def asymptotic_error(
 
 
 def _matrix(model: LinearDynamics, interval: float) -> Array:
+    return _transition(model, interval)[0]
+
+
+def _transition(model: LinearDynamics, interval: float) -> tuple[Array, Array, Array]:
     try:
-        return transition_between(model, 0, _Interval(interval=interval).interval)[0]
+        return transition_between(model, 0, _Interval(interval=interval).interval)
     except InputError as error:
         raise InputError(error.cause, "interval" if error.key else "model") from None
 

@@ -11,7 +11,8 @@ from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian.square_root import run_square_root
 from kalmanac.filters.prior import Prior
 from kalmanac.models.capabilities.moments import LinearDynamics, transition_between
-from kalmanac.numerics.stability import UNSTABLE, first_full_rank
+from kalmanac.numerics.balancing import balancing_scales, rescaled
+from kalmanac.numerics.stability import UNSTABLE, rank_index_in_any_units
 from kalmanac.observations.network import Network, Observations
 
 _MOST_CYCLES = 2000
@@ -48,10 +49,20 @@ def steady_state(
 
     where a tilde marks the filter's model. Their joint covariance solves a Lyapunov equation.
     """
-    matrix, offset, noise = transition_between(true, 0, interval)
-    wrong_matrix, wrong_offset, _ = transition_between(believed, 0, interval)
+    if network.has_exact_channels:
+        raise InputError("must be above 0 in every channel and combination of them", "variance")
     size, operator = true.dimension, network.matrix(true.dimension)
-    gain, believed_covariance = _steady_gain(believed, network, interval)
+    matrix, _, noise = transition_between(true, 0, interval)
+    scales = balancing_scales(matrix, noise, operator / np.sqrt(network.variances())[:, None])
+
+    def balanced(model: LinearDynamics, start: float) -> tuple[Array, Array, Array]:
+        matrix, offset, noise = transition_between(model, start, start + interval)
+        return rescaled(matrix, scales), offset / scales, noise / np.outer(scales, scales)
+
+    matrix, offset, noise = balanced(true, 0)
+    wrong_matrix, wrong_offset, _ = balanced(believed, 0)
+    given_gain, believed_covariance = _steady_gain(believed, network, interval)
+    gain, operator = given_gain / scales[:, None], operator * scales
     kept = np.eye(size) - gain @ operator
     feedback = kept @ wrong_matrix
     if _radius(feedback) >= UNSTABLE:
@@ -65,10 +76,10 @@ def steady_state(
     if _radius(felt @ matrix @ felt.T) >= UNSTABLE:
         raise NoSteadyStateError("the truth grows in a mode that the filter's model gets wrong")
     inputs = np.append(wrong_offset - offset, felt @ offset)
-    later_offset, later_wrong = (
-        transition_between(m, interval, 2 * interval)[1] for m in (true, believed)
-    )
-    if not np.allclose(inputs, np.append(later_wrong - later_offset, felt @ later_offset)):
+    later_offset, later_wrong = (balanced(model, interval)[1] for model in (true, believed))
+    later = np.append(later_wrong - later_offset, felt @ later_offset)
+    round_off = 1e-9 * np.abs([offset, wrong_offset, later_offset, later_wrong]).max()
+    if not np.allclose(inputs, later, atol=round_off):
         raise NoSteadyStateError("the model's forcing changes with time, and so does the error")
 
     coupling = kept @ (wrong_matrix - matrix) @ felt.T
@@ -82,7 +93,11 @@ def steady_state(
     if not (np.diag(covariance) >= -1e-9 * np.abs(covariance).max()).all():
         raise NoSteadyStateError("the problem is too ill-conditioned for double precision")
     return SteadyState(
-        gain, believed_covariance, bias, covariance, _mean_square(matrix, offset, noise)
+        given_gain,
+        believed_covariance,
+        bias * scales,
+        covariance * np.outer(scales, scales),
+        _mean_square(matrix, offset, noise, scales),
     )
 
 
@@ -93,7 +108,7 @@ def _steady_gain(model: LinearDynamics, network: Network, interval: float) -> tu
     """
     matrix, _, noise = transition_between(model, 0, interval)
     operator, size = network.matrix(model.dimension), model.dimension
-    if first_full_rank(matrix, operator) is None:
+    if rank_index_in_any_units(matrix, noise, operator) is None:
         raise NoSteadyStateError("the observations miss an unstable mode of the filter's model")
     try:
         covariance = solve_discrete_are(matrix.T, operator.T, noise, network.covariance())
@@ -138,11 +153,11 @@ def _stationary_covariance(matrix: Array, forcing: Array) -> Array:
     return np.asarray((covariance + covariance.T) / 2)
 
 
-def _mean_square(matrix: Array, offset: Array, noise: Array) -> float:
+def _mean_square(matrix: Array, offset: Array, noise: Array, scales: Array) -> float:
     if _radius(matrix) >= UNSTABLE:
         return np.inf
     mean = np.linalg.solve(np.eye(len(matrix)) - matrix, offset)
-    return float(np.mean(mean**2 + np.diag(_stationary_covariance(matrix, noise))))
+    return float(np.mean(scales**2 * (mean**2 + np.diag(_stationary_covariance(matrix, noise)))))
 
 
 def _radius(matrix: Array) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kalmanac.core.records import Array
+from kalmanac.numerics.balancing import balancing_scales, rescaled
 
 # Neutral modes count as unstable: unobserved, their error grows without bound too.
 UNSTABLE = 1 - 1e-10
@@ -37,3 +38,9 @@ def first_full_rank(matrix: Array, operator: Array) -> int | None:
             return power
         rows = rows @ restricted
     return None
+
+
+def rank_index_in_any_units(matrix: Array, noise: Array, operator: Array) -> int | None:
+    """As `first_full_rank`, for components that need not be of comparable size."""
+    scales = balancing_scales(matrix, noise, operator)
+    return first_full_rank(rescaled(matrix, scales), operator * scales)

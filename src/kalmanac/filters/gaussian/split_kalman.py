@@ -12,10 +12,11 @@ import numpy as np
 
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record
-from kalmanac.filters.base import Filter, Problem
+from kalmanac.filters.base import Filter, Problem, carry
 from kalmanac.filters.numpy_cycle import Belief, Present, Row, run_cycles
 from kalmanac.models.base import Capability, Model
 from kalmanac.models.capabilities.moments import LinearDynamics, transition_between
+from kalmanac.numerics.balancing import balancing_scales, rescaled
 from kalmanac.numerics.joseph import joseph_covariance
 from kalmanac.numerics.stability import RANK_TOLERANCE, first_full_rank, invariant_subspace
 from kalmanac.observations.network import Network
@@ -27,6 +28,7 @@ class Part:
 
     basis: Array  # (component, mode)
     reader: Array  # (mode, component): a state's coordinates
+    scales: Array  # the components' units in which the basis is orthonormal
     mean: Array
     covariance: Array
 
@@ -53,22 +55,36 @@ class Part:
 
 class SplitEstimator(Filter[LinearDynamics]):
     needs: ClassVar[tuple[type[Capability], ...]] = (LinearDynamics,)
+    takes_varying_channels: ClassVar[bool] = True
+    takes_angles: ClassVar[bool] = True
+    resumes: ClassVar[bool] = True
 
     @abstractmethod
     def analyse(self, stable: Part, unstable: Part, operator: Array, values: Array) -> None:
         """Correct the two parts by observations of unit noise."""
 
+    def check(self, model: Model, network: Network) -> None:
+        super().check(model, network)
+        if network.row_operators is not None:
+            raise InputError(f"{self.name} needs the same operator in every row")
+
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
         return 4e-4
 
     def run(self, problem: Problem[LinearDynamics]) -> Record:
-        return run_cycles(problem, _TwoParts(self, problem)).to_record()
+        belief = _TwoParts(self, problem)
+        record = run_cycles(problem, belief).to_record()
+        mean, covariance = belief.seen_by(np.eye(problem.model.dimension))
+        return record | carry(
+            mean=(("component",), mean), covariance=(("component", "other_component"), covariance)
+        )
 
 
 class _TwoParts(Belief):
     def __init__(self, method: SplitEstimator, problem: Problem[LinearDynamics]) -> None:
-        self.method, self.model, self.parts = method, problem.model, _split(problem)
+        self.method, self.model = method, problem.model
         self.operator = problem.observations.network.matrix(self.model.dimension)
+        self.parts = _split(problem)
 
     def forecast(self, cycle: int, start: float, end: float) -> None:
         transition = transition_between(self.model, start, end)
@@ -76,11 +92,11 @@ class _TwoParts(Belief):
             part.forecast(*transition)
 
     def moments(self) -> tuple[Array, Array]:
-        mean, covariance = self._seen_by(np.eye(self.model.dimension))
+        mean, covariance = self.seen_by(np.eye(self.model.dimension))
         return mean, np.diag(covariance)
 
     def predict(self, row: Row) -> tuple[Array, Array]:
-        return self._seen_by(self.operator)
+        return self.seen_by(self.operator)
 
     def analyse(self, cycle: int, present: Present) -> float:
         log_likelihood = present.gaussian_log_likelihood()
@@ -89,7 +105,7 @@ class _TwoParts(Belief):
         self.method.analyse(*self.parts, whiten @ operator, whiten @ present.values)
         return log_likelihood
 
-    def _seen_by(self, operator: Array) -> tuple[Array, Array]:
+    def seen_by(self, operator: Array) -> tuple[Array, Array]:
         stable, unstable = (part.observed(operator) for part in self.parts)
         return stable[0] + unstable[0], stable[1] + unstable[1]
 
@@ -101,7 +117,8 @@ class UnstableKalman(SplitEstimator):
 
     def check(self, model: Model, network: Network) -> None:
         super().check(model, network)
-        if first_full_rank(_one_step(model), network.matrix(model.dimension)) is None:
+        matrix, operator, _ = _balanced(model, network)
+        if first_full_rank(matrix, operator) is None:
             raise InputError(f"{self.name} needs observations that see every unstable mode")
 
     def analyse(self, stable: Part, unstable: Part, operator: Array, values: Array) -> None:
@@ -119,7 +136,7 @@ class SplitKalman(SplitEstimator):
 
     def check(self, model: Model, network: Network) -> None:
         super().check(model, network)
-        matrix, operator = _one_step(model), network.matrix(model.dimension)
+        matrix, operator, _ = _balanced(model, network)
         stable = invariant_subspace(matrix, unstable=False)
         blind, _ = _combinations(operator, stable)
         if len(blind) == 0 or first_full_rank(matrix, blind @ operator) is None:
@@ -130,24 +147,37 @@ class SplitKalman(SplitEstimator):
             )
 
     def analyse(self, stable: Part, unstable: Part, operator: Array, values: Array) -> None:
-        blind, rest = _combinations(operator, stable.basis)
+        blind, rest = _combinations(operator * stable.scales, stable.basis / stable.scales[:, None])
         unstable.update(blind @ operator, blind @ values, None)
         stable.update(rest @ operator, rest @ values, unstable)
 
 
-def _one_step(model: Model) -> Array:
-    """A transition matrix; those over other intervals have the same invariant subspaces."""
+def _balanced(model: Model, network: Network) -> tuple[Array, Array, Array]:
+    """A transition matrix and the operator of unit noise, in balanced units; and those units.
+
+    The transitions over other intervals have the same invariant subspaces.
+    """
     assert isinstance(model, LinearDynamics)
-    return transition_between(model, 0, model.duration_of(steps=1))[0]
+    matrix, _, noise = transition_between(model, 0, model.duration_of(steps=1))
+    variances = network.variances()
+    if network.row_variances is not None:
+        variances = np.nan_to_num(np.fmin.reduce(network.row_variances), nan=1.0)
+    operator = network.matrix(model.dimension) / np.sqrt(variances)[:, None]
+    scales = balancing_scales(matrix, noise, operator)
+    return rescaled(matrix, scales), operator * scales, scales
 
 
 def _split(problem: Problem[LinearDynamics]) -> tuple[Part, Part]:
-    matrix, size = _one_step(problem.model), problem.model.dimension
+    matrix, _, scales = _balanced(problem.model, problem.observations.network)
     bases = [invariant_subspace(matrix, unstable) for unstable in (False, True)]
-    readers = np.split(np.linalg.inv(np.hstack(bases)), [bases[0].shape[1]])
-    mean, covariance = problem.prior.mean_vector(size), problem.prior.covariance_matrix(size)
+    readers = np.split(np.linalg.inv(np.hstack(bases)) / scales, [bases[0].shape[1]])
+    if problem.carried:
+        mean, covariance = problem.carried["mean"], problem.carried["covariance"]
+    else:
+        mean = problem.prior.mean_vector(scales.size)
+        covariance = problem.prior.covariance_matrix(scales.size)
     stable, unstable = (
-        Part(basis, reader, reader @ mean, reader @ covariance @ reader.T)
+        Part(scales[:, None] * basis, reader, scales, reader @ mean, reader @ covariance @ reader.T)
         for basis, reader in zip(bases, readers, strict=True)
     )
     return stable, unstable
