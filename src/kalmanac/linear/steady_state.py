@@ -121,7 +121,7 @@ def _steady_gain(model: LinearDynamics, network: Network, interval: float) -> tu
             interval * np.arange(cycles, dtype=float), np.zeros((cycles, network.channels)), network
         )
         problem = Problem(model, blank, prior, 0.0, np.random.default_rng(0))
-        series, forecasts, analyses = run_square_root(problem, 1.0, keep_factors=True)
+        series, forecasts, analyses, _ = run_square_root(problem, 1.0, keep_factors=True)
         variances = series.analysis_variance
         if np.allclose(variances[cycles // 2], variances[-1], rtol=1e-6, atol=0):
             # K = P Hᵀ S⁻¹, from the triangle of [[√R, 0], [U Hᵀ, U]] without forming P.

@@ -1,8 +1,10 @@
 """The cycle loop of the Kalman family, whose members differ only in their forecast."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from kalmanac.compiler.routines import (
     kernel,
 )
 from kalmanac.compiler.views import constant_size, matrix_at, vector_at
-from kalmanac.core.errors import InputError
+from kalmanac.core.errors import InputError, Notice
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Positive
 from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel, are_finite
@@ -30,15 +32,34 @@ from kalmanac.filters.gaussian.linear_system import (
     linear_system,
     never_singular,
 )
-from kalmanac.filters.gaussian.linearised_channels import Linearise, already_linear, by_tangent
+from kalmanac.filters.gaussian.linearised_channels import (
+    ROWS,
+    Linearise,
+    Rows,
+    by_row,
+    by_tangent,
+    same_in_every_row,
+    values_to_shift,
+)
 from kalmanac.filters.gaussian.smoothing import smooth_backwards, smoothed_record
+from kalmanac.filters.gaussian.start import carry_gaussian, first_covariance, first_mean
 from kalmanac.filters.gaussian.two_filter_smoother import smooth_by_two_filters
-from kalmanac.filters.gaussian.update import CHANNELS, Channels, gains, record_innovations, update
+from kalmanac.filters.gaussian.update import (
+    CHANNELS,
+    Channels,
+    gains,
+    least_noise,
+    record_innovations,
+    update,
+)
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.moments import MOMENTS
 from kalmanac.numerics.linear_algebra import symmetrise
 from kalmanac.observations.functions import function_routine
-from kalmanac.observations.network import Network
+from kalmanac.observations.network import Network, Observations
+
+# Of a forecast's variance to the noise's. The covariance form then keeps six of its sixteen digits.
+_TOO_VAGUE = 1e10
 
 
 class GaussianFilter(Filter[SuitableModel]):
@@ -49,6 +70,10 @@ class GaussianFilter(Filter[SuitableModel]):
     `gain` the Kalman gain (time, component, channel), which is zero in a gap. With `smooth` it
     holds `smoothed_mean` and `smoothed_variance`, which use the later observations too.
     """
+
+    takes_varying_channels: ClassVar[bool] = True
+    takes_angles: ClassVar[bool] = True
+    resumes: ClassVar[bool] = True
 
     inflation: Positive = 1.0
     covariances: bool = False
@@ -90,25 +115,29 @@ class GaussianFilter(Filter[SuitableModel]):
         return self.covariances or self.gain or self.smooth
 
     def run(self, problem: Problem[SuitableModel]) -> Record:
+        estimate = self.run_with_covariances(problem)
+        _notice_lost_digits(self.name, problem, estimate)
+        return estimate
+
+    def run_with_covariances(self, problem: Problem[SuitableModel]) -> Record:
         observations, size = problem.observations, problem.model.dimension
         network, cycles = observations.network, observations.time.size
         forecast, series = self.forecast_routine(problem), Series.blank(problem)
         forecasts, analyses = np.full((2, cycles * self.keeps_matrices, size, size), np.nan)
         name, dimension, count = self.recorded(problem)
         notes = np.full((cycles, count), np.nan)
-        linearise, about_channels = self._linearised(network)
-        # Linearising shifts the values.
-        values = observations.value.copy() if network.function else observations.value
+        linearise, rows = self._linearised(observations)
+        mean, covariance = first_mean(problem), first_covariance(problem)
         _loop(constant_size(size), linearise)(
             forecast._replace(function=_sized(forecast.function, constant_size(size))).bound(),
             self.inflation,
             problem.start,
-            problem.prior.mean_vector(size),
-            problem.prior.covariance_matrix(size),
+            mean,
+            covariance,
             observations.time,
-            values,
+            values_to_shift(observations),
             Channels.of(network, size),
-            about_channels,
+            rows,
             series,
             forecasts,
             analyses,
@@ -117,6 +146,7 @@ class GaussianFilter(Filter[SuitableModel]):
         record = series.to_record() | (
             {name: Variable(("time", dimension), notes)} if count else {}
         )
+        record |= carry_gaussian(mean, covariance=covariance)
         return self.completed(problem, record, forecasts, analyses)
 
     def completed(
@@ -136,11 +166,13 @@ class GaussianFilter(Filter[SuitableModel]):
             record |= smoothed_record(*smoothed, self.covariances)
         return record
 
-    def _linearised(self, network: Network) -> tuple[Linearise, Array]:
+    def _linearised(self, observations: Observations) -> tuple[Linearise, Rows]:
+        network = observations.network
         if not network.function:
-            return already_linear, np.empty(0)
+            linearise = by_row if network.varies or network.angles else same_in_every_row
+            return linearise, Rows.of(observations)
         function, parameters, _ = function_routine(network.function)
-        return self.linearisation(function), np.append(network.covariance(), parameters)
+        return self.linearisation(function), Rows.of(observations, parameters)
 
     def _smoothed(
         self, problem: Problem[SuitableModel], estimate: Record, forecasts: Array, analyses: Array
@@ -153,14 +185,14 @@ class GaussianFilter(Filter[SuitableModel]):
         times = np.append(problem.start, observations.time)
         run = Trajectory(
             times,
-            np.vstack([problem.prior.mean_vector(size), means[:-1]]),
-            np.concatenate([problem.prior.covariance_matrix(size)[None], analyses[:-1]]),
+            np.vstack([first_mean(problem), means[:-1]]),
+            np.concatenate([first_covariance(problem)[None], analyses[:-1]]),
             estimate["forecast_mean"].data,
             np.where(np.diff(times) > 0, self.inflation, 1.0),
         )
         jacobians = self.jacobians(problem, estimate, run)
         *smoothed, is_accurate = smooth_backwards(
-            estimate, forecasts, analyses, jacobians[1:], network.least_variances()
+            estimate, forecasts, analyses, jacobians[1:], least_noise(network)
         )
         if is_accurate:
             return smoothed[0], smoothed[1]
@@ -168,11 +200,28 @@ class GaussianFilter(Filter[SuitableModel]):
             if not (smoothed[1].diagonal(0, 1, 2) >= 0).all():
                 raise InputError("gives a negative variance with an inflation below 1", "smooth")
             return smoothed[0], smoothed[1]
-        linearise, about_channels = self._linearised(network)
+        linearise, rows = self._linearised(observations)
         spreads = never_singular(forecasts) if network.function else forecasts
-        channels_at = observations.value, about_channels, spreads, Channels.of(network, size)
+        channels_at = observations.value, rows, spreads, Channels.of(network, size)
         system = linear_system(self.unguarded_forecast(problem), run, jacobians)
+        if "root" in problem.carried:
+            system = system._replace(prior_root=problem.carried["root"])
         return smooth_by_two_filters(system, channels_at, linearise)
+
+
+def _notice_lost_digits(name: str, problem: Problem[Model], estimate: Record) -> None:
+    network, size = problem.observations.network, problem.model.dimension
+    if size == 1 or problem.carried:
+        return
+    # A fixed operator has seen all of the prior that it ever will after this many rows.
+    variances = estimate["innovation_variance"].data[: None if network.varies else size]
+    if (variances > _TOO_VAGUE * least_noise(network)).any():
+        warnings.warn(
+            f"{name} loses most of its digits, since the prior's variance is over 1e10 times the "
+            "observations'. Give the variance .inf to what is unknown, and 0 to what is exact",
+            Notice,
+            stacklevel=2,
+        )
 
 
 @inlined
@@ -214,7 +263,7 @@ def _loop(size: int, linearise: Linearise) -> Callable[..., None]:
         VECTOR,
         MATRIX,
         CHANNELS,
-        VECTOR,
+        ROWS,
         SERIES,
         TENSOR,
         TENSOR,
@@ -229,7 +278,7 @@ def _loop(size: int, linearise: Linearise) -> Callable[..., None]:
         times: Array,
         values: Array,
         channels: Channels,
-        about_channels: Array,
+        rows: Rows,
         series: Series,
         forecasts: Array,
         analyses: Array,
@@ -251,7 +300,7 @@ def _loop(size: int, linearise: Linearise) -> Callable[..., None]:
                 mean, covariance, cycle, series.forecast_mean, series.forecast_variance, forecasts
             )
 
-            linearise(about_channels, mean, covariance, values[cycle], channels)
+            linearise(rows, cycle, mean, covariance, values[cycle], channels)
             record_innovations(
                 mean,
                 covariance,

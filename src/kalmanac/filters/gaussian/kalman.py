@@ -16,6 +16,7 @@ from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian.cycle import GaussianFilter
 from kalmanac.filters.gaussian.linear_system import Trajectory, transition_jacobians
 from kalmanac.filters.gaussian.square_root import run_square_root
+from kalmanac.filters.gaussian.update import least_noise
 from kalmanac.models.base import Capability
 from kalmanac.models.capabilities.moments import LinearDynamics, linear_moments, noise_added
 from kalmanac.numerics.linear_algebra import cholesky, copy_into
@@ -65,13 +66,15 @@ class Kalman(GaussianFilter[LinearDynamics]):
         return transition_jacobians(problem.model, run.times)
 
     def run(self, problem: Problem[LinearDynamics]) -> Record:
-        if self.form != "square_root" and not self.eigenvalues:
-            estimate = super().run(problem)
-            if self.form == "covariance" or _is_accurate(estimate, problem.observations.network):
+        if self.form == "covariance":
+            return super().run(problem)
+        if self.form == "auto" and not self.eigenvalues and "root" not in problem.carried:
+            estimate = self.run_with_covariances(problem)
+            if _is_accurate(estimate, problem.observations.network):
                 return estimate
         keep = self.keeps_matrices or self.eigenvalues
-        series, forecasts, analyses = run_square_root(problem, self.inflation, keep)
-        estimate = series.to_record()
+        series, forecasts, analyses, carried = run_square_root(problem, self.inflation, keep)
+        estimate = series.to_record() | carried
         if self.keeps_matrices:
             with np.errstate(all="ignore"):
                 whole = forecasts.mT @ forecasts, analyses.mT @ analyses
@@ -80,9 +83,11 @@ class Kalman(GaussianFilter[LinearDynamics]):
 
 
 def _is_accurate(estimate: Record, network: Network) -> bool:
-    # A comparison with the NaN of an abandoned run is false.
-    noise = network.least_variances()
-    return bool((estimate["innovation_variance"].data < _ILL_CONDITIONED * noise).all())
+    if not np.isfinite(estimate["analysis_variance"].data[-1]).all():  # abandoned
+        return False
+    # A gap may have neither a variance nor an operator, and a comparison with NaN is false.
+    limit = _ILL_CONDITIONED * least_noise(network)
+    return not (estimate["innovation_variance"].data >= limit).any()
 
 
 def _extreme_eigenvalues(factors: Array) -> Record:

@@ -43,7 +43,8 @@ def smooth_backwards(
     """
     means, covariances = estimate["analysis_mean"].data.copy(), analyses.copy()
     loss = _backwards(estimate["forecast_mean"].data, forecasts, jacobians, means, covariances)
-    loss += (estimate["innovation_variance"].data / noise).max(axis=1).sum()
+    # A gap may have neither a variance nor an operator.
+    loss += np.fmax.reduce(estimate["innovation_variance"].data / noise, axis=1, initial=0).sum()
     shrunk = covariances.diagonal(0, 1, 2) * _MOST_AMPLIFICATION
     is_accurate = np.isfinite(loss) and (shrunk >= loss * analyses.diagonal(0, 1, 2)).all()
     return means, covariances, bool(is_accurate)

@@ -20,8 +20,10 @@ from kalmanac.compiler.routines import (
     kernel,
 )
 from kalmanac.compiler.views import vector_at
-from kalmanac.core.records import Array
+from kalmanac.core.records import Array, Record
 from kalmanac.filters.base import SERIES, Problem, Series, are_finite
+from kalmanac.filters.gaussian.linearised_channels import ROWS, Rows, by_row, values_to_shift
+from kalmanac.filters.gaussian.start import carry_gaussian, first_covariance, first_mean
 from kalmanac.filters.gaussian.update import CHANNELS, Channels, made_independent
 from kalmanac.models.capabilities.moments import TRANSITION, LinearDynamics
 from kalmanac.numerics.densities import log_density
@@ -37,25 +39,32 @@ from kalmanac.numerics.linear_algebra import (
 
 def run_square_root(
     problem: Problem[LinearDynamics], inflation: float, keep_factors: bool
-) -> tuple[Series, Array, Array]:
-    """The series, and if they are to be kept, the factors of every forecast and analysis."""
+) -> tuple[Series, Array, Array, Record]:
+    """The series, every forecast's and analysis's factor if kept, and the state to carry."""
     observations, size = problem.observations, problem.model.dimension
     transition, series = problem.model.transition_routine(), Series.blank(problem)
     forecasts, analyses = np.full((2, observations.time.size * keep_factors, size, size), np.nan)
+    mean = first_mean(problem)
+    if "root" in problem.carried:
+        root, factor = np.empty((0, 0)), problem.carried["root"].copy()
+    else:
+        root, factor = covariance_root(first_covariance(problem)), np.zeros((size, size))
     _cycle(
         transition.bound(),
         inflation,
         problem.start,
-        problem.prior.mean_vector(size),
-        covariance_root(problem.prior.covariance_matrix(size)),
+        mean,
+        root,
+        factor,
         observations.time,
-        observations.value,
+        values_to_shift(observations),
         Channels.of(observations.network, size),
+        Rows.of(observations),
         series,
         forecasts,
         analyses,
     )
-    return series, forecasts, analyses
+    return series, forecasts, analyses, carry_gaussian(mean, root=factor)
 
 
 @compiled
@@ -128,9 +137,11 @@ def _record(
     REAL,
     VECTOR,
     MATRIX,
+    MATRIX,
     VECTOR,
     MATRIX,
     CHANNELS,
+    ROWS,
     SERIES,
     TENSOR,
     TENSOR,
@@ -140,25 +151,29 @@ def _cycle(
     inflation: float,
     now: float,
     mean: Array,
-    root: Array,
+    first_root: Array,
+    factor: Array,
     times: Array,
     values: Array,
     channels: Channels,
+    rows: Rows,
     series: Series,
     forecasts: Array,
     analyses: Array,
 ) -> None:
+    """It starts from `factor`, unless a square root of any shape is given to make that from."""
     (transition, parameters, work), size = moving, mean.size
     matrix, noise, moved = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
     offset, earlier, gain = np.zeros(size), np.zeros(size), np.zeros(size)
-    factor, wide, widening = (
+    root, wide, widening = (
         np.zeros((size, size)),
         np.zeros((size, 2 * size)),
         math.sqrt(inflation),
     )
-    for i in range(size):
-        copy_into(wide[i, :size], root[i])
-    _triangularise(wide, factor)
+    if first_root.size:
+        for i in range(size):
+            copy_into(wide[i, :size], first_root[i])
+        _triangularise(wide, factor)
     for cycle in range(times.size):
         at_cycle(cycle, times.size)
         if times[cycle] > now:
@@ -176,6 +191,7 @@ def _cycle(
             now = times[cycle]
         _record(mean, factor, cycle, series.forecast_mean, series.forecast_variance, forecasts)
 
+        by_row(rows, cycle, mean, factor, values[cycle], channels)
         for channel in range(values.shape[1]):
             expected, variance = _project(mean, factor, channels.operator[channel], channels.cross)
             series.innovation[cycle, channel] = values[cycle, channel] - expected

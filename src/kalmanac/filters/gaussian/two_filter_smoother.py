@@ -16,7 +16,7 @@ from kalmanac.compiler.progress import at_cycle
 from kalmanac.compiler.routines import MATRIX, TENSOR, VECTOR, apart, compiled, kernel
 from kalmanac.core.records import Array
 from kalmanac.filters.gaussian.linear_system import LinearSystem
-from kalmanac.filters.gaussian.linearised_channels import Linearise
+from kalmanac.filters.gaussian.linearised_channels import ROWS, Linearise, Rows
 from kalmanac.filters.gaussian.update import CHANNELS, Channels, made_independent
 from kalmanac.numerics.elimination import eliminate
 from kalmanac.numerics.linear_algebra import copy_into, dot
@@ -26,19 +26,17 @@ _MOST_PRECISE = 1e140
 
 
 def smooth_by_two_filters(
-    system: LinearSystem, channels_at: tuple[Array, Array, Array, Channels], linearise: Linearise
+    system: LinearSystem, channels_at: tuple[Array, Rows, Array, Channels], linearise: Linearise
 ) -> tuple[Array, Array]:
     """The smoothed means and covariances.
 
     `channels_at` holds the observations and what `linearise` needs beside the system's forecasts.
     """
-    values, about_channels, forecasts, channels = channels_at
+    values, measured, forecasts, channels = channels_at
     cycles, size = system.offsets.shape
     # Independent channels with unit noise, as rows [h, y]; at most n of them say all that they do.
     observed = np.zeros((cycles, size, size + 1))
-    _gatherer(linearise)(
-        values, about_channels, system.forecast_means, forecasts, channels, observed
-    )
+    _gatherer(linearise)(values, measured, system.forecast_means, forecasts, channels, observed)
     means, roots = np.empty((cycles, size)), np.empty((cycles, size, size))
     noises = system.noise_roots.copy()
     arrays = system.matrices, system.offsets, noises, observed, means, roots
@@ -49,10 +47,10 @@ def smooth_by_two_filters(
 
 @cache
 def _gatherer(linearise: Linearise) -> Callable[..., None]:
-    @kernel(MATRIX, VECTOR, MATRIX, TENSOR, CHANNELS, TENSOR)
+    @kernel(MATRIX, ROWS, MATRIX, TENSOR, CHANNELS, TENSOR)
     def gather(
         values: Array,
-        about_channels: Array,
+        measured: Rows,
         means: Array,
         covariances: Array,
         channels: Channels,
@@ -63,7 +61,7 @@ def _gatherer(linearise: Linearise) -> Callable[..., None]:
         for cycle in range(len(values)):
             at_cycle(cycle, len(values))
             given = values[cycle].copy()
-            linearise(about_channels, means[cycle].copy(), covariances[cycle], given, channels)
+            linearise(measured, cycle, means[cycle].copy(), covariances[cycle], given, channels)
             operator, independent, variances, _ = made_independent(given, channels)
             rows.fill(0.0)
             for i in range(count):

@@ -55,13 +55,21 @@ CHANNELS = types.NamedTuple(
 )
 
 
+def least_noise(network: Network) -> Array:
+    """The variance that is each channel's alone; by row, if it differs from row to row."""
+    return network.least_variances() if network.row_variances is None else network.row_variances
+
+
 def gains(forecast_covariances: Array, observations: Observations) -> Array:
     """Each cycle's P Hᵀ (H P Hᵀ + R)⁻¹ for its channels taken together, and zero for a gap."""
     network, seen = observations.network, ~np.isnan(observations.value)
-    operator = network.matrix(forecast_covariances.shape[1]) * seen[:, :, None]
-    noise = np.where(
-        seen[:, :, None] & seen[:, None, :], network.covariance(), np.eye(network.channels)
-    )
+    operator, noise, unit = network.row_operators, network.covariance(), np.eye(network.channels)
+    if operator is None:
+        operator = network.matrix(forecast_covariances.shape[1])
+    if network.row_variances is not None:
+        noise = network.row_variances[:, :, None] * unit
+    operator = np.where(seen[:, :, None], operator, 0.0)
+    noise = np.where(seen[:, :, None] & seen[:, None, :], noise, unit)
     with np.errstate(all="ignore"):
         cross = operator @ forecast_covariances
         return np.asarray(np.linalg.solve(cross @ operator.mT + noise, cross).mT, dtype=float)
@@ -129,7 +137,7 @@ def _whiten(observed: Array, channels: Channels) -> float:
                 both = present[i] and present[j]
                 factor[i, j] = channels.covariance[i, j] if both else 1.0 * (i == j)
             for j in range(channels.operator.shape[1]):
-                channels.whitened[i, j] = channels.operator[i, j]
+                channels.whitened[i, j] = channels.operator[i, j] if present[i] else 0.0
         cholesky(factor)
         solve_lower(factor, channels.whitened)
     solve_lower(factor, channels.values)

@@ -7,6 +7,7 @@ our inference from the fit.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import ClassVar
 
@@ -15,8 +16,8 @@ import numpy as np
 from kalmanac.compiler.routines import Routine, compiled
 from kalmanac.compiler.views import matrix_at
 from kalmanac.core.errors import InputError
-from kalmanac.core.records import Array
-from kalmanac.filters.base import Problem
+from kalmanac.core.records import Array, Record
+from kalmanac.filters.base import CARRIED, Problem
 from kalmanac.filters.gaussian.cycle import GaussianFilter
 from kalmanac.filters.gaussian.exact_moment import ExactMoment
 from kalmanac.models.base import Model
@@ -32,6 +33,14 @@ class TriadFilter(GaussianFilter[SlowFastTriad]):
         super().check(model, network)
         if not isinstance(model, SlowFastTriad):
             raise InputError(f"{self.name} works only on {SlowFastTriad.name}, not {model.name}")
+
+
+_BESIDE = "beside_"  # marks the state of the filter that runs beside this one
+
+
+@dataclass(frozen=True, kw_only=True)
+class _WithCovariances(Problem[SlowFastTriad]):
+    forecast_covariances: Array
 
 
 class SharedGainLinear(TriadFilter):
@@ -51,8 +60,23 @@ class SharedGainLinear(TriadFilter):
     def more_per_cycle(self, dimension: int) -> int:
         return super().more_per_cycle(dimension) + 3 * dimension**2
 
+    def run(self, problem: Problem[SlowFastTriad]) -> Record:
+        its_state = {
+            name.removeprefix(_BESIDE): array
+            for name, array in problem.carried.items()
+            if name.startswith(_BESIDE)
+        }
+        beside = ExactMoment(covariances=True).run(replace(problem, carried=its_state))
+        covariances = beside["forecast_covariance"].data
+        return super().run(_WithCovariances(**vars(problem), forecast_covariances=covariances)) | {
+            CARRIED + _BESIDE + name.removeprefix(CARRIED): variable
+            for name, variable in beside.items()
+            if name.startswith(CARRIED)
+        }
+
     def forecast_routine(self, problem: Problem[SlowFastTriad]) -> Routine:
-        covariances = ExactMoment(covariances=True).run(problem)["forecast_covariance"].data
+        assert isinstance(problem, _WithCovariances)
+        covariances = problem.forecast_covariances
         linear, times = problem.model.linearised().moments_routine(), problem.observations.time
         parameters = np.concatenate([[times.size], times, covariances.ravel(), linear.parameters])
         return Routine(_with_listed_covariance(linear.function), parameters, linear.work_size)
