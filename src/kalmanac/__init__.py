@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from kalmanac.api import assimilate, observe, read_observations, score, simulate
     from kalmanac.core.errors import InputError
     from kalmanac.filters.prior import Prior
+    from kalmanac.fit_api import fit, fitted
     from kalmanac.steps.closure_forecast import statistical_forecast
 
 __all__ = [
@@ -21,6 +22,8 @@ __all__ = [
     "Prior",
     "assimilate",
     "filters",
+    "fit",
+    "fitted",
     "linear",
     "models",
     "observe",
@@ -34,6 +37,8 @@ __all__ = [
 _HOMES = {
     "InputError": "core.errors",
     "Prior": "filters.prior",
+    "fit": "fit_api",
+    "fitted": "fit_api",
     "statistical_forecast": "steps.closure_forecast",
 }
 

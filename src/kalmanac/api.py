@@ -25,6 +25,7 @@ from kalmanac.core.versions import FORMAT_VERSION
 from kalmanac.data.measurements import Reading, columns_or_times, with_network
 from kalmanac.filters.base import Filter, Series
 from kalmanac.filters.prior import Prior
+from kalmanac.fitting.parameters import fitted_run
 from kalmanac.models.base import Model
 from kalmanac.models.labels import component_labels
 from kalmanac.observations.labels import channel_labels, component_positions
@@ -164,6 +165,7 @@ def assimilate(
     *,
     prior: Prior | None = None,
     resume: xr.Dataset | str | os.PathLike[str] | None = None,
+    fit: xr.Dataset | None = None,
     forecast: int = 0,
     seed: int | None = None,
 ) -> xr.Dataset:
@@ -173,6 +175,7 @@ def assimilate(
     are new. The pieces then equal the undivided run, random draws and model time included.
 
     `forecast` adds that many cycles after the last observation, at the most usual spacing.
+    With `fit`, a result of `kalmanac.fit`, its values take the place of the given ones.
 
     The model need not be the one that made the truth. A run that blows up does not raise: its
     `diverged` is true, and its series are NaN after `diverged_cycle`.
@@ -188,6 +191,10 @@ def assimilate(
         raise InputError("cannot be given together with 'prior'", "resume")
     else:
         observed = continued(observed, read_earlier(resume))
+    if fit is not None:
+        found = _record(fit, "fit", "key", "value")
+        with under("fit"):
+            model, filter, observed, prior = fitted_run(found, model, filter, observed, prior)
     if given.forecast and observed["value"].data.ndim == 2:
         cycles, channels = observed["value"].data.shape
         with under("forecast"):

@@ -1,6 +1,7 @@
 """The pictures that every experiment gets. Each function returns a Matplotlib figure."""
 
+from kalmanac.plots.profiles import profile
 from kalmanac.plots.series import errors, estimate
 from kalmanac.plots.sweeps import sweep
 
-__all__ = ["errors", "estimate", "sweep"]
+__all__ = ["errors", "estimate", "profile", "sweep"]

@@ -24,7 +24,7 @@ from kalmanac.observations.network import Observations
 VARIABLES = ("resume", "resume_state")
 _CLOCK = ("time_origin", "time_unit", "time_calendar", "time_anchor", "time_units", "time_of_day")
 # These choose what is stored, and change nothing that a filter carries.
-_OUTPUTS = ("smooth", "covariances", "gain", "ensemble", "forecast_samples")
+OUTPUTS = ("smooth", "covariances", "gain", "ensemble", "forecast_samples")
 
 
 @dataclass(frozen=True)
@@ -196,7 +196,7 @@ def _identity(model: Model, method: Filter[Model]) -> dict[str, Any]:
         "model": model.name,
         "components": model.dimension,
         "filter": method.name,
-        "settings": {key: value for key, value in as_json(method).items() if key not in _OUTPUTS},
+        "settings": {key: value for key, value in as_json(method).items() if key not in OUTPUTS},
     }
 
 

@@ -1,0 +1,107 @@
+"""Fitting parameters, on xarray datasets."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from kalmanac.api import _Arguments, _as_text, _dataset, _expect, _labels_of_run, _record
+from kalmanac.core.errors import InputError, Notice, under
+from kalmanac.core.streams import DEFAULT_SEED, Streams
+from kalmanac.filters.base import Filter
+from kalmanac.filters.prior import Prior
+from kalmanac.fitting.maximum import maximise_likelihood
+from kalmanac.fitting.parameters import with_fitted_values
+from kalmanac.fitting.problem import FitProblem
+from kalmanac.fitting.remarks import summary_of, warnings_of
+from kalmanac.fitting.scales import read_bounds
+from kalmanac.models.base import Model
+from kalmanac.scoring.scores import check_burn_in
+
+Part = TypeVar("Part", bound=Model | Filter[Any] | Prior | xr.Dataset)
+_SECTIONS = {"model": Model, "filter": Filter, "prior": Prior, "observations": xr.Dataset}
+
+
+def fit(
+    model: Model,
+    filter: Filter[Any],
+    observations: xr.Dataset,
+    *,
+    prior: Prior,
+    bounds: Mapping[str, Sequence[float | None]],
+    burn_in: int = 0,
+    profiles: bool = True,
+    seed: int = DEFAULT_SEED,
+) -> xr.Dataset:
+    """Estimate settings by maximising the filter's log-likelihood of the observations.
+
+    The log-likelihood is the sum over cycles of log p(y_t | y_1, ..., y_t-1), the prediction error
+    decomposition (Schweppe 1965). Standard errors come from the inverse of its negative Hessian.
+    A notice says if the fit did not converge, or a key ended on a bound or is not identifiable.
+
+    Parameters
+    ----------
+    model, filter, observations, prior
+        As for `assimilate`. Their values are where the search starts.
+    bounds : mapping
+        [low, high] by dotted key, such as `model.rho`, `model.noise_covariance.0.1`,
+        `observations.variance`, `prior.mean.0` or `filter.inflation`. None is no bound.
+    burn_in : int, default 0
+        Cycles that are left out of the log-likelihood.
+    profiles : bool, default True
+        Whether to find each key's profile likelihood, which takes most of the runs.
+    seed : int, default 1
+        Of a random filter, all of whose runs then share their random numbers.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `key`: `value`, `standard_error` (NaN where there is none), `confidence_low`,
+        `confidence_high`, `on_bound` and `identifiable`. Also `log_likelihood`, `converged` and
+        the profiles. The attribute `summary` has it in words. Pass it on to
+        `assimilate(..., fit=)`, to `fitted` or to `plots.profile`.
+    """
+    _expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
+    _expect(filter, Filter, "filter", "a filter, such as kalmanac.filters.Kalman()")
+    _expect(prior, Prior, "prior", "a kalmanac.Prior")
+    given = _Arguments(seed=seed, burn_in=burn_in)
+    observed = _record(observations, "observations", "time", "value")
+    _labels_of_run(model, observed)  # which refuses components in another order
+    check_burn_in(given.burn_in, observed["time"].data.size)
+    parts = {"model": model, "filter": filter, "observations": observed, "prior": prior}
+    with under("bounds"):
+        problem = FitProblem.of(parts, read_bounds(bounds), given.burn_in)
+    found = maximise_likelihood(problem, Streams(given.seed), profiles)
+    for text in warnings_of(found):
+        warnings.warn(Notice(text), stacklevel=2)
+    return _dataset(
+        found,
+        {},
+        summary="\n".join([summary_of(found), *warnings_of(found)]),
+        model=_as_text(model),
+        filter=_as_text(filter),
+        components=model.dimension,
+        burn_in=given.burn_in,
+        seed=given.seed,
+    )
+
+
+def fitted(fit: xr.Dataset, part: Part) -> Part:
+    """A copy of a model, a filter, a prior or observations, with the values that a fit found."""
+    section = next((name for name, kind in _SECTIONS.items() if isinstance(part, kind)), None)
+    if section is None:
+        kind = type(part).__name__
+        raise InputError(
+            f"should be a model, a filter, a prior or observations, not {kind}", "part"
+        )
+    found, size = _record(fit, "fit", "key", "value"), int(fit.attrs.get("components", 1))
+    size = part.dimension if isinstance(part, Model) else size
+    given: Any = _record(part, section, "time", "value") if isinstance(part, xr.Dataset) else part
+    with under("fit"):
+        changed: Any = with_fitted_values(found, {section: given}, size)[section]
+    if isinstance(part, xr.Dataset):
+        new = {name: tuple(each) for name, each in changed.items() if each is not given.get(name)}
+        changed = part.drop_vars(given.keys() - changed.keys()).assign(new)
+    result: Part = changed
+    return result

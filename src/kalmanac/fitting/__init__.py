@@ -1,0 +1,1 @@
+"""Maximum-likelihood estimates of a problem's settings, with their uncertainty."""
