@@ -12,7 +12,7 @@ from kalmanac.driver.snakemake_bridge import Bridge
 
 min_version("9.27")
 
-# Reads and checks config.yaml, and plans every job.
+# Once the targets are known, it reads and checks config.yaml, and plans every job.
 bridge = Bridge(workflow)
 
 
@@ -57,6 +57,7 @@ for paper_name in papers.NAMES:
 localrules:
     summary,
     table,
+    page,
     pages,
 
 

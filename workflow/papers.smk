@@ -52,11 +52,24 @@ use rule truth as summary with:
         "results/logs/summary/scorecard.log",
 
 
+use rule truth as page with:
+    input:
+        bridge.inputs("page"),
+    output:
+        "results/report/{name}.html",
+        manifest="results/.jobs/page/{name}.json",
+    log:
+        "results/logs/page/{name}.log",
+    wildcard_constraints:
+        name=r"(?!(index|provenance)\.html)[^/]+",
+
+
 use rule truth as pages with:
     input:
         bridge.inputs("pages"),
     output:
-        bridge.plan.report.files,
+        "results/report/index.html",
+        "results/report/provenance.html",
         manifest="results/.jobs/pages/index.json",
     log:
         "results/logs/pages/index.log",

@@ -62,7 +62,8 @@ def test_the_reduced_configuration_is_valid_and_has_every_product(plan, tmp_path
     content = reduced(papers_only(ExperimentFile.read(ROOT / "config.yaml").content, plan))
     (tmp_path / "quick.yaml").write_text(json.dumps(content))
     small = Plan.of(Sources.read([tmp_path / "quick.yaml"]))
-    assert small.report.files == plan.report.files
+    pages = [{f for f in p.origins() if f.endswith(".html")} for p in (small, plan)]
+    assert pages[0] == pages[1]
     assert small.report.task()["reduced"]
     work = [
         sum(j.seconds for j in p.target("report") if j.rule == "estimate") for p in (small, plan)

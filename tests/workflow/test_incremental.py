@@ -123,7 +123,8 @@ def test_the_first_replicate_is_what_python_gives(finished):
 
 
 def test_every_job_has_a_log(finished):
-    manifests = [file for file in finished.files(".jobs") if file.name != "ledger.json"]
+    jobs = finished.folder / "results/.jobs"
+    manifests = [file for file in jobs.glob("*/**/*.json") if "versions" not in file.parts]
     assert len(finished.files("logs")) == len(manifests) > 5
     assert all("done in" in log.read_text() for log in finished.files("logs"))
 

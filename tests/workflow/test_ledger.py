@@ -115,7 +115,7 @@ def test_no_date_matters():
         os.utime(file, (0, 4e9 * (number % 2)))
     assert run() == []
     write(e=TINY | {"burn_in": 2})
-    assert run() == ["skill", "plots", "pages"]
+    assert run() == ["skill", "plots", "page", "pages"]
 
 
 def test_removed_sweeps_and_experiments_leave_but_the_store_and_the_users_files_stay():

@@ -13,7 +13,9 @@ from kalmanac.driver.ledger import OVERRIDES, Ledger, source_name
 from kalmanac.driver.plan import Plan
 from kalmanac.pipeline import store
 from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
-from kalmanac.pipeline.points import STAGE_FOLDERS, STORE
+from kalmanac.pipeline.jobs import STORE
+from kalmanac.pipeline.outputs import forget_versions
+from kalmanac.pipeline.points import STAGE_FOLDERS
 
 _OWN = Path("config.yaml")
 
@@ -46,6 +48,7 @@ class Pruning:
     def carry_out(self) -> None:
         for file in self.unneeded:
             file.unlink()
+        forget_versions()
         ledger = Ledger.read()
         ledger.runs, ledger.unrecorded = [[source_name(file)] for file in self.current], None
         ledger.save()

@@ -11,6 +11,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from kalmanac.core.keys.consulted import note_file
+
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -73,7 +75,9 @@ def _cell(value: Any) -> Any:
 def hash_file(file: Path) -> str:
     """Its content is read again only if the system has seen a change, which no date can hide."""
     status = file.stat()
-    return _hash_of_version(file.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+    found = _hash_of_version(file.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+    note_file(file, found)
+    return found
 
 
 @lru_cache(maxsize=1024)

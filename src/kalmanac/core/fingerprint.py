@@ -32,6 +32,14 @@ def fingerprint(*names: str) -> str:
     return digest(sorted(_hash_of(*each) for each in reached_from(*names)))
 
 
+def fingerprints_by_module(*names: str) -> dict[str, str]:
+    """The same in parts, which tell in which modules the code has changed."""
+    hashes: dict[str, list[str]] = {}
+    for module, name in reached_from(*names):
+        hashes.setdefault(module.name, []).append(_hash_of(module, name))
+    return {module: digest(sorted(each))[:8] for module, each in hashes.items()}
+
+
 def names_behind(function: Any) -> list[str]:
     """Its own, and its module's variables unless a decorator has taken the function's place.
 

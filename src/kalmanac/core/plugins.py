@@ -16,6 +16,7 @@ from kalmanac.core.errors import InputError, suggestion
 from kalmanac.core.fingerprint import digest
 from kalmanac.core.json_settings import as_json, chosen, from_json, is_built_in
 from kalmanac.core.keys import sources
+from kalmanac.core.keys.consulted import note_reference
 from kalmanac.core.keys.depends_on import hash_declared
 from kalmanac.core.keys.evidence import Evidence, examine
 from kalmanac.core.keys.libraries import is_installed, is_library, is_users_file
@@ -91,15 +92,46 @@ def evidence_for(reference: str, description: dict[str, Any] | None = None) -> E
     The list may follow from a model's or a filter's settings, which its description holds.
     """
     loaded = _find(reference, Path())
-    if loaded.evidence is None:  # taken once, before the code has run and filled its own caches
-        loaded.evidence = examine(loaded.value)
+    evidence = _examined(loaded)
     if reference.startswith("kalmanac."):
-        return loaded.evidence
+        return evidence
     declared = getattr(loaded.value, "depends_on", None)
     is_setting = "depends_on" in getattr(loaded.value, "__pydantic_fields__", ())
     if description and (is_setting or hasattr(declared, "__get__")):
         declared = rebuild(description).depends_on
-    return _settled(loaded.evidence, declared, loaded.value)
+    return _settled(evidence, declared, loaded.value)
+
+
+def code_of(reference: str) -> Evidence:
+    """Of the code alone. Even with `depends_on`, its doubts stand, and its files do not count."""
+    return _examined(_find(reference, Path()))
+
+
+def certain_key(reference: str, folder: Path) -> str | None:
+    """A hash of where a reference leads and of all that is there; None if that takes any trust."""
+    loaded = _find(reference, folder)
+    evidence = code_of(loaded.reference)
+    is_setting = "depends_on" in getattr(loaded.value, "__pydantic_fields__", ())
+    is_vouched_for = is_setting or getattr(loaded.value, "depends_on", None) is not None
+    if is_vouched_for or evidence.doubts or evidence.draws:
+        return None
+    return digest([loaded.reference, evidence.key])
+
+
+def files_behind(reference: str) -> list[Path]:
+    """The user's source files that have been imported along with the one that a reference names."""
+    source = Path(_find(reference, Path()).reference.rpartition(":")[0])
+    folder = source.resolve().parent if source.suffix == ".py" else source.parent.resolve()
+    if (project := _projects.get(folder)) is None:
+        return []
+    files = (vars(module).get("__file__") for module in project.modules.values())
+    return list(dict.fromkeys([*project.files, *map(Path, filter(None, files))]))
+
+
+def _examined(loaded: _Loaded) -> Evidence:
+    if loaded.evidence is None:  # taken once, before the code has run and filled its own caches
+        loaded.evidence = examine(loaded.value)
+    return loaded.evidence
 
 
 def key_of(instance: Named) -> str | None:
@@ -118,6 +150,7 @@ def _settled(evidence: Evidence, declared: Any, owner: Any) -> Evidence:
 
 
 def _find(reference: str, folder: Path) -> _Loaded:
+    note_reference(reference, folder)
     key = reference, folder, os.getcwd()  # noqa: PTH109 (called for every point)
     if key not in _loaded:
         from_here = reference_from_here(reference, folder)

@@ -44,7 +44,7 @@ def _start(held: ExitStack) -> None:
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(address)
         listener.listen()
-        held.enter_context(
+        server = held.enter_context(
             subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
                 env=_REUSING_MEMORY | os.environ | dict.fromkeys(_THREAD_VARIABLES, "1"),
@@ -54,6 +54,7 @@ def _start(held: ExitStack) -> None:
                 stderr=subprocess.DEVNULL,
             )
         )
+    held.callback(server.terminate)  # it may still be importing, if no job has needed it
     os.environ[SOCKET_VARIABLE] = address
     held.callback(os.environ.pop, SOCKET_VARIABLE)
 

@@ -21,10 +21,8 @@ from typing import Self
 from kalmanac.core.errors import InputError
 from kalmanac.core.files import write_whole
 from kalmanac.core.locations import workflow_folder
-from kalmanac.driver.plan import Plan
-from kalmanac.pipeline.experiment_file import Sources
-from kalmanac.pipeline.jobs import JOBS, MANIFEST_VERSION, Job, checksum, read_manifest
-from kalmanac.pipeline.points import STORE
+from kalmanac.driver.outline import Outline
+from kalmanac.pipeline.jobs import JOBS, MANIFEST_VERSION, STORE, Job, checksum, read_manifest
 
 LEDGER = Path(JOBS, "ledger.json")
 SET_ASIDE = Path("results/set_aside")
@@ -79,16 +77,16 @@ class Ledger:
     def save(self) -> None:
         write_whole(LEDGER, json.dumps({"format_version": MANIFEST_VERSION, **asdict(self)}))
 
-    def leftovers(self, plan: Plan) -> list[str]:
+    def leftovers(self, plan: Outline) -> list[str]:
         """Outputs that their experiment file no longer asks for, or whose file is gone."""
-        planned, current = plan.origins(), run_of(plan.sources)
+        planned, current = plan.origins(), run_of(plan)
         return [
             file
             for file, entry in self.entries.items()
             if file not in planned and (entry.origin in current or _is_gone(entry.origin))
         ]
 
-    def foreign_tables(self, plan: Plan) -> dict[str, str]:
+    def foreign_tables(self, plan: Outline) -> dict[str, str]:
         """The papers' intact CSV files that other experiment files made, with their jobs' keys."""
         ours = {*plan.origins(), *self.leftovers(plan)}
         return {
@@ -98,7 +96,7 @@ class Ledger:
             if checksum(file) == entry.checksum
         }
 
-    def prepare(self, plan: Plan, running: Collection[Job]) -> dict[str, Path]:
+    def prepare(self, plan: Outline, running: Collection[Job]) -> dict[str, Path]:
         """Clear the way for a run and record it. Returns where altered files have been put."""
         jobs = [job for job in plan.jobs() if not job.is_batch]
         leaving = self.leftovers(plan) + self._superseded(plan, running)
@@ -118,12 +116,12 @@ class Ledger:
         for file in dict.fromkeys(leaving):
             _remove(Path(file))
             del self.entries[file]
-        if run_of(plan.sources) not in self.runs:
-            self.runs.append(run_of(plan.sources))
+        if run_of(plan) not in self.runs:
+            self.runs.append(run_of(plan))
         self.save()
         return kept
 
-    def _superseded(self, plan: Plan, running: Collection[Job]) -> list[str]:
+    def _superseded(self, plan: Outline, running: Collection[Job]) -> list[str]:
         """The pictures of another file's sweeps, where ours replace the rest of its pictures."""
         redrawn = {job.manifest: job.files for job in plan.plots.values() if job in running}
         return [f for f, e in self.entries.items() if f not in redrawn.get(e.manifest, [f])]
@@ -140,9 +138,9 @@ class Ledger:
                 entry.origin, entry.manifest = origin, job.manifest
 
 
-def run_of(sources: Sources) -> list[str]:
-    names = dict.fromkeys(source_name(file.path) for file in sources.files)
-    return [*names, *([OVERRIDES] if sources.overrides else [])]
+def run_of(plan: Outline) -> list[str]:
+    names = dict.fromkeys(map(source_name, plan.experiment_files))
+    return [*names, *([OVERRIDES] if plan.is_overridden else [])]
 
 
 def source_name(file: Path) -> str:

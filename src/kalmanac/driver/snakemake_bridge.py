@@ -1,14 +1,13 @@
 """What the Snakefile asks of a plan. Every use of Snakemake's own objects is here."""
 
 import atexit
-import gc
 import math
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from snakemake.io import ancient
 from snakemake.settings.enums import RerunTrigger
@@ -19,12 +18,14 @@ from kalmanac.core.files import remove_partial_files
 from kalmanac.core.locations import FILE_VARIABLE, default_experiment_file, workflow_folder
 from kalmanac.driver.job_server import serving
 from kalmanac.driver.ledger import Ledger
-from kalmanac.driver.plan import Plan
+from kalmanac.driver.outline import Outline
+from kalmanac.driver.planner import Planner
 from kalmanac.driver.run_lock import hold_folder
 from kalmanac.driver.schedule import Schedule
-from kalmanac.pipeline import point_code
-from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.jobs import Job
+
+if TYPE_CHECKING:
+    from kalmanac.driver.plan import Plan
 
 # What a job needs beside its arrays and its arithmetic: Python, the compiler, and on a cluster
 # Snakemake's own two processes.
@@ -34,32 +35,89 @@ _DEFAULT_RATE = (100, 1)  # Snakemake's: jobs, and the seconds in which they may
 
 
 class Bridge:
+    plan: Outline
+    schedule: Schedule
+    planner: Planner
+
     def __init__(self, workflow: Any) -> None:
         self.workflow = workflow
-        with one_message():
-            if workflow.is_main_process:
-                point_code.begin_run()
-            self._adopt(_lasting_plan(_sources(workflow)))
-            for notice in point_code.notices() if workflow.is_main_process else ():
-                print(f"Notice: {notice}", file=sys.stderr)
-            if os.path.lexists("results") and not Path("results").is_dir():
-                raise InputError("results: is not a folder; move it, or run somewhere else")
-        self.schedule: Schedule | None = None  # a cluster's job has none: it is told to run
+        self.whole: Plan | None = None  # not made if an earlier outline shows that nothing runs
         self.leftovers: list[str] = []
+        self.is_executing = False  # or dry-running, rather than drawing, listing or reporting
+        self.is_trimmed = False  # whether Snakemake is told only of the jobs that run
+        self.held = ExitStack()
+        atexit.register(self.held.close)
         # More jobs than processors would finish no sooner, and only multiply the memory.
         workflow.register_resource("processors", available_cpu_count())
-        # Snakemake has no hook between reading its targets and building the DAG. This name, and
+        # Snakemake has no hook between reading its targets and building the DAG. These names, and
         # the DAG's attributes that are used here, are no documented interface; tests guard them.
-        prepare_dag = workflow._prepare_dag
+        prepare_dag, execute = workflow._prepare_dag, workflow.execute
 
         def prepare_and_steer(*arguments: Any, **named: Any) -> None:
             prepare_dag(*arguments, **named)
             with one_message():
                 self._steer(workflow.dag)
 
-        workflow._prepare_dag = prepare_and_steer
+        def execute_and_explain(*arguments: Any, **named: Any) -> Any:
+            self.is_executing = True
+            outcome = execute(*arguments, **named)
+            if workflow.dryrun:
+                self._explain()
+            return outcome
 
-    def _adopt(self, plan: Plan) -> None:
+        workflow._prepare_dag, workflow.execute = prepare_and_steer, execute_and_explain
+
+    def _steer(self, dag: Any) -> None:
+        """Plan for the command line's targets, and take dates out of Snakemake's hands."""
+        dag.check_output_mtime = _accept_any_date
+        # The schedule alone decides: keys cover parameters and code, and a manifest comes last.
+        dag.ignore_incomplete = True
+        settings = self.workflow.dag_settings
+        settings.rerun_triggers = frozenset([RerunTrigger.MTIME])
+        if os.path.lexists("results") and not Path("results").is_dir():
+            raise InputError("results: is not a folder; move it, or run somewhere else")
+        self.planner = Planner(*_sources(self.workflow), afresh=settings.forceall)
+        if outline := self.planner.outline():
+            self._adopt(outline, dag)
+        if not outline or (self.is_executing and self._has_work(dag)):
+            self._plan_whole(dag)
+        # These options pick jobs by their place among the others.
+        picks = settings.until or settings.omit_from or settings.allowed_rules or settings.batch
+        self.is_trimmed = self.is_executing and not (picks or self.workflow.touch)
+        # Snakemake deletes a job's outputs before it starts, and so none could stay as it is.
+        if self.is_executing and dag.targetfiles <= self.by_manifest.keys():
+            _declare_manifests_only(self.workflow.rules)
+
+    def _plan_whole(self, dag: Any) -> None:
+        workflow = self.workflow
+        is_real = self.is_executing and not (workflow.dryrun or workflow.touch)
+        if is_real and workflow.local_exec and workflow.is_main_process:
+            self.held.enter_context(serving())  # which gets ready on another core meanwhile
+        from kalmanac.pipeline import point_code
+
+        if workflow.is_main_process:
+            point_code.begin_run()
+        self.whole = self.planner.plan()
+        self._adopt(self.whole, dag)
+        for notice in point_code.notices() if workflow.is_main_process else ():
+            print(f"Notice: {notice}", file=sys.stderr)
+
+    def _adopt(self, plan: Outline, dag: Any) -> None:
+        self._index(plan)
+        if dag.targetfiles or dag.omitfiles:
+            self._name_manifests(dag)
+        ledger = Ledger.read()
+        self._index(plan.scoring(self._asked_papers(dag), ledger.foreign_tables(plan)))
+        self.leftovers = ledger.leftovers(self.plan)
+        rules, files = {rule.name for rule in dag.forcerules}, set(dag.forcefiles)
+        rules |= {"page"} if "pages" in rules else set()
+        # Only a run that has a job clears the leftovers away.
+        self.schedule = Schedule(
+            lambda job: job.rule in rules or job.manifest in files,
+            due=[self.plan.report] if self.leftovers else [],
+        )
+
+    def _index(self, plan: Outline) -> None:
         self.plan = plan
         self.by_manifest = {job.manifest: job for job in plan.jobs()}
         # By rule and wildcards, of which the rules of the report and the scorecard have none.
@@ -68,25 +126,16 @@ class Bridge:
             for job in self.by_manifest.values()
         }
 
-    def _steer(self, dag: Any) -> None:
-        """Fit the plan to the command line's targets, and take dates out of Snakemake's hands."""
-        dag.check_output_mtime = _accept_any_date
-        # The schedule alone decides: keys cover parameters and code, and a manifest comes last.
-        dag.ignore_incomplete = True
-        self.workflow.dag_settings.rerun_triggers = frozenset([RerunTrigger.MTIME])
-        if not self.workflow.is_main_process:
-            return
-        if dag.targetfiles or dag.omitfiles:
-            self._name_manifests(dag)
-        ledger = Ledger.read()
-        self._adopt(self.plan.scoring(self._asked_papers(dag), ledger.foreign_tables(self.plan)))
-        self.leftovers = ledger.leftovers(self.plan)
-        rules, files = {rule.name for rule in dag.forcerules}, set(dag.forcefiles)
-        # Only a run that has a job clears the leftovers away.
-        self.schedule = Schedule(
-            lambda job: job.rule in rules or job.manifest in files,
-            due=[self.plan.report] if self.leftovers else [],
-        )
+    def _has_work(self, dag: Any) -> bool:
+        """Also if a target is anything that the plan does not know."""
+        if self.workflow.dag_settings.target_jobs or dag.targetfiles - self.by_manifest.keys():
+            return True
+        rules = {rule.name for rule in dag.targetrules}
+        wanted = [job for rule in rules for job in self.plan.target(rule)]
+        wanted += [
+            j for j in self.jobs.values() if j.rule in rules or j.manifest in dag.targetfiles
+        ]
+        return any(map(self.schedule.runs, wanted))
 
     def _name_manifests(self, dag: Any) -> None:
         """A file on the command line stands for its job, even one that no rule can declare."""
@@ -100,14 +149,16 @@ class Bridge:
         rules = {rule.name for rule in dag.targetrules}
         whole = {job.manifest for job in (self.plan.report, self.plan.summary) if job}
         wide = rules & {"all", "report", "pages", "summary"} or whole & dag.targetfiles
-        named = rules & set(self.plan.papers)
-        return named if named and not wide else set(self.plan.papers)
+        named = rules & set(self.plan.products)
+        return named if named and not wide else set(self.plan.products)
 
     def target(self, name: str) -> Callable[[Any], list[str]]:
         def manifests(wildcards: Any) -> list[str]:
             with one_message():
                 if not (jobs := self.plan.target(name)):
                     raise InputError(f"the configuration has none of the experiments of '{name}'")
+            if self.is_trimmed:  # a rule without any input would always run
+                jobs = list(filter(self.schedule.runs, jobs)) or jobs[-1:]
             return [job.manifest for job in jobs]
 
         return manifests
@@ -115,8 +166,11 @@ class Bridge:
     def inputs(self, rule: str) -> Callable[[Any], list[str]]:
         def files(wildcards: Any) -> list[str]:
             job = self._job(rule, wildcards)
-            manifests = [need.manifest for need in job.needs]
-            if not (self.schedule and self.schedule.runs(job)):
+            needs = filter(self.schedule.runs, job.needs) if self.is_trimmed else job.needs
+            if not self.workflow.is_main_process:  # a cluster's job is told to run
+                return []
+            manifests = [need.manifest for need in needs]
+            if not self.schedule.runs(job):
                 return list(map(ancient, manifests))  # whose dates Snakemake ignores
             # Not ancient here: Snakemake overlooks a forced job if an ancient input is remade.
             self.workflow.dag.forcefiles.add(job.manifest)
@@ -131,7 +185,7 @@ class Bridge:
             return f"{job.title}; {len(self.leftovers)} outputs that nothing asks for are removed"
         if not job.is_batch:
             return job.title
-        missing = len(job.missing_files())
+        missing = len(self.schedule.to_compute(job))
         return f"{job.title}: {missing} of {len(job.files)} points are not yet stored"
 
     def command(self, wildcards: Any, output: Any) -> list[str]:
@@ -155,24 +209,39 @@ class Bridge:
         """Take the folder, and tell each job what to do and whether it is forced."""
         if self.workflow.touch:  # which runs no job, and changes only dates
             return
-        assert self.schedule
         with one_message():
-            held = ExitStack()
-            held.enter_context(hold_folder())
-            atexit.register(held.close)
+            self.held.enter_context(hold_folder())
             if self.workflow.local_exec:
-                held.enter_context(serving())
                 self._lift_default_rate_limit()
             else:
                 # The nodes run `python -m snakemake` here, where a user's random.py would win.
                 os.environ["PYTHONSAFEPATH"] = "1"
             remove_partial_files(Path("results"))
-            tasks = self.workflow.dag.needrun_jobs()
-            running = {self.by_manifest[str(task.output.manifest)] for task in tasks if task.output}
+            running = set(self._tasks())
+            if running and not self.whole:
+                raise InputError("results: changed while the workflow was starting; run again")
             _refuse_stale_needs(running)
             _tell_of(Ledger.read().prepare(self.plan, running))
             for job in running:
-                job.write_order(self.schedule.is_forced(job))
+                job.write_order(self.schedule.is_forced(job), self.schedule.sound(job))
+            if self.whole:
+                from kalmanac.driver.history import record
+
+                record(self.whole, self.planner.files_read, running)
+
+    def _tasks(self) -> dict[Job, Any]:
+        """The jobs that run, each with Snakemake's own."""
+        tasks = self.workflow.dag.needrun_jobs(exclude_finished=False)
+        return {self.by_manifest[str(task.output.manifest)]: task for task in tasks if task.output}
+
+    def _explain(self) -> None:
+        if self.whole and (running := self._tasks()):
+            from kalmanac.driver.reasons import reasons
+
+            plan, read = cast("Plan", self.plan), self.planner.files_read
+            with one_message():
+                lines = reasons(plan, read, self.schedule, running, self.leftovers)
+            print("\nWhat would run, and why:", *lines, sep="\n  ")
 
     def _lift_default_rate_limit(self) -> None:
         """Under a limit, Snakemake replans once a second for every job that has ever finished.
@@ -210,22 +279,18 @@ def _tell_of(kept: dict[str, Path]) -> None:
         print(f"Notice: so are {len(kept) - _MOST_NOTICES} more files", file=sys.stderr)
 
 
-def _lasting_plan(sources: Sources) -> Plan:
-    """The plan and its imports live to the end; searching them for garbage would cost seconds."""
-    gc.disable()
-    try:
-        return Plan.of(sources)
-    finally:
-        gc.freeze()
-        gc.enable()
+def _declare_manifests_only(rules: Iterable[Any]) -> None:
+    for rule in rules:
+        if len(rule.output) > 1:
+            rule._output = type(rule.output)(fromdict={"manifest": rule.output.manifest})
 
 
-def _sources(workflow: Any) -> Sources:
-    """The files that Snakemake was given, read again by our own stricter parser."""
+def _sources(workflow: Any) -> tuple[list[Path], dict[str, Any]]:
+    """The files and values that Snakemake was given. Our own stricter parser reads them again."""
     settings = workflow.config_settings
     given = [Path(file) for file in settings.configfiles]
     if os.environ.get(FILE_VARIABLE):
         given.insert(0, Path(os.environ[FILE_VARIABLE]))
     elif not (given and settings.replace_workflow_config):
         given.insert(0, default_experiment_file())
-    return Sources.read(given, settings.config)
+    return given, dict(settings.config or {})

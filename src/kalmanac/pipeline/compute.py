@@ -18,7 +18,9 @@ from kalmanac.pipeline.worker import Order, log, progress
 
 def compute_batch(order: Order) -> None:
     points = order["task"]["points"]
-    missing = [p for p in points if order["forced"] or not store.is_sound(Path(p["file"]))]
+    sound = set(order.get("sound", ()))
+    doubtful = (point for point in points if point["file"] not in sound)
+    missing = [p for p in doubtful if order["forced"] or not store.is_sound(Path(p["file"]))]
     log.debug("%d of %d points are already stored", len(points) - len(missing), len(points))
     # All of it before any is examined or run, since one file's import may change another's values.
     for point in missing:

@@ -2,9 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,6 +30,10 @@ class ExpandedExperiment:
     samples: list[Run]  # for each filter, one run whose series are kept
 
 
+# Given an experiment's name, all the text that describes it, and the means to expand it afresh.
+Recall = Callable[[str, str, Callable[[], ExpandedExperiment]], ExpandedExperiment]
+
+
 class _Axis(NamedTuple):
     key: str
     path: tuple[str, ...]
@@ -42,6 +47,7 @@ class _Budget:
         self.runs = 0
         self.stored_bytes = 0.0
         self.files: set[str] = set()
+        self.experiments: set[str] = set()
 
     def expect_runs(self, count: int) -> None:
         self.runs += count
@@ -57,16 +63,29 @@ class _Budget:
         check_limit("STORED_GB", self.stored_bytes / 1e9)
         return run
 
+    def include(self, experiment: ExpandedExperiment) -> ExpandedExperiment:
+        """One that was recalled has not been counted yet."""
+        if experiment.name not in self.experiments:
+            with under("sweep"):
+                self.expect_runs(len(experiment.runs))
+            for run in (*experiment.runs, *experiment.samples):
+                self.add(run)
+        return experiment
 
-def expand(sources: Sources) -> dict[str, ExpandedExperiment]:
-    experiments, budget = {}, _Budget()
+
+def expand(sources: Sources, recall: Recall | None = None) -> dict[str, ExpandedExperiment]:
+    experiments, budget, whole = {}, _Budget(), sources.content()
     with sources.located():
-        refuse_newer_format(sources.content())
-        configuration = Configuration(**as_mapping(sources.content()))
+        refuse_newer_format(whole)
+        configuration = Configuration(**as_mapping(whole))
+        shared = {key: value for key, value in whole.items() if key != "experiments"}
         for name, content in configuration.experiments.items():
             with under("experiments", name):
-                experiments[name] = _expand(
-                    name, as_mapping(content), sources.folder(name), configuration.seed, budget
+                section, folder = as_mapping(content), sources.folder(name)
+                afresh = partial(_expand, name, section, folder, configuration.seed, budget)
+                text = repr([section, folder, shared])
+                experiments[name] = budget.include(
+                    recall(name, text, afresh) if recall else afresh()
                 )
     return experiments
 
@@ -74,6 +93,7 @@ def expand(sources: Sources) -> dict[str, ExpandedExperiment]:
 def _expand(
     name: str, content: dict[str, Any], folder: Path, seed: int, budget: _Budget
 ) -> ExpandedExperiment:
+    budget.experiments.add(name)
     Experiment.refuse_unknown(content)
     with under("filters"):
         filters = content["filters"] = as_mapping(content.get("filters") or {})

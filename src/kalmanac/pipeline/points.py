@@ -7,9 +7,9 @@ from typing import Any
 from kalmanac.core.fingerprint import digest
 from kalmanac.core.naming import Labels
 from kalmanac.core.versions import numerical_versions
+from kalmanac.pipeline.jobs import STORE
 from kalmanac.pipeline.point_code import code_key
 
-STORE = "results/store"
 STAGE_FOLDERS = {"truth": "truth", "observations": "observations", "estimate": "estimates"}
 
 

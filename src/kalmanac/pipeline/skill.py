@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from kalmanac.core.files import write_whole
+from kalmanac.core.fingerprint import digest
 from kalmanac.core.labels import with_labels
 from kalmanac.core.plugins import rebuild
 from kalmanac.core.records import Record, Variable, coordinate, pick_replicate, stack_replicates
 from kalmanac.pipeline import store
+from kalmanac.pipeline.outputs import making, pieces_of
+from kalmanac.pipeline.pieces import remembered, remembering
 from kalmanac.pipeline.skill_tables import as_text, by_replicate, summarised
 from kalmanac.pipeline.worker import Order, progress
 from kalmanac.scoring.error_sums import sum_errors
@@ -19,8 +22,21 @@ from kalmanac.scoring.scores import scores_from
 
 def write_skill(order: Order) -> None:
     task = order["task"]
+    files = {file for run in task["runs"] + task["samples"] for file in run["files"].values()}
+    stamps = {file: store.stamp(Path(file)) for file in files}
+    with making(order, also=stamps) as is_needed:
+        if is_needed:
+            with remembering(pieces_of(order), order["code"][1]):
+                _write(task, order["title"], stamps)
+
+
+def _write(task: dict[str, Any], title: str, stamps: dict[str, str]) -> None:
+    def scored(run: dict[str, Any]) -> Record:
+        contents = [stamps[file] for file in run["files"].values()]
+        return remembered(_score, run["files"], run["burn_in"], run["model"], contents)
+
     runs, folder = task["runs"], Path(task["folder"])
-    scores = _join([_score(run) for run in progress(runs, order["title"])])
+    scores = _join([scored(run) for run in progress(runs, title)])
     labels = {
         "filter": _column([run["filter"] for run in runs]),
         **{key: _column([run["swept"].get(key) for run in runs]) for key in task["sweep_keys"]},
@@ -40,23 +56,25 @@ def write_skill(order: Order) -> None:
             "sample": Variable(("sample",), np.array([json.dumps(s) for s in task["samples"]])),
         },
         coordinates=" ".join(name for name in labels if " " not in name),
+        points_checksum=digest(stamps),  # so that this file changes with any series behind it
     )
 
 
-def _score(run: dict[str, Any]) -> Record:
-    estimate = store.read(Path(run["files"]["estimate"]))
+def _score(files: dict[str, str], burn_in: int, model: Any, stamps: list[str]) -> Record:
+    """The `stamps` of the files are given only so that their content counts as an argument."""
+    estimate = store.read(Path(files["estimate"]))
     if "edge" in estimate:
-        return scores_from(estimate, run["burn_in"])
-    truth = store.read(Path(run["files"]["truth"])) if "truth" in run["files"] else None
-    edges = sorted({0, run["burn_in"], estimate["time"].data.size})
-    quantities, count = rebuild(run["model"]).quantities, estimate["replicate"].data.size
+        return scores_from(estimate, burn_in)
+    truth = store.read(Path(files["truth"])) if "truth" in files else None
+    edges = sorted({0, burn_in, estimate["time"].data.size})
+    quantities, count = rebuild(model).quantities, estimate["replicate"].data.size
     sums = (
         sum_errors(
             pick_replicate(estimate, each), truth and pick_replicate(truth, each), edges, quantities
         )
         for each in range(count)
     )
-    return scores_from(stack_replicates(sums, count), run["burn_in"])
+    return scores_from(stack_replicates(sums, count), burn_in)
 
 
 def _join(runs: list[Record]) -> Record:

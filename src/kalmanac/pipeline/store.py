@@ -9,6 +9,7 @@ import errno
 import itertools
 import logging
 import os
+import re
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kalmanac.core.errors import InputError, cause_of
-from kalmanac.core.files import write_whole
+from kalmanac.core.files import hash_file, write_whole
 from kalmanac.core.labels import cf_attributes
 from kalmanac.core.records import Record, Variable
 from kalmanac.core.stopwatch import spending
@@ -27,6 +28,9 @@ from kalmanac.core.versions import FORMAT_VERSION, library_versions
 from kalmanac.pipeline.damage import DamageError, Header
 
 _HDF5 = b"\x89HDF"
+# As a header has it: the name, the type (characters), the length (14) and the value.
+_CHECKSUM_ATTRIBUTE = re.compile(rb"checksum\0{3}\x02\0{7}\x0e(crc32:[0-9a-f]{8})")
+_USUAL_HEADER = 8192
 
 
 class CorruptFileError(InputError):
@@ -95,6 +99,13 @@ def is_sound(file: Path) -> bool:
         logging.getLogger("kalmanac").warning("Notice: %s", str(error).rpartition(";")[0])
         return False
     return True
+
+
+def stamp(file: Path) -> str:
+    """What tells one content of a stored file from another, mostly without reading its data."""
+    with file.open("rb") as content:
+        found = _CHECKSUM_ATTRIBUTE.search(content.read(_USUAL_HEADER))
+    return found[1].decode() if found else hash_file(file)
 
 
 def _read_or_prove_damage(file: Path) -> Record:

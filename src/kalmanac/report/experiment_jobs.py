@@ -1,10 +1,10 @@
 """The job that draws an experiment's pictures."""
 
-from kalmanac.core.fingerprint import digest
 from kalmanac.pipeline.batches import EXPERIMENTS, ExperimentJobs
 from kalmanac.pipeline.jobs import Job
 from kalmanac.pipeline.points import safe_name
 from kalmanac.report.paper_jobs import writer_code
+from kalmanac.report.product_job import product_job
 
 
 def plots_job(planned: ExperimentJobs) -> Job:
@@ -17,18 +17,7 @@ def plots_job(planned: ExperimentJobs) -> Job:
         for name in ("estimate", "errors", *sweeps)
     ]
     task = {"rule": "plots", "skill": skill.files[0], "sweep_keys": experiment.sweep_keys}
-    code = writer_code("plots")
-    key = digest([task, skill.key, code[1]])
-    title = f"experiment {experiment.name}, pictures"
-    return Job(
-        "plots",
-        experiment.name,
-        key,
-        title,
-        lambda: task,
-        files,
-        [skill],
-        30,
-        skill.megabytes,
-        code,
+    title, code = f"experiment {experiment.name}, pictures", writer_code("plots")
+    return product_job(
+        experiment.name, title, task, code, files, [skill], skill.files[:1], 30, skill.megabytes
     )

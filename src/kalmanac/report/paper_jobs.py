@@ -1,17 +1,18 @@
 """The jobs that make a paper's products, each keyed by its own code and by what it reads."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from kalmanac.core.fingerprint import digest, names_behind
+from kalmanac.core.fingerprint import names_behind
 from kalmanac.pipeline.batches import ExperimentJobs
 from kalmanac.pipeline.job_code import JobCode
 from kalmanac.pipeline.jobs import Job
 from kalmanac.report.inputs import designs_behind
 from kalmanac.report.paper import Design, ModelOf, Product
+from kalmanac.report.product_job import product_job
 
 
 @dataclass(frozen=True)
@@ -74,11 +75,13 @@ class _Planner:
             "models": self._models(products),
         }
         code = writer_code(rule, products)
-        key = digest([task, code[1], [job.key for job in needs]])
+        reads = [job.files[0] for job in needs]
+        if rule == "claims":  # which ask whether any run behind a study departs from the paper
+            designs = (design for product in products for design in _runs_behind(product))
+            reads += [self.experiments[design.experiment].skill.files[0] for design in designs]
         seconds = 120 if rule == "study" else 20
-        return Job(
-            rule, name, key, title, lambda: task, products[0].files, needs, seconds, 200, code
-        )
+        files = products[0].files
+        return product_job(name, title, task, code, files, needs, reads, seconds, megabytes=200)
 
     def _models(self, products: Sequence[Product]) -> dict[str, Any]:
         models: dict[str, Any] = {}
@@ -97,6 +100,14 @@ class _Planner:
                     "edits": [key for key in edits if key.startswith("model.")],
                 }
         return models
+
+
+def _runs_behind(product: Product) -> Iterator[Design]:
+    for need in product.needs:
+        if isinstance(need, Design):
+            yield need
+        elif isinstance(need, Product):
+            yield from _runs_behind(need)
 
 
 def writer_code(

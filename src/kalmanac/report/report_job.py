@@ -1,11 +1,10 @@
-"""The job that writes the report, and what it is told of the plan."""
+"""The jobs that write the report, a page each, and what they are told of the plan."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from kalmanac.core.fingerprint import digest
 from kalmanac.core.streams import DEFAULT_SEED
 from kalmanac.pipeline.batches import EXPERIMENTS, ExperimentJobs
 from kalmanac.pipeline.experiment_file import Sources
@@ -13,6 +12,7 @@ from kalmanac.pipeline.jobs import Job
 from kalmanac.report.inputs import designs_behind, experiments_behind
 from kalmanac.report.paper import Product, paper_named
 from kalmanac.report.paper_jobs import PaperJobs, writer_code
+from kalmanac.report.product_job import Code, product_job
 
 
 def report_job(
@@ -21,6 +21,7 @@ def report_job(
     experiments: Mapping[str, ExperimentJobs],
     plots: Mapping[str, Job],
 ) -> Job:
+    """The job of the front page and the provenance. It needs those of all the other pages."""
     # Most papers' experiments are shown by their own tables and figures.
     hidden = {
         experiment
@@ -30,34 +31,63 @@ def report_job(
     }
     shown = [name for name in experiments if name not in hidden]
     content = sources.content()
+    abouts = {name: _about(name, list(paper.products)) for name, paper in papers.items()}
+    frame = {"navigation": list(papers), "reduced": bool(content.get("reduced"))}
+    templates = sorted(Path(__file__).with_name("pages").iterdir())
+    code = writer_code("page", files=templates)
+    pages = [
+        *(_paper_page(abouts[name], paper, shown, frame, code) for name, paper in papers.items()),
+        *(_experiment_page(experiments[name], plots[name], frame, code) for name in shown),
+    ]
     task: dict[str, Any] = {
         "rule": "pages",
-        "reduced": bool(content.get("reduced")),
-        "papers": [_about(name, list(paper.products)) for name, paper in papers.items()],
-        "experiments": [
-            {
-                "name": name,
-                "folder": f"{EXPERIMENTS}/{name}",
-                "sweep_keys": experiments[name].experiment.sweep_keys,
-                "pictures": plots[name].files,
-            }
-            for name in shown
-        ],
+        **frame,
+        "papers": list(abouts.values()),
+        "experiments": shown,
         "provenance": {
             "seed": content.get("seed", DEFAULT_SEED),
             "files": [[file.path.name, file.text] for file in sources.files],
             "overrides": {key: str(value) for key, value in sources.overrides.items()},
         },
     }
-    needs = [job for paper in papers.values() for job in paper.jobs]
-    needs = list(dict.fromkeys([*needs, *(plots[name] for name in shown)]))
-    code = writer_code("pages", files=sorted(Path(__file__).with_name("pages").iterdir()))
     # Comments in the configuration change nothing, so they do not rewrite the report either.
     given = [[file.path.name for file in sources.files], list(sources.overrides)]
     keyed = task | {"provenance": [repr(content), given]}
-    key = digest([keyed, code[1], [job.key for job in needs]])
-    files = [*map(page, ("index", "provenance", *papers)), *map(experiment_page, shown)]
-    return Job("pages", "index", key, "the report", lambda: task, files, needs, 20, 100, code)
+    needs = [*(job for paper in papers.values() for job in paper.jobs), *pages]
+    reads = [file for about in abouts.values() for file in _numbers_of(about)]
+    code, files = writer_code("pages", files=templates), [page("index"), page("provenance")]
+    job = product_job("index", "the report", keyed, code, files, needs, reads, megabytes=100)
+    return replace(job, task=lambda: task)
+
+
+def _paper_page(
+    about: dict[str, Any], paper: PaperJobs, shown: list[str], frame: dict[str, Any], code: Code
+) -> Job:
+    name, linked = about["name"], [each for each in shown if each in about["experiments"]]
+    task = {"rule": "page", **frame, "paper": about, "experiments": linked}
+    reads = _numbers_of(about)
+    return product_job(name, f"{name}, page", task, code, [page(name)], paper.jobs, reads)
+
+
+def _experiment_page(planned: ExperimentJobs, plots: Job, frame: dict[str, Any], code: Code) -> Job:
+    name = planned.experiment.name
+    about = {
+        "name": name,
+        "folder": f"{EXPERIMENTS}/{name}",
+        "sweep_keys": planned.experiment.sweep_keys,
+        "pictures": plots.files,
+    }
+    task, title = {"rule": "page", **frame, "experiment": about}, f"experiment {name}, page"
+    files, reads = [experiment_page(name)], [f"{EXPERIMENTS}/{name}/summary.csv"]
+    return product_job(
+        f"experiment_{name}", title, task, code, files, [planned.skill, plots], reads
+    )
+
+
+def _numbers_of(about: dict[str, Any]) -> list[str]:
+    """The files whose content a paper's page shows. It only links to the figures."""
+    tables = (file for table in about["tables"] for file in (table["files"][0], table["layout"]))
+    return [*tables, *filter(None, [about["claims"]])]
 
 
 def page(name: str) -> str:

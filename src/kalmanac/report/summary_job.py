@@ -1,34 +1,39 @@
 """The job that gathers the papers' tables and claims into the scorecard."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from kalmanac.core.fingerprint import digest
 from kalmanac.pipeline.jobs import Job
-from kalmanac.report.paper import Product
-from kalmanac.report.paper_jobs import writer_code
+from kalmanac.report.product_job import Code, product_job
 
 GATHERED = ("table", "claims")  # the rules whose first file it reads
 SUMMARY_FILES = ("results/scorecard.csv", "results/claims.csv")
 
 
-def summary_job(
-    catalogue: Mapping[str, Sequence[Product]], needs: Sequence[Job], standing: Mapping[str, str]
-) -> Job | None:
-    """It covers its needs, and the `standing` files, each given with the key of its own job."""
-    keys = {**standing, **{job.files[0]: job.key for job in needs}}
+@dataclass(frozen=True)
+class Scorecard:
+    """All the files that it may gather, planned or not, in the order of its rows."""
 
-    def covered(paper: str, kind: str) -> list[str]:
-        files = (product.files[0] for product in catalogue[paper] if product.kind == kind)
-        return [file for file in dict.fromkeys(files) if file in keys]
+    tables: Mapping[str, Sequence[str]]  # by paper
+    claims: Sequence[str]
+    code: Code
 
-    tables = {paper: files for paper in catalogue if (files := covered(paper, "table"))}
-    claims = [file for paper in catalogue for file in covered(paper, "claim")]
-    sources = [*(file for files in tables.values() for file in files), *claims]
-    if not sources:
-        return None
-    task = {"rule": "summary", "tables": tables, "claims": claims}
-    code = writer_code("summary")
-    key = digest([task, code[1], [keys[file] for file in sources]])
-    return Job(
-        "summary", "scorecard", key, "the scorecard", lambda: task, SUMMARY_FILES, needs, code=code
-    )
+    def job(self, needs: Sequence[Job], standing: Mapping[str, str]) -> Job | None:
+        """It covers its needs, and the `standing` files, each given with the key of its own job."""
+        keys = {**standing, **{job.files[0]: job.key for job in needs}}
+        tables = {
+            paper: covered
+            for paper, files in self.tables.items()
+            if (covered := [file for file in files if file in keys])
+        }
+        claims = [file for file in self.claims if file in keys]
+        reads = [*(file for files in tables.values() for file in files), *claims]
+        if not reads:
+            return None
+        task = {"rule": "summary", "tables": tables, "claims": claims}
+        job = product_job(
+            "scorecard", "the scorecard", task, self.code, SUMMARY_FILES, needs, reads
+        )
+        # The same whether a table is waited for or stands already.
+        return replace(job, key=digest([job.recipe, [keys[file] for file in reads]]))

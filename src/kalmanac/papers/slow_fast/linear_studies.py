@@ -1,11 +1,10 @@
 """The linear theory, evaluated at the points of the experiments."""
 
-from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
 
-from kalmanac.core.records import Array, Record, Variable, coordinate
+from kalmanac.core.records import Record, Variable, coordinate
 from kalmanac.core.streams import Streams, replicate_streams
 from kalmanac.filters.gaussian.kalman import Kalman
 from kalmanac.filters.prior import Prior
@@ -24,12 +23,15 @@ from kalmanac.papers.slow_fast.linear_theory import (
     observability_determinant,
 )
 from kalmanac.papers.slow_fast.statistics import INITIAL, envelopes, real_parts
+from kalmanac.pipeline.pieces import remembered
 from kalmanac.report.paper import ModelOf, study
-from kalmanac.report.results import Runs, ScoredRun
+from kalmanac.report.results import Runs
 from kalmanac.scoring.error_sums import sum_errors
 from kalmanac.scoring.scores import scores_from
 from kalmanac.steps.assimilation import run_filter
 from kalmanac.steps.observing import Observing, observe_truth
+
+_OBSERVING = ("interval", "type", "variance")
 
 
 @study(OBSERVABILITY, ModelOf(OBSERVABILITY))
@@ -50,26 +52,35 @@ def _mean_model_error(runs: Runs, model: SlowFastTriad, seed: int) -> Record:
     That depends on the initial mean, which the paper does not state. So each replicate starts
     from the initial state of its own truth, and a verdict's interval covers that ignorance.
     """
+    replicates = runs.runs[0].scores["diverged"].size
+    found = [
+        remembered(_correlations, model, seed, replicates, *map(run.setting, _OBSERVING))
+        for run in runs.where(filter="linear")
+    ]
+    stacked = np.array([each["correlation"].data for each in found]).reshape(-1, replicates, 3)
+    return {"correlation": Variable(("run", "start", "component"), stacked)}
+
+
+def _correlations(
+    model: SlowFastTriad, seed: int, replicates: int, interval: float, kind: int, variance: float
+) -> Record:
+    found = []
+    for start, signal in _signals(model, seed, replicates, interval):
+        estimate = filter_mean_signal(model, signal, kind, variance, start)
+        sums = sum_errors(estimate, signal, [0, signal["time"].data.size])
+        found.append(scores_from(sums, 0)["component_correlation"].data)
+    return {"correlation": Variable(("start", "component"), np.array(found))}
+
+
+@cache
+def _signals(
+    model: SlowFastTriad, seed: int, replicates: int, interval: float
+) -> list[tuple[Prior, Record]]:
     starts = [
         Prior(mean=model.initial_state(each.named("start")).tolist(), covariance=INITIAL.covariance)
-        for each in replicate_streams(seed, runs.runs[0].scores["diverged"].size)
+        for each in replicate_streams(seed, replicates)
     ]
-
-    @cache
-    def signals(interval: float) -> list[Record]:
-        return [mean_signal(model, interval, initial=start) for start in starts]
-
-    def correlations(run: ScoredRun) -> Iterator[Array]:
-        observing = run.setting("type"), run.setting("variance")
-        for start, signal in zip(starts, signals(run.setting("interval")), strict=True):
-            estimate = filter_mean_signal(model, signal, *observing, start)
-            sums = sum_errors(estimate, signal, [0, signal["time"].data.size])
-            yield scores_from(sums, 0)["component_correlation"].data
-
-    found = np.array([list(correlations(run)) for run in runs.where(filter="linear")])
-    return {
-        "correlation": Variable(("run", "start", "component"), found.reshape(-1, len(starts), 3))
-    }
+    return [(start, mean_signal(model, interval, initial=start)) for start in starts]
 
 
 @study(INTERVAL, ModelOf(INTERVAL))

@@ -2,8 +2,13 @@
 
 from importlib import import_module
 
+from kalmanac.pipeline.outputs import making
 from kalmanac.pipeline.worker import Order
 
 
 def write(order: Order) -> None:
-    import_module(f"{__name__}.{order['task']['rule']}").write(order)
+    rule = order["task"]["rule"]
+    # The front page names the run that wrote it, so no earlier one will do.
+    with making(order, may_reuse=rule != "pages") as is_needed:
+        if is_needed:
+            import_module(f"{__name__}.{rule}").write(order)
