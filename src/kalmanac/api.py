@@ -1,6 +1,7 @@
 """The four steps of a filtering experiment, on xarray datasets."""
 
 import json
+import logging
 import os
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -34,6 +35,7 @@ from kalmanac.registry import MODELS
 from kalmanac.scoring.error_sums import sum_errors
 from kalmanac.scoring.scores import check_burn_in, scores_from
 from kalmanac.steps.assimilation import check_run_memory, run_filter, with_outliers
+from kalmanac.steps.divergence import account_of
 from kalmanac.steps.earlier_estimates import continued, read_earlier
 from kalmanac.steps.observing import Observing, observe_truth
 from kalmanac.steps.resuming import Earlier, forecast_step, pop_as_attributes
@@ -178,7 +180,8 @@ def assimilate(
     With `fit`, a result of `kalmanac.fit`, its values take the place of the given ones.
 
     The model need not be the one that made the truth. A run that blows up does not raise: its
-    `diverged` is true, and its series are NaN after `diverged_cycle`.
+    `diverged` is true, and its series are NaN after `diverged_cycle`. Such an estimate also has
+    `diverged_time` and `diverged_cause`, which a notice in the log repeats.
     """
     _expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
     _expect(filter, Filter, "filter", "a filter, such as kalmanac.filters.Kalman()")
@@ -208,6 +211,8 @@ def assimilate(
         estimate = run_filter(
             model, filter, observed, prior, streams, forecast=given.forecast, resumable=True
         )
+    if estimate["diverged"].data:
+        logging.getLogger("kalmanac").warning("Notice: %s", account_of(estimate))
     state = pop_as_attributes(estimate)
     described = {"model": _as_text(model), "filter": _as_text(filter), "seed": streams.seed}
     return _dataset(with_outliers(estimate), labels, **described, **state)

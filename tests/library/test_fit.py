@@ -121,7 +121,9 @@ def test_a_priors_mean_is_fitted_and_the_result_can_be_stored(tmp_path):
     fit = ka.fit(*nile(), prior=prior, bounds={"prior.mean.0": [0, 5000]})
     smoothed = ka.assimilate(*nile(method=ka.filters.Kalman(smooth=True)), prior=VAGUE)
     assert fit.value[0] == pytest.approx(smoothed.smoothed_mean.values[0, 0], rel=1e-5)
-    assert fit.standard_error[0] ** 2 == pytest.approx(smoothed.smoothed_variance.values[0, 0], rel=1e-3)
+    assert fit.standard_error[0] ** 2 == pytest.approx(
+        smoothed.smoothed_variance.values[0, 0], rel=1e-3
+    )
     fit.to_netcdf(tmp_path / "fit.nc")
     stored = xr.load_dataset(tmp_path / "fit.nc")
     xr.testing.assert_identical(stored, fit)

@@ -69,7 +69,7 @@ def runner(kind):
         seen = Observations(times[1:], values, network)
         random = Streams(1).named("filter")
         problem = Problem(model, seen, prior, times[0], random, states)
-        return {name: variable.data for name, variable in method.run(problem).items()}
+        return {name: data for name, (dims, data) in method.run(problem).items() if "time" in dims}
 
     return run, states[-1, 0]
 

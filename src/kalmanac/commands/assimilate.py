@@ -19,6 +19,7 @@ from kalmanac.pipeline.data_file import read_data
 from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
 from kalmanac.pipeline.experiments import expand
 from kalmanac.pipeline.points import Point
+from kalmanac.steps.divergence import account_of
 from kalmanac.steps.resuming import pop_as_attributes
 
 _CHUNK = 50_000  # rows of CSV
@@ -43,10 +44,7 @@ def assimilate(
     with showing(file.name):
         estimate = with_labels(pick_replicate(_compute(point), 0), point.labels)
     if estimate["diverged"].data:
-        print(
-            f"Notice: the filter diverged in cycle {estimate['diverged_cycle'].data}",
-            file=sys.stderr,
-        )
+        print(f"Notice: {account_of(estimate)}", file=sys.stderr)
         if resume and output and output.exists() and output.samefile(resume):
             raise InputError(f"--output: {output} is kept as it was, to carry on from")
     state = pop_as_attributes(estimate)

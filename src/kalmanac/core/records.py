@@ -32,7 +32,10 @@ def coordinate(name: str, values: NDArray[Any] | int) -> Record:
 
 
 def stack_replicates(records: Iterable[Record], count: int) -> Record:
-    """Join `count` records along a new first dimension; they share their coordinates."""
+    """Join `count` records along a new first dimension; they share their coordinates.
+
+    Where only some records have a variable, the others get NaN, no date or empty text.
+    """
     stacked = coordinate("replicate", count)
     for replicate, record in enumerate(records):
         for name, (dims, data) in record.items():
@@ -43,8 +46,12 @@ def stack_replicates(records: Iterable[Record], count: int) -> Record:
                 stacked[name] = Variable(("replicate", *dims), data[None])
                 continue
             if name not in stacked:
-                blank = np.empty((count, *data.shape), data.dtype)
+                blank = np.zeros((count, *data.shape), data.dtype)
+                if data.dtype.kind in "fM":
+                    blank.fill(np.nan if data.dtype.kind == "f" else np.datetime64("NaT"))
                 stacked[name] = Variable(("replicate", *dims), blank)
+            elif data.dtype.kind == "U" and data.itemsize > stacked[name].data.itemsize:
+                stacked[name] = stacked[name]._replace(data=stacked[name].data.astype(data.dtype))
             stacked[name].data[replicate] = data
     return stacked
 

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
@@ -135,6 +136,20 @@ class Filter(Named, ABC, Generic[SuitableModel]):
                     f"{self.name} needs a model that {capability.ability}, "
                     f"and {model.name} {reason}"
                 )
+
+    @classmethod
+    def refuse_unknown(cls, keys: Iterable[str], also_known: Iterable[str] = ()) -> None:
+        if "bounds" in (keys := list(keys)) and "bounds" not in cls.model_fields:
+            raise InputError(
+                f"{cls.name} cannot keep the state within bounds; "
+                "the ensemble and particle filters can",
+                "bounds",
+            )
+        super().refuse_unknown(keys, also_known)
+
+    def without_names(self, model: Model) -> Self:
+        """With positions in place of the components' names, which no key or stored state holds."""
+        return self
 
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
         """A rough cost, which only sizes the workflow's jobs."""

@@ -10,7 +10,9 @@ from kalmanac.filters.base import Filter, Problem, Series
 from kalmanac.filters.gaussian.cycle import GaussianFilter
 from kalmanac.models.base import Model
 from kalmanac.models.climate import long_run
+from kalmanac.numerics.angles import nearest_branch, on_one_branch
 from kalmanac.numerics.linear_algebra import copy_into
+from kalmanac.observations.network import Network
 
 
 def _climate(model: Model) -> Array:
@@ -28,6 +30,9 @@ class Climatology(Filter[Model]):
     name: ClassVar[str] = "climatology"
     runs_model: ClassVar[bool] = False
     takes_functions: ClassVar[bool] = True
+    takes_varying_channels: ClassVar[bool] = True
+    takes_angles: ClassVar[bool] = True
+    resumes: ClassVar[bool] = True  # with nothing to carry
 
     def working_numbers(self, dimension: int) -> int:
         return 6 * 10**7 if dimension > 1000 else 60_000 * dimension
@@ -35,14 +40,29 @@ class Climatology(Filter[Model]):
     def run(self, problem: Problem[Model]) -> Record:
         states, series = _climate(problem.model), Series.blank(problem)
         network = problem.observations.network
-        seen = network.measure(states)
+        expected, spread = _seen_by(network, states)
+        values, angles = problem.observations.value, list(network.angles)
         series.forecast_mean[:] = series.analysis_mean[:] = states.mean(axis=0)
         series.forecast_variance[:] = series.analysis_variance[:] = states.var(axis=0)
-        series.innovation[:] = problem.observations.value - seen.mean(axis=0)
-        series.innovation_variance[:] = variance = seen.var(axis=0) + network.variances()
+        series.innovation[:] = values - expected
+        series.innovation[:, angles] = nearest_branch(series.innovation[:, angles], 0.0)
+        noise = network.variances() if network.row_variances is None else network.row_variances
+        series.innovation_variance[:] = variance = spread + noise
         terms = np.log(2 * np.pi * variance) + series.innovation**2 / variance
         series.log_likelihood[:] = -np.nansum(terms, axis=1) / 2
         return series.to_record()
+
+
+def _seen_by(network: Network, states: Array) -> tuple[Array, Array]:
+    """Each channel's mean and variance over the climate; for each row, if its operator varies."""
+    if (operators := network.row_operators) is not None:
+        mean = states.mean(axis=0)
+        root = np.asarray(np.linalg.qr(states - mean, mode="r")).T / np.sqrt(len(states))
+        return operators @ mean, np.square(operators @ root).sum(axis=-1)
+    seen = network.measure(states)
+    if angles := list(network.angles if network.function else ()):
+        seen[:, angles] = on_one_branch(seen[:, angles])
+    return seen.mean(axis=0), seen.var(axis=0)
 
 
 class OptimalInterpolation(GaussianFilter[Model]):

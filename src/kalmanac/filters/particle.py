@@ -1,9 +1,11 @@
 """The bootstrap particle filter."""
 
 import math
+from functools import partial
 from typing import Annotated, ClassVar
 
 import numpy as np
+from numba import types
 from pydantic import Field
 
 from kalmanac.compiler.progress import at_cycle
@@ -17,11 +19,15 @@ from kalmanac.compiler.routines import (
     bound_type,
     compiled,
     kernel,
+    uncounted,
 )
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Count, NonNegative
-from kalmanac.filters.base import SERIES, Filter, Problem, Series, are_finite
+from kalmanac.filters.base import SERIES, Problem, Series, are_finite, carry
+from kalmanac.filters.confinement import CONFINEMENT, Confinement, advance_particles, replace_strays
+from kalmanac.filters.members import MemberFilter, first_members, run_compiled
 from kalmanac.models.base import ADVANCE, Model
+from kalmanac.numerics.angles import gather_on_one_branch, wrap
 from kalmanac.numerics.densities import log_density
 from kalmanac.numerics.linear_algebra import cholesky, copy_into, dot, product
 from kalmanac.numerics.normals import fill_normal
@@ -30,11 +36,14 @@ from kalmanac.observations.routines import (
     OBSERVED,
     Observed,
     list_present,
-    observed_for_kernel,
+    of_cycle,
 )
 
+# How the loop ended. Where the series show why it stopped early, that is as usual too.
+_AS_USUAL, _ALL_OUTSIDE, _ALL_IMPOSSIBLE = 0, 1, 2
 
-class ParticleFilter(Filter[Model]):
+
+class ParticleFilter(MemberFilter):
     """Particles follow the model, weighted by their likelihood (Gordon et al. 1993).
 
     They are resampled when the effective sample size falls to `resample_below` of their number.
@@ -43,10 +52,13 @@ class ParticleFilter(Filter[Model]):
 
     With `ensemble`, the estimate holds every `analysis_ensemble` and `analysis_weight`, and the
     CRPS and the ranks are scored from those.
+
+    With `bounds`, the prior is truncated to them, and a particle that a step of the model takes
+    outside loses its weight. The forecast and the likelihood are then those of the states that
+    stayed inside. A jitter that would lead outside is not made.
     """
 
     name: ClassVar[str] = "particle"
-    takes_functions: ClassVar[bool] = True
 
     particles: Count = 1000
     jitter: NonNegative = 1.0
@@ -63,32 +75,56 @@ class ParticleFilter(Filter[Model]):
         return 6 * (dimension + 1) * self.particles + dimension**2
 
     def run(self, problem: Problem[Model]) -> Record:
-        observations, size = problem.observations, problem.model.dimension
-        advance, series = problem.model.advance_routine(self.particles), Series.blank(problem)
-        effective = np.full(observations.time.size, np.nan)
-        kept = np.full((effective.size * self.ensemble, size + 1, self.particles), np.nan)
-        _cycle(
-            advance.bound(),
-            observed_for_kernel(observations),
-            self.jitter * self.particles ** (-1 / (size + 4)),
-            self.resample_below * self.particles,
-            problem.start,
-            problem.prior.sample(size, self.particles, problem.random),
-            problem.random,
-            series,
-            effective,
-            kept,
-        )
-        record = series.to_record() | {"effective_sample_size": Variable(("time",), effective)}
-        if self.ensemble:
-            record["analysis_ensemble"] = Variable(("time", "component", "member"), kept[:, :-1])
-            record["analysis_weight"] = Variable(("time", "member"), kept[:, -1])
-        return record
+        return run_compiled(self, problem, partial(_run_cycles, self))
+
+
+def _run_cycles(
+    method: ParticleFilter, problem: Problem[Model], confinement: Confinement
+) -> Record:
+    size, count, series = problem.model.dimension, method.particles, Series.blank(problem)
+    particles = first_members(problem, count, confinement)
+    weights = np.array(problem.carried.get("weights", np.full(count, 1 / count)))
+    logs = np.array(problem.carried.get("log_weights", np.full(count, -math.log(count))))
+    effective = np.full(problem.observations.time.size, np.nan)
+    kept = np.full((effective.size * method.ensemble, size + 1, count), np.nan)
+    outcome = _cycle(
+        confinement.advance_routine(problem.model, count).bound(),
+        confinement,
+        Observed.of(problem.observations),
+        method.jitter * count ** (-1 / (size + 4)),
+        method.resample_below * count,
+        problem.start,
+        particles,
+        weights,
+        logs,
+        problem.random,
+        series,
+        effective,
+        kept,
+    )
+    if outcome == _ALL_OUTSIDE:
+        problem.notice_fault("no particle has weight: all have left the 'bounds'")
+    elif outcome == _ALL_IMPOSSIBLE:
+        problem.notice_fault("no particle has weight: the observation is impossibly far from all")
+    record = series.to_record() | {"effective_sample_size": Variable(("time",), effective)}
+    if method.ensemble:
+        record["analysis_ensemble"] = Variable(("time", "component", "member"), kept[:, :-1])
+        record["analysis_weight"] = Variable(("time", "member"), kept[:, -1])
+    return record | carry(
+        members=(("component", "member"), particles),
+        weights=(("member",), weights),
+        log_weights=(("member",), logs),
+    )
 
 
 @compiled
 def _resample(
-    particles: Array, weights: Array, mean: Array, bandwidth: float, random: np.random.Generator
+    particles: Array,
+    weights: Array,
+    mean: Array,
+    bandwidth: float,
+    confinement: Confinement,
+    random: np.random.Generator,
 ) -> None:
     size, count = particles.shape
     parents, earlier = systematic_parents(weights, random), particles.copy()
@@ -104,66 +140,112 @@ def _resample(
         for i in range(size):
             earlier[i, k] = scale * (earlier[i, k] - mean[i])
     root, draws = product(earlier, earlier.T), np.empty(size)
+    parent = np.empty(size)
     cholesky(root)
     for k in range(1, count):
         if parents[k] == parents[k - 1]:
             fill_normal(draws, random)
+            strays = False
             for i in range(size):
+                parent[i] = particles[i, k]
                 particles[i, k] += dot(root[i, : i + 1], draws[: i + 1])
+                strays |= not confinement.lower[i] <= particles[i, k] <= confinement.upper[i]
+            # Unlike clipping or drawing again, staying put does not shift weight near a bound.
+            for i in range(size if strays and confinement.is_active else 0):
+                particles[i, k] = parent[i]
+
+
+@uncounted
+def _innovate(
+    observed: Observed, cycle: int, particles: Array, weights: Array, misfits: Array, series: Series
+) -> None:
+    """Fill in each particle's misfit in every channel, and record their mean and variance."""
+    (measure, network, _), (channels, count) = observed.measuring, misfits.shape
+    values, innovation = observed.values[cycle], series.innovation[cycle]
+    measure(network, particles, cycle, observed.times[cycle], misfits)
+    for channel in range(channels):
+        value = 0.0 if math.isnan(values[channel]) else values[channel]
+        for k in range(count):
+            misfits[channel, k] = value - misfits[channel, k]
+    for channel in observed.angles:
+        gather_on_one_branch(misfits[channel], weights)
+    weighted_moments(misfits, weights, innovation, series.innovation_variance[cycle])
+    for channel in observed.angles:
+        innovation[channel] = wrap(innovation[channel])
+        for k in range(count):
+            misfits[channel, k] = wrap(misfits[channel, k])
+    noise = of_cycle(observed.variances, cycle, channels)
+    for channel in range(channels):
+        innovation[channel] += 0 * values[channel]  # NaN in a gap
+        series.innovation_variance[cycle, channel] += noise[channel]
+
+
+@compiled
+def _are_all_impossible(misfits: Array, rows: int) -> bool:
+    """Whether every particle has a misfit whose square overflows, and none has a NaN."""
+    for k in range(misfits.shape[1]):
+        squares = 0.0
+        for row in range(rows):
+            squares += misfits[row, k] ** 2
+        if squares != math.inf:
+            return False
+    return True
 
 
 @kernel(
     bound_type(ADVANCE),
+    CONFINEMENT,
     OBSERVED,
     REAL,
     REAL,
     REAL,
     MATRIX,
+    VECTOR,
+    VECTOR,
     RANDOM,
     SERIES,
     VECTOR,
     TENSOR,
+    returns=types.int64,
 )
 def _cycle(
     advancing: Bound,
+    confinement: Confinement,
     observed: Observed,
     bandwidth: float,
     fewest: float,
     now: float,
     particles: Array,
+    weights: Array,
+    log_weights: Array,
     random: np.random.Generator,
     series: Series,
     effective: Array,
     kept: Array,
-) -> None:
+) -> int:
     advance, model, model_work = advancing
-    times, values, noise_variance, (measure, network, _), (whiten, noise, noise_work) = observed
+    times, values, (whiten, noise, noise_work) = observed.times, observed.values, observed.whitening
     (size, count), channels = particles.shape, values.shape[1]
-    weights, log_weights = np.full(count, 1 / count), np.full(count, -math.log(count))
     misfits, indices = np.empty((channels, count)), np.empty(channels, np.int64)
+    if not replace_strays(particles, weights, log_weights, confinement):
+        return _ALL_OUTSIDE
     for cycle in range(times.size):
         at_cycle(cycle, times.size)
-        advance(model, particles, now, times[cycle], random, model_work)
-        now = times[cycle]
-        weighted_moments(
-            particles, weights, series.forecast_mean[cycle], series.forecast_variance[cycle]
-        )
+        if not confinement.is_active:
+            advance(model, particles, now, times[cycle], random, model_work)
+        elif not advance_particles(
+            advancing, confinement, particles, weights, log_weights, now, times[cycle], random
+        ):
+            return _ALL_OUTSIDE
+        now, mean = times[cycle], series.forecast_mean[cycle]
+        weighted_moments(particles, weights, mean, series.forecast_variance[cycle])
+        if not are_finite(mean, series.forecast_variance[cycle]):
+            break
 
-        measure(network, particles, misfits)
-        for channel in range(channels):
-            value = values[cycle, channel]
-            for k in range(count):
-                misfits[channel, k] = (0.0 if math.isnan(value) else value) - misfits[channel, k]
-        weighted_moments(
-            misfits, weights, series.innovation[cycle], series.innovation_variance[cycle]
-        )
-        for channel in range(channels):
-            series.innovation[cycle, channel] += 0 * values[cycle, channel]  # NaN in a gap
-            series.innovation_variance[cycle, channel] += noise_variance[channel]
-
+        _innovate(observed, cycle, particles, weights, misfits, series)
         present, log_likelihood = list_present(values[cycle], indices), 0.0
         if present.size:
-            log_likelihood = whiten(noise, misfits, present, noise_work)
+            log_likelihood = whiten(noise, misfits, cycle, present, noise_work)
             for row in range(present.size):
                 for k in range(count):
                     log_weights[k] -= misfits[row, k] ** 2 / 2
@@ -176,8 +258,9 @@ def _cycle(
             copy_into(kept[cycle, :size], particles)
             copy_into(kept[cycle, size], weights)
         if not are_finite(mean, series.analysis_variance[cycle]):
-            return
+            return _ALL_IMPOSSIBLE if _are_all_impossible(misfits, present.size) else _AS_USUAL
         if present.size and effective[cycle] <= fewest:
-            _resample(particles, weights, mean, bandwidth, random)
+            _resample(particles, weights, mean, bandwidth, confinement, random)
             weights.fill(1 / count)
             log_weights.fill(-math.log(count))
+    return _AS_USUAL

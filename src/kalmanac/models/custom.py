@@ -23,7 +23,7 @@ from kalmanac.models.capabilities.integrated import Equations, Integrated, with_
 from kalmanac.models.capabilities.noisy_steps import NoisySteps
 from kalmanac.numerics.finite_differences import linearised_numerically
 from kalmanac.numerics.linear_algebra import copy_into
-from kalmanac.numerics.runge_kutta import Tendency
+from kalmanac.numerics.runge_kutta import Tendency, runge_kutta, with_clipped_stages
 
 
 class CustomModel(NoisySteps):
@@ -74,6 +74,12 @@ class DifferentialEquation(CustomModel, Integrated):
 
     def equations(self) -> Equations:
         return _equations(self)
+
+    def advance_routine_within(self, members: int, lower: Array, upper: Array) -> Routine:
+        tendency, _, parameters = self.equations()
+        limited, shape = np.concatenate([parameters, lower, upper]), (self.dimension, members)
+        steps = runge_kutta(with_clipped_stages(tendency), limited, self.substeps, shape)
+        return self.noisy_steps(members, noise_first=False, steps=steps)
 
 
 class Map(CustomModel):

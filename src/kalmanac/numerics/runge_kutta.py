@@ -36,6 +36,26 @@ def runge_kutta(
 
 
 @cache
+def with_clipped_stages(tendency: Tendency) -> Tendency:
+    """A stage can overshoot a bound that the solution respects, so it is put back on that bound.
+
+    The parameters are the tendency's own, then the lower limits, then the upper ones.
+    """
+
+    @inlined
+    def clipped(parameters: Array, states: Array, time: float, rates: Array) -> None:
+        own = parameters.size - 2 * len(states)
+        for i in range(len(states)):
+            lower, upper = parameters[own + i], parameters[own + len(states) + i]
+            for column in range(states.shape[1]):
+                value = states[i, column]
+                states[i, column] = lower if value < lower else upper if value > upper else value
+        tendency(vector_at(parameters, 0, own), states, time, rates)
+
+    return clipped
+
+
+@cache
 def _stages(tendency: Tendency, substeps: int) -> Callable[..., None]:
     @spliced
     def stages(

@@ -58,11 +58,16 @@ def weighted_moments(rows: Array, weights: Array, means: Array, variances: Array
 @compiled
 def systematic_parents(weights: Array, random: np.random.Generator) -> NDArray[np.int64]:
     """For each new particle, in order, the old one that it copies: one draw combs the weights."""
-    count = weights.size
-    parents, offset = np.empty(count, np.int64), random.random()
+    return combed_parents(weights, weights.size, random.random())
+
+
+@compiled
+def combed_parents(weights: Array, count: int, offset: float) -> NDArray[np.int64]:
+    """The particles at which the weights' running sum reaches (k + offset) / count."""
+    parents = np.empty(count, np.int64)
     parent, reached = 0, weights[0] * count
     for k in range(count):
-        while reached < k + offset and parent < count - 1:
+        while reached < k + offset and parent < weights.size - 1:
             parent += 1
             reached += weights[parent] * count
         parents[k] = parent

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple, Self
 
 import numpy as np
 from numba import types
@@ -19,7 +20,7 @@ from kalmanac.compiler.routines import (
     function_type,
     inlined,
 )
-from kalmanac.compiler.views import matrix_at
+from kalmanac.compiler.views import matrix_at, vector_at
 from kalmanac.core.records import Array
 from kalmanac.numerics.linear_algebra import cholesky, copy_into, matrix_power, multiply, product
 from kalmanac.observations.functions import function_routine
@@ -27,27 +28,52 @@ from kalmanac.observations.network import Network, Observations
 
 Indices = NDArray[np.int64]
 INDICES = types.int64[::1]
-# measure(parameters, ensemble, predicted): what each member would show in each channel.
-MEASURE = function_type(VECTOR, MATRIX, MATRIX)
-# whiten(parameters, rows, present, work) moves the rows of the present channels to the top,
+# measure(parameters, ensemble, cycle, time, predicted): what each member would show, by channel.
+MEASURE = function_type(VECTOR, MATRIX, types.int64, REAL, MATRIX)
+# whiten(parameters, rows, cycle, present, work) moves the rows of the present channels to the top,
 # scaled to independent unit noise, and returns the log of that map's determinant.
-WHITEN = function_type(VECTOR, MATRIX, INDICES, VECTOR, returns=REAL)
-# What a loop over an ensemble is told of the observations: see `observed_for_kernel`.
-OBSERVED = types.Tuple((VECTOR, MATRIX, VECTOR, bound_type(MEASURE), bound_type(WHITEN)))
-Observed = tuple[Array, Array, Array, Bound, Bound]
+WHITEN = function_type(VECTOR, MATRIX, types.int64, INDICES, VECTOR, returns=REAL)
 
 
-def observed_for_kernel(observations: Observations) -> Observed:
-    """The times, the values, their noise variances, and the routines that measure and whiten."""
-    network = observations.network
-    routines = _measure_routine(network).bound(), _whiten_routine(network).bound()
-    return observations.time, observations.value, network.variances(), *routines
+class Observed(NamedTuple):
+    """What a loop over an ensemble is told of the observations."""
+
+    times: Array
+    values: Array  # (time, channel)
+    variances: Array  # of the noise: (time, channel), or one row for all times
+    angles: Indices  # the channels that wrap
+    cut_angles: Indices  # those whose predictions may jump by a turn; a linear operator's cannot
+    measuring: Bound
+    whitening: Bound
+
+    @classmethod
+    def of(cls, observations: Observations) -> Self:
+        network = observations.network
+        variances, angles = network.row_variances, np.array(network.angles, np.int64)
+        for table in (variances, network.row_operators):  # compiled code checks no index
+            assert table is None or len(table) >= observations.time.size
+        return cls(
+            observations.time,
+            observations.value,
+            network.variances()[None] if variances is None else variances,
+            angles,
+            angles if network.function else angles[:0],
+            _measure_routine(network).bound(),
+            _whiten_routine(network).bound(),
+        )
+
+
+OBSERVED = types.NamedTuple(
+    [VECTOR, MATRIX, MATRIX, INDICES, INDICES, bound_type(MEASURE), bound_type(WHITEN)], Observed
+)
 
 
 def _measure_routine(network: Network) -> Routine:
     if network.function:
         by_column, parameters, _ = function_routine(network.function)
         return Routine(_apply_function(by_column), parameters)
+    if network.row_operators is not None:
+        return Routine(_apply_matrix, network.row_operators.ravel())
     function = _select if network.selects_components else _apply_matrix
     return Routine(function, network.operator.astype(float).ravel())
 
@@ -56,7 +82,16 @@ def _whiten_routine(network: Network) -> Routine:
     if network.correlated:
         size = network.channels
         return Routine(_whiten_correlated, network.noise.ravel(), 2 + size + size**2)
-    return Routine(_whiten_independent, np.append(network.noise**-0.5, -np.log(network.noise) / 2))
+    variances = network.noise if network.row_variances is None else network.row_variances
+    return Routine(
+        _whiten_independent, np.hstack([variances**-0.5, -np.log(variances) / 2]).ravel()
+    )
+
+
+@inlined
+def of_cycle(table: Array, cycle: int, length: int) -> Array:
+    """One cycle's part of a table that holds `length` numbers for each cycle, or once for all."""
+    return vector_at(table, 0 if table.size == length else cycle * length, length)
 
 
 @inlined
@@ -71,38 +106,47 @@ def list_present(observed: Array, indices: Indices) -> Indices:
 
 
 @compiled
-def _select(parameters: Array, ensemble: Array, predicted: Array) -> None:
+def _select(parameters: Array, ensemble: Array, cycle: int, time: float, predicted: Array) -> None:
     for channel in range(parameters.size):
         copy_into(predicted[channel], ensemble[int(parameters[channel])])
 
 
 @compiled
-def _apply_matrix(parameters: Array, ensemble: Array, predicted: Array) -> None:
-    multiply(matrix_at(parameters, 0, len(predicted), len(ensemble)), ensemble, predicted)
+def _apply_matrix(
+    parameters: Array, ensemble: Array, cycle: int, time: float, predicted: Array
+) -> None:
+    operator = of_cycle(parameters, cycle, len(predicted) * len(ensemble))
+    multiply(matrix_at(operator, 0, len(predicted), len(ensemble)), ensemble, predicted)
 
 
 @cache
 def _apply_function(by_column: Callable[..., None]) -> Callable[..., None]:
     @compiled
-    def measure(parameters: Array, ensemble: Array, predicted: Array) -> None:
-        by_column(parameters, ensemble, 0.0, predicted)
+    def measure(
+        parameters: Array, ensemble: Array, cycle: int, time: float, predicted: Array
+    ) -> None:
+        by_column(parameters, ensemble, time, predicted)
 
     return measure
 
 
 @compiled
-def _whiten_independent(parameters: Array, rows: Array, present: Indices, work: Array) -> float:
-    log_determinant = 0.0
+def _whiten_independent(
+    parameters: Array, rows: Array, cycle: int, present: Indices, work: Array
+) -> float:
+    factors, log_determinant = of_cycle(parameters, cycle, 2 * len(rows)), 0.0
     for row, channel in enumerate(present):
-        scale = parameters[channel]
-        log_determinant += parameters[len(rows) + channel]
+        scale = factors[channel]
+        log_determinant += factors[len(rows) + channel]
         for column in range(rows.shape[1]):
             rows[row, column] = scale * rows[channel, column]
     return log_determinant
 
 
 @compiled
-def _whiten_correlated(parameters: Array, rows: Array, present: Indices, work: Array) -> float:
+def _whiten_correlated(
+    parameters: Array, rows: Array, cycle: int, present: Indices, work: Array
+) -> float:
     """By the symmetric root, under which each new channel stays closest to its own place."""
     channels, count = len(rows), present.size
     last_present, root = work[2 : 2 + count], matrix_at(work, 2 + channels, count, count)

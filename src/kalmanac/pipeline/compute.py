@@ -7,9 +7,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from kalmanac.core.errors import Message
 from kalmanac.core.labels import with_labels
 from kalmanac.core.naming import Labels
-from kalmanac.core.records import Record
+from kalmanac.core.records import Record, pick_replicate
 from kalmanac.pipeline import store
 from kalmanac.pipeline.point_code import check_unedited, code_key, load_code, stage_module
 from kalmanac.pipeline.relabelling import finder_of_same_numbers, read_unlabelled
@@ -30,13 +31,30 @@ def compute_batch(order: Order) -> None:
     # Neighbouring points share their truth, and often their observations.
     read = lru_cache(maxsize=2)(read_unlabelled)
     find = finder_of_same_numbers()
+    diverged: list[Message] = []
     for point in progress(missing, order["title"]):
         try:
-            _compute(read, None if order["forced"] else find(Path(point["file"])), **point)
+            record = _compute(read, None if order["forced"] else find(Path(point["file"])), **point)
         except Exception as error:
             error.add_note(f"point {Path(point['file']).stem}")
             raise
         log.debug("computed %s", point["file"])
+        diverged += _log_divergences(record, point["file"])
+    if diverged:  # a sweep may have hundreds, which would flood the terminal
+        more = f" (the job's log lists {len(diverged) - 1} more)" * (len(diverged) > 1)
+        log.warning("Notice: %s: %s%s", order["title"], diverged[0], more)
+
+
+def _log_divergences(record: Record, file: str) -> list[Message]:
+    if "diverged_cause" not in record:
+        return []
+    from kalmanac.steps.divergence import account_of  # which other stages need not wait for
+
+    accounts = []
+    for replicate in record["diverged"].data.nonzero()[0].tolist():
+        accounts.append(account_of(pick_replicate(record, replicate)))
+        log.debug("%s, replicate %d: %s", file, replicate, accounts[-1])
+    return accounts
 
 
 def _compute(
@@ -48,7 +66,7 @@ def _compute(
     inputs: dict[str, str],
     code: str,
     labels: Labels,
-) -> None:
+) -> Record:
     check_unedited(code, code_key(stage, parameters))
     if record is None:
         records = {name: read(Path(inputs[name])) for name in inputs}
@@ -58,6 +76,7 @@ def _compute(
     store.write(
         Path(file), record, **point_attributes(parameters), inputs=json.dumps(inputs), code=code
     )
+    return record
 
 
 def compute_point(stage: str, parameters: dict[str, Any], inputs: dict[str, Record]) -> Record:

@@ -95,6 +95,7 @@ class Setup:
         overrides, compare_with = settings.get("model"), settings.get("compare_with")
         with under("model"):
             model = self.model if overrides is None else self._believed_model(as_mapping(overrides))
+        method = method.without_names(model)
         prior = self.experiment.prior.for_truth(np.zeros(model.dimension), Streams(0))
         check_suited(method, model, self.network, prior)
         if self.timing.earlier:

@@ -18,6 +18,7 @@ from kalmanac.models.base import Model, check_path, check_steps
 from kalmanac.models.capabilities.moments import ExactMoments
 from kalmanac.observations.network import Observations
 from kalmanac.scoring.uncertainty import OUTLIER
+from kalmanac.steps.divergence import with_cause
 from kalmanac.steps.resuming import (
     Earlier,
     blank_like,
@@ -50,7 +51,7 @@ def run_filter(
     """
     with under("observations"):
         observations = Observations.from_record(observed, model.dimension)
-    earlier = Earlier.of(observed)
+    earlier, method = Earlier.of(observed), method.without_names(model)
     if earlier:
         earlier.check_continued_by(model, method)
         prior, start = UNUSED_PRIOR, resumed_start(observed)
@@ -64,7 +65,8 @@ def run_filter(
     check_suited(method, model, observations.network, prior)
     check_run_memory(model, method, *observations.value.shape)
     check_run_steps(model, method, observations.time[-1] - start)
-    if "model_seed" in observed:
+    # A climate has inputs of its own, which must not depend on where this run ends.
+    if "model_seed" in observed and method.runs_model:
         model = model.realise(int(observed["model_seed"].data), observations.time[-1])
 
     states = None
@@ -87,9 +89,9 @@ def run_filter(
         )
     else:
         estimate = method.run(problem)
-        if method.resumes:
+        if any(vars(kind).get("resumes") for kind in type(method).__mro__):
             pop_carried(estimate)
-    return {
+    record = {
         **coordinate("time", observed["time"].data if has_stamps(observed) else observations.time),
         **({"channel_name": observed["channel_name"]} if "channel_name" in observed else {}),
         **coordinate("component", model.dimension),
@@ -97,6 +99,7 @@ def run_filter(
         **estimate,
         **_divergence(estimate),
     }
+    return with_cause(record, problem)
 
 
 def _run_resumably(

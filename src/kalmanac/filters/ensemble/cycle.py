@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, ClassVar
+from functools import partial
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from numba import types
@@ -18,23 +19,29 @@ from kalmanac.compiler.routines import (
     Bound,
     Routine,
     bound_type,
+    compiled,
     function_type,
     inlined,
     kernel,
+    uncounted,
 )
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Index, Positive
-from kalmanac.filters.base import SERIES, Filter, Problem, Series, are_finite
+from kalmanac.filters.base import SERIES, Problem, Series, are_finite, carry
+from kalmanac.filters.confinement import CONFINEMENT, Confinement, advance_members, clip
 from kalmanac.filters.ensemble.rotation import rotate
+from kalmanac.filters.members import MemberFilter, first_members, run_compiled
 from kalmanac.models.base import ADVANCE, Model
+from kalmanac.numerics.angles import gather_on_one_branch, wrap
 from kalmanac.numerics.linear_algebra import copy_into, dot, total
 from kalmanac.observations.routines import (
     INDICES,
     OBSERVED,
+    Indices,
     Observed,
     list_present,
-    observed_for_kernel,
+    of_cycle,
 )
 
 # analysis(parameters, mean, anomalies, predicted, innovation, present, random) corrects the mean
@@ -43,6 +50,9 @@ from kalmanac.observations.routines import (
 # scaled to unit noise and may be overwritten. Both kinds of anomalies are divided by
 # sqrt(members - 1), so that a covariance is their plain product.
 ANALYSIS = function_type(VECTOR, VECTOR, MATRIX, MATRIX, MATRIX, INDICES, RANDOM, returns=REAL)
+# prepare(parameters, cycle, present, analysis_parameters) comes before each analysis, and may
+# rewrite the parameters that the analysis is about to read.
+PREPARE = function_type(VECTOR, types.int64, INDICES, VECTOR)
 
 
 def _at_least_two(members: int) -> int:
@@ -51,16 +61,17 @@ def _at_least_two(members: int) -> int:
     return members
 
 
-class EnsembleFilter(Filter[Model]):
+class EnsembleFilter(MemberFilter):
     """A filter whose covariance is that of `members` runs of the model.
 
     `inflation` multiplies the forecast covariance once per cycle. `rotate` mixes the members at
     random after each analysis. With `ensemble`, the estimate holds every `analysis_ensemble`, and
     the CRPS and the ranks are scored from the members rather than from their mean and variance.
     `forecast_samples` stores that many members of each forecast, taken in turn.
-    """
 
-    takes_functions: ClassVar[bool] = True
+    With `bounds`, the prior is truncated to them, and a value that lies outside after a step of
+    the model, the inflation or the analysis is put on its bound.
+    """
 
     members: Annotated[Index, AfterValidator(_at_least_two)] = 40
     inflation: Positive = 1.0
@@ -72,6 +83,10 @@ class EnsembleFilter(Filter[Model]):
     def analysis_routine(self, problem: Problem[Model]) -> Routine:
         """An ANALYSIS function."""
 
+    def preparation_routine(self, problem: Problem[Model]) -> Routine:
+        """A PREPARE function, for an analysis whose parameters change from cycle to cycle."""
+        return Routine(_keep_parameters, np.empty(0))
+
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
         return self.members * (model.seconds_to_advance(interval) / 3 + 2e-8 * model.dimension)
 
@@ -82,31 +97,59 @@ class EnsembleFilter(Filter[Model]):
         return 12 * dimension * self.members
 
     def run(self, problem: Problem[Model]) -> Record:
-        observations, size = problem.observations, problem.model.dimension
-        advance = problem.model.advance_routine(self.members)
-        analysis = self.analysis_routine(problem)
-        series = Series.blank(problem)
-        kept = np.full((observations.time.size * self.ensemble, size, self.members), np.nan)
-        samples = np.full((observations.time.size, size, self.forecast_samples), np.nan)
-        _cycle(
-            advance.bound(),
-            observed_for_kernel(observations),
-            analysis.bound(),
-            self.inflation,
-            self.rotate,
-            problem.start,
-            problem.prior.sample(size, self.members, problem.random),
-            problem.random,
-            series,
-            kept,
-            samples,
-        )
-        record = series.to_record()
-        if self.ensemble:
-            record["analysis_ensemble"] = Variable(("time", "component", "member"), kept)
-        if self.forecast_samples:
-            record["forecast_sample"] = Variable(("time", "component", "sample"), samples)
-        return record
+        return run_compiled(self, problem, partial(_run_cycles, self))
+
+
+class _Scratch(NamedTuple):
+    """Made in Python, since the loop would count references to arrays of its own at every call."""
+
+    mean: Array
+    anomalies: Array
+    predicted: Array
+    innovation: Array
+    indices: Indices
+
+    @classmethod
+    def of(cls, size: int, channels: int, members: int) -> Self:
+        shapes = (size,), (size, members), (channels, members), (channels, 1)
+        return cls._make([*(np.empty(shape) for shape in shapes), np.empty(channels, np.int64)])
+
+
+def _run_cycles(
+    method: EnsembleFilter, problem: Problem[Model], confinement: Confinement
+) -> Record:
+    cycles, size = problem.observations.time.size, problem.model.dimension
+    ensemble, series = first_members(problem, method.members, confinement), Series.blank(problem)
+    kept = np.full((cycles * method.ensemble, size, method.members), np.nan)
+    samples = np.full((cycles, size, method.forecast_samples), np.nan)
+    _cycle(
+        confinement.advance_routine(problem.model, method.members).bound(),
+        confinement,
+        Observed.of(problem.observations),
+        method.preparation_routine(problem).bound(),
+        method.analysis_routine(problem).bound(),
+        method.inflation,
+        method.rotate,
+        problem.start,
+        problem.cycles_before,
+        ensemble,
+        _Scratch.of(size, problem.observations.network.channels, method.members),
+        problem.random,
+        series,
+        kept,
+        samples,
+    )
+    record = series.to_record() | carry(members=(("component", "member"), ensemble))
+    if method.ensemble:
+        record["analysis_ensemble"] = Variable(("time", "component", "member"), kept)
+    if method.forecast_samples:
+        record["forecast_sample"] = Variable(("time", "component", "sample"), samples)
+    return record
+
+
+@compiled
+def _keep_parameters(parameters: Array, cycle: int, present: Indices, others: Array) -> None:
+    pass
 
 
 @inlined
@@ -135,14 +178,48 @@ def _record(mean: Array, anomalies: Array, means: Array, variances: Array) -> bo
     return are_finite(means, variances)
 
 
+@uncounted
+def _rebuild(
+    mean: Array, anomalies: Array, root: float, confinement: Confinement, ensemble: Array
+) -> None:
+    """Make the members from their mean and anomalies, which follow if any has to be clipped."""
+    _join(mean, anomalies, root, ensemble)
+    if confinement.is_active and clip(ensemble, confinement):
+        copy_into(anomalies, ensemble)
+        split(anomalies, mean, 1 / root)
+
+
+@uncounted
+def _innovate(
+    observed: Observed, cycle: int, ensemble: Array, even: Array, predicted: Array, series: Series
+) -> None:
+    """Fill in the anomalies of every channel, and record its innovation and that one's variance."""
+    (measure, network, _), (channels, members) = observed.measuring, predicted.shape
+    measure(network, ensemble, cycle, observed.times[cycle], predicted)
+    for channel in observed.cut_angles:
+        gather_on_one_branch(predicted[channel], even)
+    innovation, noise = series.innovation[cycle], of_cycle(observed.variances, cycle, channels)
+    split(predicted, innovation, 1 / math.sqrt(members - 1))
+    for channel in range(channels):
+        spread = dot(predicted[channel], predicted[channel])
+        innovation[channel] = observed.values[cycle, channel] - innovation[channel]
+        series.innovation_variance[cycle, channel] = spread + noise[channel]
+    for channel in observed.angles:
+        innovation[channel] = wrap(innovation[channel])
+
+
 @kernel(
     bound_type(ADVANCE),
+    CONFINEMENT,
     OBSERVED,
+    bound_type(PREPARE),
     bound_type(ANALYSIS),
     REAL,
     types.boolean,
     REAL,
+    types.int64,
     MATRIX,
+    types.NamedTuple([VECTOR, MATRIX, MATRIX, MATRIX, INDICES], _Scratch),
     RANDOM,
     SERIES,
     TENSOR,
@@ -150,60 +227,63 @@ def _record(mean: Array, anomalies: Array, means: Array, variances: Array) -> bo
 )
 def _cycle(
     advancing: Bound,
+    confinement: Confinement,
     observed: Observed,
+    preparing: Bound,
     analysing: Bound,
     inflation: float,
     rotating: bool,
     now: float,
+    cycles_before: int,
     ensemble: Array,
+    scratch: _Scratch,
     random: np.random.Generator,
     series: Series,
     kept: Array,
     samples: Array,
 ) -> None:
     advance, model, model_work = advancing
-    times, values, noise_variance, (measure, network, _), (whiten, noise, noise_work) = observed
-    analyse, settings, _ = analysing
-    (size, members), channels = ensemble.shape, values.shape[1]
-    mean, anomalies, root = np.empty(size), np.empty((size, members)), math.sqrt(members - 1)
-    expected, predicted = np.empty(channels), np.empty((channels, members))
-    innovation, indices = np.empty((channels, 1)), np.empty(channels, np.int64)
+    times, values, (whiten, noise, noise_work) = observed.times, observed.values, observed.whitening
+    (prepare, preparation, _), (analyse, settings, _) = preparing, analysing
+    mean, anomalies, predicted, innovation, indices = scratch
+    (size, members), root = ensemble.shape, math.sqrt(ensemble.shape[1] - 1)
+    even = np.ones(members)  # weights
+    clip(ensemble, confinement)
     for cycle in range(times.size):
         at_cycle(cycle, times.size)
         widening = math.sqrt(inflation) if times[cycle] > now else 1.0
-        advance(model, ensemble, now, times[cycle], random, model_work)
+        if confinement.is_active:
+            advance_members(advancing, confinement, ensemble, now, times[cycle], random)
+        else:
+            advance(model, ensemble, now, times[cycle], random, model_work)
         now = times[cycle]
         copy_into(anomalies, ensemble)
         split(anomalies, mean, widening / root)
+        if widening != 1:
+            _rebuild(mean, anomalies, root, confinement, ensemble)
         if not _record(
             mean, anomalies, series.forecast_mean[cycle], series.forecast_variance[cycle]
         ):
             return
-        if widening != 1:
-            _join(mean, anomalies, root, ensemble)
         for k in range(samples.shape[2]):
+            member = ((cycles_before + cycle) * samples.shape[2] + k) % members
             for i in range(size):
-                samples[cycle, i, k] = ensemble[i, (cycle * samples.shape[2] + k) % members]
+                samples[cycle, i, k] = ensemble[i, member]
 
-        measure(network, ensemble, predicted)
-        split(predicted, expected, 1 / root)
-        for channel in range(channels):
-            spread = dot(predicted[channel], predicted[channel])
-            innovation[channel, 0] = values[cycle, channel] - expected[channel]
-            series.innovation[cycle, channel] = innovation[channel, 0]
-            series.innovation_variance[cycle, channel] = spread + noise_variance[channel]
-
+        _innovate(observed, cycle, ensemble, even, predicted, series)
         present, log_likelihood = list_present(values[cycle], indices), 0.0
         count = present.size
         if count:
-            whiten(noise, predicted, present, noise_work)
-            log_likelihood = whiten(noise, innovation, present, noise_work)
+            copy_into(innovation, series.innovation[cycle])
+            whiten(noise, predicted, cycle, present, noise_work)
+            log_likelihood = whiten(noise, innovation, cycle, present, noise_work)
+            prepare(preparation, cycle, present, settings)
             log_likelihood += analyse(
                 settings, mean, anomalies, predicted[:count], innovation[:count], present, random
             )
             if rotating:
                 rotate(anomalies, random)
-            _join(mean, anomalies, root, ensemble)
+            _rebuild(mean, anomalies, root, confinement, ensemble)
         series.log_likelihood[cycle] = log_likelihood
         if kept.size:
             copy_into(kept[cycle], ensemble)

@@ -20,6 +20,7 @@ from kalmanac.filters.ensemble.localisation import (
     strongest,
     transpose,
 )
+from kalmanac.filters.ensemble.moving_channels import blank_tapers, taper_routine, tapers_by_channel
 from kalmanac.models.base import Model
 from kalmanac.numerics.densities import log_density
 from kalmanac.numerics.linear_algebra import add_scaled, dot
@@ -34,8 +35,17 @@ class EAKF(LocalFilter):
 
     name: ClassVar[str] = "eakf"
 
+    def preparation_routine(self, problem: Problem[Model]) -> Routine:
+        if self.tapers_move(problem.observations.network):
+            return taper_routine(tapers_by_channel, self, problem)
+        return super().preparation_routine(problem)
+
     def analysis_routine(self, problem: Problem[Model]) -> Routine:
         network, size = problem.observations.network, problem.model.dimension
+        analyse = _analysis(self.members if self.members <= _FEW_MEMBERS else 0)
+        if self.tapers_move(network):
+            count = network.channels
+            return Routine(analyse, blank_tapers((count, size), (count, count)))
         components = self.reach_of_channels(problem.model, network)
         if self.half_width is None:
             others = [(np.arange(network.channels), np.ones(network.channels))] * network.channels
@@ -47,7 +57,6 @@ class EAKF(LocalFilter):
         later = [
             (at[at > channel], taper[at > channel]) for channel, (at, taper) in enumerate(others)
         ]
-        analyse = _analysis(self.members if self.members <= _FEW_MEMBERS else 0)
         return Routine(analyse, np.append(network.channels, pack([*components, *later])))
 
 

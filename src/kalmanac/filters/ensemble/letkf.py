@@ -17,6 +17,11 @@ from kalmanac.filters.ensemble.localisation import (
     rows_of_channels,
     transpose,
 )
+from kalmanac.filters.ensemble.moving_channels import (
+    blank_tapers,
+    taper_routine,
+    tapers_by_component,
+)
 from kalmanac.filters.ensemble.update import update_symmetrically
 from kalmanac.models.base import Model
 from kalmanac.numerics.densities import log_density
@@ -32,10 +37,17 @@ class LETKF(LocalFilter):
 
     name: ClassVar[str] = "letkf"
 
+    def preparation_routine(self, problem: Problem[Model]) -> Routine:
+        if self.tapers_move(problem.observations.network):
+            return taper_routine(tapers_by_component, self, problem)
+        return super().preparation_routine(problem)
+
     def analysis_routine(self, problem: Problem[Model]) -> Routine:
         if self.half_width is None:
             return Routine(symmetric_transform, np.empty(0))
         network = problem.observations.network
+        if self.tapers_move(network):
+            return Routine(_analyse, blank_tapers((problem.model.dimension, network.channels)))
         tapers = transpose(self.reach_of_channels(problem.model, network), problem.model.dimension)
         return Routine(_analyse, np.append(network.channels, pack(tapers)))
 

@@ -23,6 +23,7 @@ class LocalFilter(EnsembleFilter):
     """`half_width` is that of Gaspari and Cohn's taper, in the model's units of distance.
 
     Without it there is no localisation. A channel that mixes components lies at all of them.
+    If each row has its own operator, the channel moves with it.
     """
 
     half_width: Positive | None = None
@@ -41,12 +42,20 @@ class LocalFilter(EnsembleFilter):
         """For each channel, the components that it corrects and the taper at each."""
         if self.half_width is None:
             return [(np.arange(model.dimension), np.ones(model.dimension))] * network.channels
+        return [
+            strongest([self.reach_from(model, int(place)) for place in places])
+            for places in channel_places(network)
+        ]
+
+    def reach_from(self, model: Model, place: int) -> tuple[NDArray[np.int64], Array]:
+        """The components near one of them, and the taper at each."""
         assert isinstance(model, Local)
-        rows = []
-        for places in channel_places(network):
-            near = [model.neighbours(int(place), 2 * self.half_width) for place in places]
-            rows.append(strongest([(at, gaspari_cohn(far / self.half_width)) for at, far in near]))
-        return rows
+        assert self.half_width is not None
+        near, distances = model.neighbours(place, 2 * self.half_width)
+        return near, gaspari_cohn(distances / self.half_width)
+
+    def tapers_move(self, network: Network) -> bool:
+        return self.half_width is not None and network.row_operators is not None
 
 
 def gaspari_cohn(r: Array) -> Array:

@@ -50,8 +50,8 @@ class NoisySteps(Stepped):
     def advance_routine(self, members: int) -> Routine:
         return self.noisy_steps(members, noise_first=False)
 
-    def noisy_steps(self, members: int, noise_first: bool) -> Routine:
-        step, parameters, work_size = self.step_routine(members)
+    def noisy_steps(self, members: int, noise_first: bool, steps: Routine | None = None) -> Routine:
+        step, parameters, work_size = steps or self.step_routine(members)
         variances = self.noise_variances()
         packed = np.concatenate([[self.step, variances.any()], variances, parameters])
         return Routine(_advance_by(step, noise_first), packed, work_size)

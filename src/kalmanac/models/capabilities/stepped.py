@@ -42,6 +42,10 @@ class Stepped(Model, Capability):
     def step_covariance(self) -> Array:
         """The covariance of the noise of one whole step."""
 
+    def advance_routine_within(self, members: int, lower: Array, upper: Array) -> Routine:
+        """An ADVANCE function that, in a step from within these limits, tries no state outside."""
+        return self.advance_routine(members)
+
     def steps_over(self, duration: float) -> float:
         return duration / self.step
 
