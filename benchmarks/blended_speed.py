@@ -1,46 +1,69 @@
-"""The blended filter's particle stage against plain NumPy, and its cycle against particles."""
+"""Processor time a cycle of the closure filters, at the settings of the 2014 paper's experiments.
 
-import numpy as np
-from measuring import best_seconds
+Give the `src` folders of other versions as arguments, and they take turns with this one.
+"""
 
-import kalmanac as ka
-from kalmanac.closures.particle_stage import move_particles
+import multiprocessing
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import median
 
-random = np.random.default_rng(0)
-particles, coefficients = random.standard_normal((5, 10_000)), random.standard_normal((5, 20))
-rates, upper = np.empty_like(particles), np.triu_indices(5)
-linear, tensor = coefficients[:, :5], np.zeros((5, 5, 5))
-tensor[:, *upper] = coefficients[:, 5:]
-
-
-def plain():
-    """Equation 10 and the moments that equation 11 needs, as they are written."""
-    products = particles[:, None] * particles[None]
-    covariance = products.mean(axis=2)
-    third = np.einsum("mnq,kq->mnk", products, particles) / particles.shape[1]
-    quadratic = np.einsum("imn,mnq->iq", tensor, products - covariance[..., None])
-    return linear @ particles + quadratic, third
+ROUNDS = 5
+# Forcing: the step, the interval, the noise's variance, the extra damping and QG-DO's inflation.
+REGIMES = {
+    5: (0.05, 1, 2, 0.3, 1.1),
+    8: (0.025, 0.25, 0.01, 0.1, 1.3),
+    16: (0.0125, 0.1, 0.01, 0.1, 1.3),
+}
+CYCLES = {"MQG": 200, "QG-DO": 30, "MQG-DO": 30}
 
 
-def with_blas():
-    """The same, tuned by hand: distinct pairs only, and matrix products."""
-    products = particles[upper[0]] * particles[upper[1]]
-    third = products @ particles.T / particles.shape[1]
-    centred = products - products.mean(axis=1, keepdims=True)
-    return linear @ particles + coefficients[:, 5:] @ centred, third
+def use(source):
+    sys.path.insert(0, str(source))
 
 
-ours = best_seconds(lambda: move_particles(particles, coefficients, rates), 200)
-print(f"one stage of 10,000 particles: {1e3 * ours:.3f} ms")
-for name, statement in (("plain NumPy", plain), ("hand-tuned NumPy", with_blas)):
-    assert np.allclose(rates, statement()[0])
-    print(f"  {best_seconds(statement, 50) / ours:.1f} times faster than {name}")
+def milliseconds_a_cycle(name, forcing, cycles):
+    """Through `ka.assimilate`, set-up included."""
+    import kalmanac as ka
 
-model = ka.models.Lorenz96(step=0.025)
-truth = ka.simulate(model, interval=0.25, cycles=20)
-observed = ka.observe(truth, stride=4, variance=0.01)
-prior = ka.Prior(mean=truth["state"][0], variance=0.09, time=0)
-for count in (5_000, 10_000, 20_000, 40_000):
-    method = ka.filters.Blended(particles=count)
-    seconds = best_seconds(lambda m=method: ka.assimilate(model, m, observed, prior=prior), 3) / 20
-    print(f"MQG-DO at F = 8, {count:,} particles: {1e3 * seconds:.1f} ms a cycle")
+    step, interval, variance, damping, inflation = REGIMES[forcing]
+    method = {
+        "MQG": ka.filters.MQG(extra_damping=damping),
+        "QG-DO": ka.filters.Blended(closure="qg", realizability="weighted", inflation=inflation),
+        "MQG-DO": ka.filters.Blended(realizability="weighted", extra_damping=damping),
+    }[name]
+    model = ka.models.Lorenz96(forcing=forcing, step=step)
+    truth = ka.simulate(model, interval=interval, cycles=cycles)
+    observed = ka.observe(truth, stride=4, variance=variance)
+    prior = ka.Prior(mean=truth["state"][0], variance=0.09, time=0)
+    began = time.process_time()
+    estimate = ka.assimilate(model, method, observed, prior=prior)
+    spent = time.process_time() - began
+    assert not estimate["diverged"], "a run that stops early cannot be timed"
+    return 1e3 * spent / cycles
+
+
+def main():
+    sources = [Path(__file__).parents[1] / "src", *sys.argv[1:]]
+    context = multiprocessing.get_context("spawn")
+    workers = [ProcessPoolExecutor(1, context, use, (source,)) for source in sources]
+
+    def turns(*case):
+        return [worker.submit(milliseconds_a_cycle, *case).result() for worker in workers]
+
+    print(f"Medians of {ROUNDS} turns, for", *sources)
+    for name, cycles in CYCLES.items():
+        for forcing in REGIMES:
+            turns(name, forcing, 2)  # compiles and calibrates
+            ours, *others = zip(*(turns(name, forcing, cycles) for _ in range(ROUNDS)), strict=True)
+            line = f"{name}, F = {forcing}: {median(ours):.2f} ms"
+            for times in others:
+                ratio = median(theirs / own for theirs, own in zip(times, ours, strict=True))
+                line += f"; {median(times):.2f} ms, {ratio:.1f} times as long"
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()

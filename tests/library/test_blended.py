@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from plain import condition, random_covariance
+from plain_closures import centred, tensor
 from scipy.linalg import null_space
 
 import kalmanac as ka
 from kalmanac.closures import calibration
-from kalmanac.closures.forecast import Statistics, centred, forecaster
-from kalmanac.closures.particle_stage import move_particles
+from kalmanac.closures.forecast import Statistics, forecaster
 from kalmanac.filters import MQG, Blended
 from kalmanac.filters.closure.update import Mixture, analyse_mixture
 from kalmanac.models import Lorenz63, Lorenz96, SlowFastTriad
@@ -19,13 +19,6 @@ from kalmanac.models.paths import follow_ensemble
 from kalmanac.numerics.weights import residual_copies
 
 RING = Lorenz96(step=0.025)
-
-
-def tensor(model):
-    dense = np.zeros((model.dimension,) * 3)
-    for i, j, k, weight in model.quadratic_form().terms:
-        dense[int(i), int(j), int(k)] += weight
-    return dense
 
 
 def some_statistics(size, modes, count, seed=0):
@@ -76,8 +69,10 @@ def test_the_analysis_is_dense_conditioning_particle_by_particle(seed, modes, ch
 
 
 def test_our_regression_is_the_least_norm_and_the_maximum_entropy_solution():
-    state = some_statistics(7, 2, 30)
-    mixture, particles, realizable = Blended(modes=2, particles=30).as_mixture(state)
+    state, mixture, _, realizable = Blended(modes=2, particles=30).predict(
+        some_statistics(7, 2, 30)
+    )
+    particles = state.particles
     outside = null_space(state.basis.T)
     ours = (outside.T @ mixture.loadings @ particles).T
     system = np.vstack([particles, np.ones(30)]) / 30  # eq. 17
@@ -102,34 +97,20 @@ def test_the_papers_corrections_take_less_from_the_conditional_covariance():
     state.particles *= 0.2  # far too little variance, so the regression overshoots
     settings = {"modes": 2, "particles": 300, "match_variance": False, "clip_covariance": False}
     plain, weighted, crude = (
-        Blended(realizability=way, **settings).as_mixture(state)
+        Blended(realizability=way, **settings).predict(state)
         for way in ("plain", "weighted", "crude")
     )
-    assert (plain[2], crude[2]) == (False, True)
-    means = (plain[0].loadings - state.basis) @ state.particles
-    expected = crude[0].covariance.copy()
+    assert (plain.realizable, crude.realizable) == (False, True)
+    means = (plain.mixture.loadings - plain.statistics.basis) @ plain.statistics.particles
+    expected = crude.mixture.covariance.copy()
     for mean in means.T:
-        margin = mean @ plain[0].covariance @ mean
+        margin = mean @ plain.mixture.covariance @ mean
         expected -= (
             np.clip(1 + min(margin, 0) * 300 / (mean @ mean) ** 2, 0, 1)
             * np.outer(mean, mean)
             / 300
         )
-    np.testing.assert_allclose(weighted[0].covariance, expected, atol=1e-8)
-
-
-@given(st.integers(1, 7), st.sampled_from([2, 7, 255, 256, 257, 777]))
-def test_the_tuned_particle_stage_is_two_matrix_products(modes, count):
-    random = np.random.default_rng(count)
-    particles = random.standard_normal((modes, count))
-    particles -= particles.mean(axis=1, keepdims=True)
-    first, second = np.triu_indices(modes)
-    features = np.vstack([particles, particles[first] * particles[second]])
-    coefficients, rates = random.standard_normal((modes, len(features))), np.empty((modes, count))
-    moments = move_particles(particles, coefficients, rates)
-    np.testing.assert_allclose(moments, features @ particles.T / count, atol=1e-12)
-    centred = features - features.mean(axis=1, keepdims=True)
-    np.testing.assert_allclose(rates, coefficients @ centred, atol=1e-12)
+    np.testing.assert_allclose(weighted.mixture.covariance, expected, atol=1e-8)
 
 
 @pytest.mark.parametrize(("modes", "count"), [(1, 7), (3, 301)])

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from kalmanac.closures.particle_stage import mix_particles, particle_covariance
 from kalmanac.compiler.routines import compiled
 from kalmanac.core.records import Variable
 from kalmanac.models import Lorenz96
@@ -53,17 +52,6 @@ def test_a_large_ensemble_takes_the_runge_kutta_step_of_each_member(members):
     expected = u + h / 6 * (k1 + 2 * k2 + 2 * k3 + rates(u + h * k3))
     moved = take_step(Lorenz96(size=7).step_routine(members), u, h)
     np.testing.assert_allclose(moved, expected, atol=1e-14)
-
-
-@pytest.mark.parametrize(("modes", "count"), [(1, 7), (3, 128), (5, 301)])
-def test_stirring_particles_is_two_matrix_products(modes, count):
-    random = np.random.default_rng(count)
-    particles, draws = random.standard_normal((2, modes, count))
-    damping, stirring = random.standard_normal((2, modes, modes))
-    expected = damping @ particles + stirring @ draws
-    mix_particles(particles, damping, draws, stirring)
-    np.testing.assert_allclose(particles, expected - expected.mean(1, keepdims=True), atol=1e-13)
-    np.testing.assert_allclose(particle_covariance(particles), np.cov(expected, bias=True))
 
 
 @pytest.mark.parametrize("points", [3, 8, 81])

@@ -1,104 +1,144 @@
-"""The particles' share of the dynamically orthogonal equations, a block at a time."""
+"""The particles' share of the dynamically orthogonal equations, one Runge-Kutta stage at a time.
+
+Each stage is one pass over the particles, which moves them and sums their new moments. The passes
+of `particle_loops.py` do that for a few modes, and matrix products on blocks for any number.
+"""
+
+from typing import NamedTuple, Self
 
 import numpy as np
+from numba import types
 
-from kalmanac.compiler.routines import compiled, reordered
+from kalmanac.closures.particle_loops import Loops
+from kalmanac.compiler.column_loops import aligned, run_loop
+from kalmanac.compiler.routines import MATRIX, apart, compiled
+from kalmanac.compiler.views import matrix_at, vector_at
 from kalmanac.core.records import Array
-from kalmanac.numerics.linear_algebra import add_scaled, copy_into, dot, total
+from kalmanac.numerics import blas
+from kalmanac.numerics.linear_algebra import copy_into
 
-_BLOCK = 128  # particles, whose products then stay in the processor's cache
+_BLOCK = 128  # particles, whose features then stay in the processor's cache
 
 
-@reordered
-def _add_four(features: Array, weights: Array, coordinate: Array, rate: Array, sums: Array) -> None:
-    """Four features' share of both products, in one pass: BLAS is slow on matrices so thin."""
-    a, b, c, d = features[0], features[1], features[2], features[3]
-    of_a, of_b, of_c, of_d = weights[0], weights[1], weights[2], weights[3]
-    with_a = with_b = with_c = with_d = 0.0
-    for k in range(rate.size):
-        with_a += a[k] * coordinate[k]
-        with_b += b[k] * coordinate[k]
-        with_c += c[k] * coordinate[k]
-        with_d += d[k] * coordinate[k]
-        rate[k] += of_a * a[k] + of_b * b[k] + of_c * c[k] + of_d * d[k]
-    for i, value in enumerate((with_a, with_b, with_c, with_d)):
-        sums[i] += value
+class Cloud(NamedTuple):
+    """The particles, and the scratch space for moving them."""
+
+    particles: Array  # Y (mode, particle), centred
+    first_trial: Array
+    later_trial: Array
+    sums: Array  # (feature, mode): of features ⊗ Y, over the particles that the last pass made
+    features: Array  # (feature, particle of a block)
+    loops: Loops
+
+    @classmethod
+    def blank(cls, modes: int, count: int, loops: Loops) -> Self:
+        width = (modes + 1) * (modes + 2) // 2
+        particles, first, later = (aligned(modes, count) for _ in range(3))
+        return cls(
+            particles, first, later, np.empty((width, modes)), np.ones((width, _BLOCK)), loops
+        )
+
+
+CLOUD = types.Tuple([*[MATRIX] * 5, types.UniTuple(types.int64, len(Loops._fields))])
 
 
 @compiled
-def move_particles(particles: Array, coefficients: Array, rates: Array) -> Array:
-    """rates ← coefficients @ (features - their mean), and return the mean of features ⊗ particles.
+def take_particles(cloud: Cloud, particles: Array) -> None:
+    if cloud.loops.copy:
+        run_loop(cloud.loops.copy, particles.shape[1], (particles, cloud.particles, cloud.sums))
+    else:
+        copy_into(cloud.particles, particles)
+        _sum_moments(cloud, cloud.particles)
 
-    A particle's features are its coordinates Y_m, then the products Y_m Y_n for m ≤ n. So the
-    result holds the covariance in its first rows, and the third moments below.
+
+@compiled
+def move_particles(cloud: Cloud, stage: int, coefficients: Array) -> None:
+    """One of the four stages. The coefficients include its length: h/2, h/2, h or h/6.
+
+    With the trial states Y₂, Y₃ and Y₄, the step ends at (Y₂ + 2 Y₃ + Y₄ - Y) / 3 + h/6 rate(Y₄).
+    So no rate is ever stored.
     """
-    modes, count = particles.shape
-    width = coefficients.shape[1]
-    padded = width + -width % 4
-    weights, sums = np.zeros((modes, padded)), np.zeros((modes, padded))
-    for m in range(modes):
-        copy_into(weights[m, :width], coefficients[m])
-    features = np.zeros((padded, _BLOCK))
-    for first in range(0, count, _BLOCK):
-        block = min(_BLOCK, count - first)
-        for m in range(modes):
-            copy_into(features[m, :block], particles[m, first:])
-        row = modes
-        for m in range(modes):
-            for n in range(m, modes):
-                pair, left, right = features[row], features[m], features[n]
-                for k in range(block):
-                    pair[k] = left[k] * right[k]
-                row += 1
-        for m in range(modes):
-            rate = rates[m, first : first + block]
-            rate.fill(0.0)
-            for row in range(0, padded, 4):
-                _add_four(features[row:], weights[m, row:], features[m], rate, sums[m, row:])
+    start, first, later, sums, _, loops = cloud
+    trial = start if stage == 0 else first if stage == 1 else later
+    moved = first if stage == 0 else later if stage < 3 else start
+    count = start.shape[1]
+    if not loops.stage:
+        _stage_by_blocks(cloud, stage == 2, trial, coefficients, moved)
+    elif stage == 2:
+        run_loop(loops.third_stage, count, (trial, start, first, coefficients, moved, start, sums))
+    else:
+        loop = loops.last_stage if stage == 3 else loops.stage
+        run_loop(loop, count, (trial, start, coefficients, moved, sums))
 
-    moments = np.empty((width, modes))
-    for row in range(width):
-        for m in range(modes):
-            moments[row, m] = sums[m, row] / count
-    for i in range(modes):
-        drift, row = 0.0, modes
-        for m in range(modes):
-            for n in range(m, modes):
-                drift += coefficients[i, row] * moments[m, n]
-                row += 1
-        rate = rates[i]
+
+@compiled
+def stir_particles(cloud: Cloud, draws: Array, mixing: Array) -> None:
+    """Y ← mixing @ (1, Y, draws)."""
+    particles, mixed, (modes, count) = cloud.particles, cloud.later_trial, draws.shape
+    if cloud.loops.stir:
+        run_loop(cloud.loops.stir, count, (particles, draws, mixing, particles, cloud.sums))
+        return
+    blas.multiply(1.0, mixing[:, 1 : 1 + modes], particles, 0.0, mixed)
+    blas.multiply(1.0, mixing[:, 1 + modes :], draws, 1.0, mixed)
+    for m in range(modes):
         for k in range(count):
-            rate[k] -= drift
+            particles[m, k] = mixed[m, k] + mixing[m, 0]
+    _sum_moments(cloud, particles)
+
+
+@compiled
+def _stage_by_blocks(
+    cloud: Cloud, is_third: bool, trial: Array, coefficients: Array, moved: Array
+) -> None:
+    start, (modes, count) = cloud.particles, trial.shape
+    changes = np.empty((modes, _BLOCK))
+    for first in range(0, count, _BLOCK):
+        block = _fill_features(cloud.features, trial, first)
+        blas.multiply(1.0, coefficients, cloud.features[:, :block], 0.0, changes[:, :block])
+        for m in range(modes):
+            for k in range(block):
+                place = m, np.uint64(first + k)
+                value = start[place] + changes[m, k]
+                if is_third:
+                    earlier = cloud.first_trial[place] - start[place] + 2 * trial[place]
+                    start[place] = (earlier + value) * (1 / 3)
+                moved[place] = value
+    _sum_moments(cloud, moved)
+
+
+@apart
+def _sum_moments(cloud: Cloud, particles: Array) -> None:
+    cloud.sums.fill(0.0)
+    for first in range(0, particles.shape[1], _BLOCK):
+        features = cloud.features[:, : _fill_features(cloud.features, particles, first)]
+        blas.multiply(1.0, features, features[1 : 1 + len(particles)].T, 1.0, cloud.sums)
+
+
+@apart
+def _fill_features(features: Array, particles: Array, first: int) -> int:
+    """Those of one block, below the row of ones. Returns how many particles it has."""
+    modes, count = particles.shape
+    block, row = min(_BLOCK, count - first), 1 + modes
+    for m in range(modes):
+        copy_into(vector_at(features[1 + m], 0, block), vector_at(particles[m], first, block))
+    for m in range(modes):
+        for n in range(m, modes):
+            for k in range(block):
+                features[row, k] = features[1 + m, k] * features[1 + n, k]
+            row += 1
+    return int(block)
+
+
+@compiled
+def particle_moments(cloud: Cloud) -> Array:
+    """The mean of features ⊗ Y: the particles' mean, covariance and third moments, by rows."""
+    moments, count = np.empty(cloud.sums.shape), cloud.particles.shape[1]
+    for i in range(moments.size):
+        moments.flat[i] = cloud.sums.flat[i] / count
     return moments
 
 
 @compiled
-def particle_covariance(particles: Array) -> Array:
-    """Of centred particles."""
-    modes, count = particles.shape
-    covariance = np.empty((modes, modes))
-    for m in range(modes):
-        for n in range(m + 1):
-            covariance[m, n] = covariance[n, m] = dot(particles[m], particles[n]) / count
-    return covariance
-
-
-@compiled
-def mix_particles(particles: Array, damping: Array, draws: Array, stirring: Array) -> None:
-    """particles ← damping @ particles + stirring @ draws, centred."""
-    modes, count = particles.shape
-    earlier = np.empty((modes, _BLOCK))
-    for first in range(0, count, _BLOCK):
-        block = min(_BLOCK, count - first)
-        for m in range(modes):
-            copy_into(earlier[m, :block], particles[m, first:])
-        for m in range(modes):
-            mixed = particles[m, first : first + block]
-            mixed.fill(0.0)
-            for n in range(modes):
-                add_scaled(mixed, damping[m, n], earlier[n])
-                add_scaled(mixed, stirring[m, n], draws[n, first:])
-    for row in particles:
-        mean = total(row) / count
-        for k in range(count):
-            row[k] -= mean
+def covariance_in(moments: Array) -> Array:
+    modes = moments.shape[1]
+    return matrix_at(moments, modes, modes, modes).copy()

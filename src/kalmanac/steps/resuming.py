@@ -17,6 +17,7 @@ from kalmanac.core.clock import model_times, usual_spacing
 from kalmanac.core.errors import InputError
 from kalmanac.core.json_settings import as_json
 from kalmanac.core.records import Array, Record, Variable
+from kalmanac.core.streams import position_of, stream_at
 from kalmanac.filters.base import CARRIED, Filter, Problem
 from kalmanac.models.base import Model
 from kalmanac.observations.network import Observations
@@ -60,15 +61,7 @@ class Earlier:
         return arrays
 
     def random(self) -> np.random.Generator:
-        state, increment, has_spare, spare = (int(word, 16) for word in self.notes["random"])
-        bits = np.random.PCG64()
-        bits.state = {
-            "bit_generator": "PCG64",
-            "state": {"state": state, "inc": increment},
-            "has_uint32": has_spare,
-            "uinteger": spare,
-        }
-        return np.random.Generator(bits)
+        return stream_at(int(word, 16) for word in self.notes["random"])
 
     def check_continued_by(self, model: Model, method: Filter[Model]) -> None:
         """A model's parameters may change on the way. What shapes the filter's state may not."""
@@ -87,14 +80,13 @@ def ending(
     problem: Problem[Model], method: Filter[Model], carried: dict[str, Array], spacing: float | None
 ) -> dict[str, Any]:
     """The notes on a problem that has just been run. `spacing` is that of the earlier rows."""
-    times, stream = problem.observations.time, problem.random.bit_generator.state
-    words = (*stream["state"].values(), stream["has_uint32"], stream["uinteger"])
+    times = problem.observations.time
     return {
         **_identity(problem.model, method),
         "time": float(times[-1]),
         "spacing": usual_spacing(times) or spacing,
         "cycles": problem.cycles_before + times.size,
-        "random": [f"{word:032x}" for word in words],
+        "random": [f"{word:032x}" for word in position_of(problem.random)],
         "arrays": {name: [array.dtype.name, array.shape] for name, array in carried.items()},
     }
 

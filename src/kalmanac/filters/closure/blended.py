@@ -1,6 +1,5 @@
 """The blended particle filters of Majda, Qi and Sapsis (2014)."""
 
-from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -8,16 +7,22 @@ from pydantic import Field, model_validator
 
 from kalmanac.closures.forecast import (
     Statistics,
-    centred,
     check_subspace,
     forecaster,
     leading_modes,
-    power,
-    with_covariance,
+    least_map,
+    precision_of,
+    root_of,
+)
+from kalmanac.closures.particle_sums import (
+    mixed,
+    quadratic,
+    second_moments,
+    transformed,
+    weighted_spread,
 )
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Count, NonNegative
-from kalmanac.filters.base import Problem
 from kalmanac.filters.closure.cycle import (
     Channels,
     ClosureFilter,
@@ -26,6 +31,7 @@ from kalmanac.filters.closure.cycle import (
     Prediction,
     is_realizable,
 )
+from kalmanac.filters.closure.resampling import resampled_with_draws
 from kalmanac.filters.closure.update import (
     Analysis,
     Mixture,
@@ -33,7 +39,8 @@ from kalmanac.filters.closure.update import (
 )
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.quadratic import Quadratic
-from kalmanac.numerics.weights import normalised, residual_copies
+from kalmanac.numerics.small_matrices import eigenpairs, is_definite, orthonormalised
+from kalmanac.numerics.weights import normalised
 from kalmanac.observations.network import Network
 
 # The effective sample size at which particles and their Gaussian fit count equally.
@@ -75,85 +82,81 @@ class Blended(ClosureFilter):
         check_subspace(self.modes, self.particles, model.dimension)
 
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
-        return 1e-3 + (800 + 0.8 * self.particles) * model.seconds_to_advance(interval)
+        return 1e-3 + (500 + 0.3 * self.particles) * model.seconds_to_advance(interval)
 
     def working_numbers(self, dimension: int) -> int:
         return 20 * (self.modes * self.particles + dimension**2)
 
-    def begin(self, problem: Problem[Quadratic]) -> tuple[Statistics, Forecast]:
-        size, prior, sizes = problem.model.dimension, problem.prior, (self.modes, self.particles)
-        state = Statistics.of_gaussian(
-            prior.mean_vector(size), prior.covariance_matrix(size), *sizes, problem.random
-        )
+    def begin(self, mean: Array, covariance: Array, random: np.random.Generator) -> Statistics:
+        return Statistics.of_gaussian(mean, covariance, self.modes, self.particles, random)
+
+    def forecaster(self, model: Quadratic) -> Forecast:
         damping = self.extra_damping if self.closure == "mqg" else None
-        return state, forecaster(problem.model, damping, *sizes, self.close_leak)
+        return forecaster(model, damping, self.modes, self.particles, self.close_leak)
 
     def predict(self, forecast: Statistics) -> Prediction:
-        basis, triangle = np.linalg.qr(forecast.basis)
-        forecast = replace(forecast, basis=basis, particles=triangle @ forecast.particles)
-        return Prediction(forecast, *self.as_mixture(forecast))
+        """Eqs. 16-18. The conditional means of least norm are the regression on the particles."""
+        covariance, before = forecast.covariance, second_moments(forecast.particles)
+        basis, turn = orthonormalised(forecast.basis)
+        along = covariance @ basis
+        if self.match_variance:
+            turn = least_map(turn @ before @ turn.T, basis.T @ along) @ turn
+        particles, spread = transformed(turn, forecast.particles), turn @ before @ turn.T
+
+        inside = basis @ basis.T
+        outside = np.eye(len(basis)) - inside
+        regression = outside @ along @ precision_of(spread)
+        conditional = rest = outside @ covariance @ outside
+        if self.realizability != "crude":
+            conditional = rest - regression @ spread @ regression.T
+        if self.realizability == "weighted":
+            conditional += _given_back(conditional, regression, particles, spread)
+
+        # It is zero in the modes. If it is definite in the other directions, it needs no clipping.
+        scale = covariance.trace()
+        if not (realizable := is_definite(conditional + scale * inside)):
+            values, vectors = eigenpairs(conditional)
+            realizable = is_realizable(values, scale)
+            if self.clip_covariance:
+                conditional = (vectors * np.maximum(values, 0)) @ vectors.T
+        statistics = Statistics(forecast.mean, covariance, basis, particles)
+        mixture = Mixture(forecast.mean, basis + regression, conditional)
+        return Prediction(statistics, mixture, spread, realizable)
 
     def analyse(
         self, prediction: Prediction, present: Channels, random: np.random.Generator
     ) -> Outcome:
-        forecast, prior, particles, _ = prediction
-        analysis = analyse_mixture(prior, particles, *present)
+        analysis = analyse_mixture(prediction.mixture, prediction.statistics.particles, *present)
         weights, log_likelihood = normalised(analysis.log_likelihoods)
+        effective, state = float(1 / (weights @ weights)), prediction.statistics
         if present.values.size:
-            state = self._posterior(forecast.basis, analysis, particles, weights, random)
-        else:
-            state = replace(forecast, particles=particles)
-        effective = float(1 / (weights @ weights))
+            state = self._posterior(prediction, analysis, weights, effective, random)
         return Outcome(state, log_likelihood, {"effective_sample_size": effective})
-
-    def as_mixture(self, forecast: Statistics) -> tuple[Mixture, Array, bool]:
-        """Eqs. 16-18. The conditional means of least norm are the regression on the particles."""
-        basis, particles, covariance = forecast.basis, forecast.particles, forecast.covariance
-        if self.match_variance:
-            particles = with_covariance(particles, basis.T @ covariance @ basis)
-        own = particles @ particles.T / self.particles
-        outside = np.eye(len(basis)) - basis @ basis.T
-        regression = outside @ covariance @ basis @ power(own, -1)
-        rest = outside @ covariance @ outside
-
-        conditional = rest - regression @ own @ regression.T
-        if self.realizability == "weighted":
-            kept = particles * _explained_shares(conditional, regression, particles)
-            conditional = rest - regression @ (kept @ particles.T / self.particles) @ regression.T
-        elif self.realizability == "crude":
-            conditional = rest
-        values, vectors = np.linalg.eigh(conditional)
-        if self.clip_covariance:
-            conditional = (vectors * values.clip(min=0)) @ vectors.T
-        mixture = Mixture(forecast.mean, basis + regression, conditional)
-        return mixture, particles, is_realizable(values, np.trace(covariance))
 
     def _posterior(
         self,
-        basis: Array,
+        prior: Prediction,
         analysis: Analysis,
-        particles: Array,
         weights: Array,
+        effective: float,
         random: np.random.Generator,
     ) -> Statistics:
         """Eq. 21, then resampling, then new modes."""
+        basis, particles = prior.statistics.basis, prior.statistics.particles
         centre = particles @ weights
-        anomalies = particles - centre[:, None]
-        spread = (anomalies * weights) @ anomalies.T
+        spread = weighted_spread(particles, weights, centre)
+        drawn, draws = resampled_with_draws(particles, weights, centre, random)
         if self.shrink_to_gaussian:
-            share = _TRUSTED_SAMPLE / (_TRUSTED_SAMPLE + 1 / (weights @ weights))
-            fitted = np.linalg.inv(
-                power(particles @ particles.T / self.particles, -1) + analysis.precision
-            )
+            share = _TRUSTED_SAMPLE / (_TRUSTED_SAMPLE + effective)
+            fitted = np.linalg.inv(precision_of(prior.spread) + analysis.precision)
             centre = (1 - share) * centre + share * fitted @ analysis.pull
             spread = (1 - share) * spread + share * fitted
         mean, loadings, conditional = analysis.mixture
         covariance = conditional + loadings @ spread @ loadings.T
         covariance = (covariance + covariance.T) / 2
 
-        drawn = np.repeat(anomalies, residual_copies(weights, random).astype(int), axis=1)
         # The jitter and the new modes' conditional noise are independent, so one draw gives both.
-        drawn, noise = np.sqrt(1 - self.jitter**2) * drawn, self.jitter**2 * spread
+        shrinking, noise = np.sqrt(1 - self.jitter**2), self.jitter**2 * spread
         if self.refresh_modes:
             variances, basis = leading_modes(covariance, self.modes)
             turn = basis.T @ loadings
@@ -161,17 +164,22 @@ class Blended(ClosureFilter):
         else:
             turn = leading_modes(spread, self.modes)[1].T
             basis, noise = basis @ turn.T, turn @ noise @ turn.T
-        drawn = centred(turn @ drawn + power(noise, 0.5) @ random.standard_normal(drawn.shape))
-        if self.refresh_modes:
-            drawn = with_covariance(drawn, np.diag(variances))
+        drawn, middle, own = mixed(shrinking * turn, drawn, root_of(noise), draws)
+        matching = least_map(own, np.diag(variances)) if self.refresh_modes else np.eye(self.modes)
+        drawn = transformed(matching, drawn, middle)
         return Statistics(mean + loadings @ centre, covariance, basis, drawn)
 
 
-def _explained_shares(conditional: Array, regression: Array, particles: Array) -> Array:
-    """The paper's alpha_j: how much of each particle's conditional mean is taken from R_2."""
-    margin, length = (
-        np.einsum("mk,mk->k", particles, regression.T @ matrix @ regression @ particles)
-        for matrix in (conditional, np.eye(len(conditional)))
-    )
-    short = np.maximum(_LEAST_MARGIN * length.mean() ** 2 - margin, 0) * particles.shape[1]
-    return np.asarray(np.clip(1 - short / np.maximum(length**2, 1e-300), 0, 1))
+def _given_back(conditional: Array, regression: Array, particles: Array, spread: Array) -> Array:
+    """What the paper's correction adds to eq. 18.
+
+    It takes from R_2 only a share alpha_j of each particle's conditional mean.
+    """
+    lengths = regression.T @ regression
+    least = _LEAST_MARGIN * np.vdot(lengths, spread) ** 2
+    margin = quadratic(particles, regression.T @ conditional @ regression)
+    if margin.min() >= least:
+        return np.zeros_like(conditional)
+    count, squared = margin.size, np.maximum(quadratic(particles, lengths) ** 2, 1e-300)
+    left = np.minimum(np.maximum(least - margin, 0) / squared, 1 / count)  # (1 - alpha_j) / count
+    return regression @ weighted_spread(particles, left, np.zeros(len(spread))) @ regression.T

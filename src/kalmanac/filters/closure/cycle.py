@@ -1,20 +1,23 @@
 """The cycle of the filters that forecast by a statistical closure.
 
-A cycle is tenths of a millisecond of compiled forecast or more, so the analysis stays in NumPy.
+The forecast and the passes over the particles are compiled. The small matrices of the analysis
+stay in NumPy, where they read as the paper's equations.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kalmanac.closures.forecast import Statistics, power
+from kalmanac.closures.forecast import Statistics, root_of
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Index, NonNegative, Positive
-from kalmanac.filters.base import Filter, Problem
+from kalmanac.core.streams import position_of, stream_at
+from kalmanac.filters.base import Filter, Problem, carry
+from kalmanac.filters.closure.innovation_check import missing_variance
 from kalmanac.filters.closure.update import Mixture, analyse_mixture
 from kalmanac.filters.numpy_cycle import Belief, Present, Row, run_cycles
 from kalmanac.models.base import Capability
@@ -22,8 +25,12 @@ from kalmanac.models.capabilities.quadratic import Quadratic
 from kalmanac.numerics.weights import normalised
 
 Forecast = Callable[[Statistics, float, float, np.random.Generator], Statistics]
-# A right filter's innovation is this surprising in fewer than one cycle in a thousand.
-_FALSE_ALARMS = 8.6e-4
+_CARRIED = {
+    "mean": ("component",),
+    "covariance": ("component", "other_component"),
+    "basis": ("component", "mode"),
+    "particles": ("mode", "particle"),
+}
 
 
 class Channels(NamedTuple):
@@ -39,11 +46,11 @@ class Prediction(NamedTuple):
 
     statistics: Statistics
     mixture: Mixture
-    particles: Array
+    spread: Array  # the particles' covariance
     realizable: bool
 
     def log_likelihood(self, present: Channels) -> float:
-        analysis = analyse_mixture(self.mixture, self.particles, *present)
+        analysis = analyse_mixture(self.mixture, self.statistics.particles, *present)
         return normalised(analysis.log_likelihoods)[1]
 
 
@@ -64,6 +71,9 @@ class ClosureFilter(Filter[Quadratic]):
 
     needs: ClassVar[tuple[type[Capability], ...]] = (Quadratic,)
     diagnostics: ClassVar[tuple[str, ...]]
+    takes_varying_channels: ClassVar[bool] = True
+    takes_angles: ClassVar[bool] = True
+    resumes: ClassVar[bool] = True
 
     extra_damping: NonNegative = 0.1
     inflation: Positive = 1.0
@@ -71,8 +81,12 @@ class ClosureFilter(Filter[Quadratic]):
     forecast_samples: Index = 0
 
     @abstractmethod
-    def begin(self, problem: Problem[Quadratic]) -> tuple[Statistics, Forecast]:
-        """The prior's statistics, and the function that forecasts them."""
+    def begin(self, mean: Array, covariance: Array, random: np.random.Generator) -> Statistics:
+        """The statistics of a Gaussian prior."""
+
+    @abstractmethod
+    def forecaster(self, model: Quadratic) -> Forecast:
+        """The function that moves the statistics from one time to another."""
 
     @abstractmethod
     def predict(self, forecast: Statistics) -> Prediction:
@@ -93,23 +107,41 @@ class ClosureFilter(Filter[Quadratic]):
         record |= {name: Variable(("time",), x) for name, x in belief.diagnostics.items()}
         if self.forecast_samples:
             record["forecast_sample"] = Variable(("time", "component", "sample"), belief.samples)
-        return record
+        return record | belief.ending()
 
 
 class _Closed(Belief):
     def __init__(self, method: ClosureFilter, problem: Problem[Quadratic]) -> None:
-        self.method, self.observations, self.random = method, problem.observations, problem.random
+        self.method, self.problem, self.random = method, problem, problem.random
         size, cycles = problem.model.dimension, problem.observations.time.size
         self.operator = problem.observations.network.matrix(size)
         self.diagnostics = {name: np.full(cycles, np.nan) for name in method.diagnostics}
         self.samples = np.full((cycles, size, method.forecast_samples), np.nan)
         # Samples have a stream of their own, so that asking for them changes nothing else.
-        self.sampling = self.random.spawn(1)[0]
-        self.problem = problem
+        carried = problem.carried
+        self.sampling = _as_stream(carried["sampling"]) if carried else self.random.spawn(1)[0]
+
+    def _beginning(self) -> Statistics:
+        size, prior, carried = (
+            self.problem.model.dimension,
+            self.problem.prior,
+            self.problem.carried,
+        )
+        if carried:
+            return Statistics(*(carried[name] for name in _CARRIED))
+        return self.method.begin(
+            prior.mean_vector(size), prior.covariance_matrix(size), self.random
+        )
+
+    def ending(self) -> Record:
+        if not hasattr(self, "state"):  # the prior has collapsed
+            return {}
+        state = {name: (dims, getattr(self.state, name)) for name, dims in _CARRIED.items()}
+        return carry(**state, sampling=(("number", "byte"), _as_bytes(self.sampling)))
 
     def forecast(self, cycle: int, start: float, end: float) -> None:
         if cycle == 0:  # here, since a prior can collapse too
-            self.state, self.advance = self.method.begin(self.problem)
+            self.state, self.advance = self._beginning(), self.method.forecaster(self.problem.model)
         self.uninflated = _finite(self.advance(self.state, start, end, self.random))
         self.inflation = self.method.inflation if end > start else 1.0
         self.state = self._inflated()
@@ -119,16 +151,18 @@ class _Closed(Belief):
             self.samples[cycle] = _draw(prediction, count, self.sampling)
 
     def moments(self) -> tuple[Array, Array]:
-        return self.state.mean, np.diag(self.state.covariance)
+        return self.state.mean, self.state.covariance.diagonal()
 
     def predict(self, row: Row) -> tuple[Array, Array]:
+        if self.problem.observations.network.row_operators is not None:
+            self.operator = row.network.matrix(self.state.mean.size)
         operator = self.operator
         return operator @ self.state.mean, operator @ self.state.covariance @ operator.T
 
     def analyse(self, cycle: int, present: Present) -> float:
         channels = Channels(self.operator[present.seen], present.noise, present.values)
-        checked = self.method.innovation_check and present.values.size
-        missing = _missing_variance(self.uninflated, channels) if checked else 0.0
+        checked = self.method.innovation_check
+        missing = missing_variance(present, channels.operator, self.inflation) if checked else 0.0
         prior = self.method.predict(self._inflated(missing)) if missing else self.prediction
         outcome = self.method.analyse(prior, channels, self.random)
         self.state = _finite(outcome.statistics)
@@ -138,13 +172,13 @@ class _Closed(Belief):
         return self.prediction.log_likelihood(channels) if missing else outcome.log_likelihood
 
     def _inflated(self, added_variance: float = 0.0) -> Statistics:
-        state = self.uninflated
-        covariance = state.covariance + added_variance * np.eye(state.mean.size)
-        return replace(
-            state,
-            covariance=self.inflation * covariance,
-            particles=np.sqrt(self.inflation) * state.particles,
-        )
+        state, inflation = self.uninflated, self.inflation
+        covariance, particles = state.covariance, state.particles
+        if added_variance:
+            covariance = covariance + added_variance * np.eye(state.mean.size)
+        if inflation != 1:
+            covariance, particles = inflation * covariance, math.sqrt(inflation) * particles
+        return Statistics(state.mean, covariance, state.basis, particles)
 
 
 def is_realizable(eigenvalues: NDArray[Any], scale: float) -> bool:
@@ -153,26 +187,23 @@ def is_realizable(eigenvalues: NDArray[Any], scale: float) -> bool:
 
 
 def _finite(state: Statistics) -> Statistics:
-    if (
-        not np.isfinite(state.mean.sum() + state.covariance.sum() + state.particles.sum())
-        or np.trace(state.covariance) < 0
-    ):
+    """`run_cycles` checks the mean, and a factor of their covariance checks the particles."""
+    if not (state.covariance.trace() >= 0 and math.isfinite(state.covariance.sum())):
         raise np.linalg.LinAlgError("the statistics have overflowed")
     return state
 
 
-def _missing_variance(state: Statistics, present: Channels) -> float:
-    from scipy.special import chdtri  # slow to import
+def _as_bytes(random: np.random.Generator) -> Array:
+    """Only reals are carried, and they cannot hold a stream's position whole."""
+    return np.array([list(number.to_bytes(16)) for number in position_of(random)], float)
 
-    operator, innovation = present.operator, present.values - present.operator @ state.mean
-    expected = operator @ state.covariance @ operator.T + present.noise
-    if innovation @ np.linalg.solve(expected, innovation) <= chdtri(innovation.size, _FALSE_ALARMS):
-        return 0.0
-    return float(max(innovation @ innovation - np.trace(expected), 0) / np.sum(operator**2))
+
+def _as_stream(position: Array) -> np.random.Generator:
+    return stream_at(int.from_bytes(map(int, number)) for number in position)
 
 
 def _draw(prediction: Prediction, count: int, random: np.random.Generator) -> Array:
-    mixture, particles = prediction.mixture, prediction.particles
+    mixture, particles = prediction.mixture, prediction.statistics.particles
     chosen = particles[:, random.integers(particles.shape[1], size=count)]
-    noise = power(mixture.covariance, 0.5) @ random.standard_normal((mixture.centre.size, count))
+    noise = root_of(mixture.covariance) @ random.standard_normal((mixture.centre.size, count))
     return np.asarray(mixture.centre[:, None] + mixture.loadings @ chosen + noise)

@@ -1,12 +1,11 @@
 """The modified quasilinear Gaussian filter."""
 
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from kalmanac.closures.forecast import Statistics, forecaster
-from kalmanac.filters.base import Problem
+from kalmanac.core.records import Array
 from kalmanac.filters.closure.cycle import (
     Channels,
     ClosureFilter,
@@ -18,6 +17,7 @@ from kalmanac.filters.closure.cycle import (
 from kalmanac.filters.closure.update import Mixture, analyse_mixture
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.quadratic import Quadratic
+from kalmanac.numerics.small_matrices import is_definite
 
 
 class MQG(ClosureFilter):
@@ -27,25 +27,26 @@ class MQG(ClosureFilter):
     diagnostics: ClassVar[tuple[str, ...]] = ("realizable",)
 
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
-        return 4e-4 + 5 * model.dimension * model.seconds_to_advance(interval)
+        return 3e-4 + 3 * model.dimension * model.seconds_to_advance(interval)
 
-    def begin(self, problem: Problem[Quadratic]) -> tuple[Statistics, Forecast]:
-        size, prior = problem.model.dimension, problem.prior
-        state = Statistics.of_gaussian(
-            prior.mean_vector(size), prior.covariance_matrix(size), 0, 1, problem.random
-        )
-        return state, forecaster(problem.model, self.extra_damping, 0, 1)
+    def begin(self, mean: Array, covariance: Array, random: np.random.Generator) -> Statistics:
+        return Statistics.of_gaussian(mean, covariance, 0, 1, random)
+
+    def forecaster(self, model: Quadratic) -> Forecast:
+        return forecaster(model, self.extra_damping, 0, 1)
 
     def predict(self, forecast: Statistics) -> Prediction:
         covariance = forecast.covariance
-        realizable = is_realizable(np.linalg.eigvalsh(covariance), np.trace(covariance))
+        realizable = is_definite(covariance) or is_realizable(
+            np.linalg.eigvalsh(covariance), covariance.trace()
+        )
         gaussian = Mixture(forecast.mean, forecast.basis, covariance)
-        return Prediction(forecast, gaussian, forecast.particles, realizable)
+        return Prediction(forecast, gaussian, np.empty((0, 0)), realizable)
 
     def analyse(
         self, prediction: Prediction, present: Channels, random: np.random.Generator
     ) -> Outcome:
-        forecast, prior, particles, _ = prediction
-        posterior, likelihoods, _, _ = analyse_mixture(prior, particles, *present)
-        analysis = replace(forecast, mean=posterior.centre, covariance=posterior.covariance)
+        basis, particles = prediction.statistics.basis, prediction.statistics.particles
+        posterior, likelihoods, _, _ = analyse_mixture(prediction.mixture, particles, *present)
+        analysis = Statistics(posterior.centre, posterior.covariance, basis, particles)
         return Outcome(analysis, likelihoods.item(), {})

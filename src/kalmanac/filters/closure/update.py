@@ -5,12 +5,15 @@ all particles share. After linear observations it is so again, with one gain for
 particle's weight is multiplied by its likelihood. A plain Gaussian is the case of no loadings.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from kalmanac.closures.particle_sums import quadratic
 from kalmanac.core.records import Array
 from kalmanac.numerics.joseph import joseph_covariance
+from kalmanac.numerics.small_matrices import whitening_of
 
 
 class Mixture(NamedTuple):
@@ -31,19 +34,23 @@ def analyse_mixture(
     prior: Mixture, particles: Array, operator: Array, noise: Array, values: Array
 ) -> Analysis:
     """Eqs. 19 and 20, in a form that never inverts the prior covariance."""
-    seen = operator @ prior.covariance
-    factor = np.linalg.cholesky(seen @ operator.T + noise)
-    whitening = np.linalg.inv(factor)
-    innovation = whitening @ (values - operator @ prior.centre)
-    reach = whitening @ operator @ prior.loadings
+    centre, loadings, covariance = prior
+    seen = operator @ covariance
+    whitening = whitening_of(seen @ operator.T + noise)
+    innovation = whitening @ (values - operator @ centre)
     half_gain = (whitening @ seen).T
+    misfit = values.size * math.log(2 * math.pi) + innovation @ innovation
+    log_likelihoods = sum(map(math.log, whitening.diagonal().tolist())) - misfit / 2
 
-    posterior = Mixture(
-        prior.centre + half_gain @ innovation,
-        prior.loadings - half_gain @ reach,
-        joseph_covariance(prior.covariance, half_gain @ whitening, operator, noise),
-    )
-    pull, precision = reach.T @ innovation, reach.T @ reach
-    constant = -np.log(np.sqrt(2 * np.pi) * np.diag(factor)).sum() - innovation @ innovation / 2
-    quadratic = np.einsum("mk,mk->k", particles, precision @ particles)
-    return Analysis(posterior, constant + pull @ particles - quadratic / 2, pull, precision)
+    pull, precision = np.empty(0), np.empty((0, 0))
+    if len(particles):
+        reach = whitening @ (operator @ loadings)
+        loadings, pull, precision = (
+            loadings - half_gain @ reach,
+            innovation @ reach,
+            reach.T @ reach,
+        )
+        log_likelihoods = log_likelihoods + quadratic(particles, -precision / 2, pull)
+    covariance = joseph_covariance(covariance, half_gain @ whitening, operator, noise)
+    posterior = Mixture(centre + half_gain @ innovation, loadings, covariance)
+    return Analysis(posterior, np.atleast_1d(log_likelihoods), pull, precision)
