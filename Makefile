@@ -1,17 +1,19 @@
 PYTHON ?= python3
 CORES ?= all
+# For Snakemake, as in `make OPTIONS=-p`, which shows its own output.
+OPTIONS ?=
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -rs
 CODE := src scripts tests benchmarks examples
 
-.PHONY: all env quick test test-slow test-all test-browser test-slurm lint format benchmark pins readme
+.PHONY: all env quick test test-slow test-all test-browser test-slurm test-conda lint format benchmark pins readme
 
 all: env
-	$(BIN)/snakemake --cores $(CORES)
+	$(BIN)/snakemake --cores $(CORES) $(OPTIONS)
 
 quick: env
 	$(BIN)/python scripts/quick.py results/quick/config.yaml
-	cd results/quick && ../../$(BIN)/kalmanac run report --cores $(CORES)
+	cd results/quick && ../../$(BIN)/kalmanac run report --cores $(CORES) $(OPTIONS)
 	@echo 'The reduced report is results/quick/results/report/index.html'
 
 env: .venv/installed
@@ -48,6 +50,10 @@ test-slurm:
 	@echo 'This needs root and changes the machine: it installs SLURM and munge, and writes /etc/slurm.'
 	@$(MAKE) --no-print-directory env
 	bash tests/slurm/run.sh
+
+# Needs the command `conda`, and downloads an environment into a temporary folder.
+test-conda: env
+	$(BIN)/python tests/conda/compare.py
 
 format: env
 	$(BIN)/ruff format $(CODE)

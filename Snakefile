@@ -8,9 +8,11 @@ from snakemake.utils import min_version
 sys.path.sort(key=lambda folder: folder == workflow.basedir)
 
 from kalmanac import papers
+from kalmanac.driver.session import prepare_run
 from kalmanac.driver.snakemake_bridge import Bridge
 
 min_version("9.27")
+prepare_run(workflow)
 
 # Once the targets are known, it reads and checks config.yaml, and plans every job.
 bridge = Bridge(workflow)

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Needs root and changes this machine: installs SLURM and munge, and writes /etc/slurm/slurm.conf.
 #
-# Starts a one-node cluster on loopback, runs a small workflow through the SLURM profile, compares
-# it with a local run, and stops the daemons again. The packages stay installed.
+# Starts a cluster of two nodes on loopback, runs a script against it, and stops the daemons again.
+# The packages stay installed. The script is compare.py, unless another is named with its arguments.
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/../.." && pwd)
@@ -58,9 +58,9 @@ CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 AuthInfo=socket=$state/munge.socket
 SlurmUser=root
 StateSaveLocation=$state/controller
-SlurmdSpoolDir=$state/node
+SlurmdSpoolDir=$state/%n
 SlurmctldPidFile=$state/slurmctld.pid
-SlurmdPidFile=$state/slurmd.pid
+SlurmdPidFile=$state/%n.pid
 JobCompType=jobcomp/filetxt
 JobCompLoc=$state/completed
 ProctrackType=proctrack/linuxproc
@@ -71,7 +71,8 @@ SelectTypeParameters=CR_Core
 SlurmdParameters=config_overrides
 MpiDefault=none
 ReturnToService=2
-NodeName=$host NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
+NodeName=one NodeHostname=$host NodeAddr=127.0.0.1 Port=17001 CPUs=1 RealMemory=8000
+NodeName=two NodeHostname=$host NodeAddr=127.0.0.1 Port=17002 CPUs=1 RealMemory=8000
 PartitionName=test Nodes=ALL Default=YES State=UP
 CONF
 
@@ -80,11 +81,11 @@ munged --foreground --force --key-file "$state/munge.key" --socket "$state/munge
   --pid-file "$state/munged.pid" --seed-file "$state/munged.seed" >"$state/daemons.log" 2>&1 &
 started+=($!)
 for _ in $(seq 50); do [ -S "$state/munge.socket" ] && break || sleep 0.1; done
-for daemon in slurmctld slurmd; do
-  "$daemon" -D >>"$state/daemons.log" 2>&1 &
+for daemon in slurmctld "slurmd -N one" "slurmd -N two"; do
+  $daemon -D >>"$state/daemons.log" 2>&1 &
   started+=($!)
 done
 for _ in $(seq 30); do [ "$(sinfo -h -o %t 2>/dev/null)" = idle ] && break || sleep 1; done
-[ "$(sinfo -h -o %t)" = idle ] || { tail "$state/daemons.log"; refuse "the node did not come up"; }
+[ "$(sinfo -h -o %t)" = idle ] || { tail "$state/daemons.log"; refuse "the nodes did not come up"; }
 
-"$root/.venv/bin/python" "$root/tests/slurm/compare.py" "$state"
+"$root/.venv/bin/python" "${1:-$root/tests/slurm/compare.py}" "$state" "${@:2}"

@@ -56,7 +56,7 @@ def test_an_edit_remakes_what_depends_on_it_and_nothing_else(tmp_path):
         "filters/gaussian/kalman.py", "(problem.model)", "(problem.model.model_copy())"
     )
     assert written.startswith("estimates/slow_fast_triad/kalman/")
-    assert "figure 4.1" in project.output
+    assert "1 point computed" in project.output
     assert errors() == before
 
     # Only the Kalman forecast calls this, from another file: numba's own cache would miss it.

@@ -90,6 +90,7 @@ def test_a_failing_job_is_named_and_the_others_finish(project):
             "results/logs/estimate/small/",
         )
     )
+    assert "Failed: experiment small, estimates (log: results/logs/estimate/small/" in output
     assert len(project.table("experiments/other/skill.csv")) == 8
 
 

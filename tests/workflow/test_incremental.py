@@ -60,6 +60,8 @@ def test_one_changed_value_computes_its_own_points_and_restoring_it_none(project
     written = project.written_by()
     assert stages(written) == {"observations": 1, "estimates": 2}
     assert all("variance=0.7" in name for name in written)
+    assert "3 points computed and 4 reused" in project.output and "jobid" not in project.output
+    assert project.output.endswith("Open results/report/index.html\n")
     assert set(project.table("experiments/small/skill.csv")["observations.variance"]) == {0.1, 0.7}
 
     project.edit("config.yaml", "0.7]", "0.5]")

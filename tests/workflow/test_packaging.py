@@ -33,7 +33,7 @@ def test_the_wheel_holds_all_that_a_run_needs(tmp_path):
     assert "experiment pendulum" in project.run("-n", "--profile", "profiles/slurm")
 
 
-def test_the_pins_meet_the_requirements_and_conda_installs_the_same():
+def test_the_pins_meet_the_requirements_and_conda_meets_them_too():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     text = (ROOT / "envs/requirements.txt").read_text()
     pins = [Requirement(line) for line in text.splitlines()]
@@ -47,7 +47,10 @@ def test_the_pins_meet_the_requirements_and_conda_installs_the_same():
     assert "://" not in text
     conda = YAML(typ="safe").load(ROOT / "envs/environment.yaml")["dependencies"]
     assert conda[0].startswith(f"python {project['requires-python']}")
-    assert conda[1:] == ["pip", {"pip": ["-r requirements.txt"]}]
+    *_, by_pip = conda
+    assert conda[-2] == "pip" and all("snakemake" in each for each in by_pip["pip"])
+    listed = [each.replace("matplotlib-base", "matplotlib") for each in conda[1:-2]] + by_pip["pip"]
+    assert set(map(Requirement, listed)) == set(map(Requirement, project["dependencies"]))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -8,7 +8,8 @@ FILE_VARIABLE = "KALMANAC_EXPERIMENT_FILE"
 
 def workflow_folder() -> Path:
     package = Path(__file__).resolve().parents[1]
-    return package / "_workflow" if (package / "_workflow").is_dir() else package.parents[1]
+    inside = package / "_workflow"  # in a cluster's copy of the package, a link to the original's
+    return inside.resolve() if inside.is_dir() else package.parents[1]
 
 
 def default_experiment_file() -> Path:

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from kalmanac.core.errors import InputError
+from kalmanac.core.mirror import without_mirror
 
 _SAMPLE = 4096
 _MARKS = {
@@ -18,7 +19,7 @@ _MARKS = {
 def shown_path(path: Path) -> str:
     """A path as a message names it: relative, if it lies below the working directory."""
     relative = os.path.relpath(path)
-    return str(path) if relative.startswith("..") else relative
+    return without_mirror(str(path)) if relative.startswith("..") else relative
 
 
 def read_text(path: Path) -> str:

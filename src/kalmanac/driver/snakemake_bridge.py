@@ -91,15 +91,14 @@ class Bridge:
     def _plan_whole(self, dag: Any) -> None:
         workflow = self.workflow
         is_real = self.is_executing and not (workflow.dryrun or workflow.touch)
-        if is_real and workflow.local_exec and workflow.is_main_process:
+        if is_real and workflow.local_exec:
             self.held.enter_context(serving())  # which gets ready on another core meanwhile
         from kalmanac.pipeline import point_code
 
-        if workflow.is_main_process:
-            point_code.begin_run()
+        point_code.begin_run()
         self.whole = self.planner.plan()
         self._adopt(self.whole, dag)
-        for notice in point_code.notices() if workflow.is_main_process else ():
+        for notice in point_code.notices():
             print(f"Notice: {notice}", file=sys.stderr)
 
     def _adopt(self, plan: Outline, dag: Any) -> None:
@@ -167,8 +166,6 @@ class Bridge:
         def files(wildcards: Any) -> list[str]:
             job = self._job(rule, wildcards)
             needs = filter(self.schedule.runs, job.needs) if self.is_trimmed else job.needs
-            if not self.workflow.is_main_process:  # a cluster's job is told to run
-                return []
             manifests = [need.manifest for need in needs]
             if not self.schedule.runs(job):
                 return list(map(ancient, manifests))  # whose dates Snakemake ignores
@@ -217,7 +214,7 @@ class Bridge:
                 # The nodes run `python -m snakemake` here, where a user's random.py would win.
                 os.environ["PYTHONSAFEPATH"] = "1"
             remove_partial_files(Path("results"))
-            running = set(self._tasks())
+            running = set(tasks := self._tasks())
             if running and not self.whole:
                 raise InputError("results: changed while the workflow was starting; run again")
             _refuse_stale_needs(running)
@@ -228,6 +225,10 @@ class Bridge:
                 from kalmanac.driver.history import record
 
                 record(self.whole, self.planner.files_read, running)
+            if running:
+                from kalmanac.driver.supervisor import supervise
+
+                supervise(self.workflow, tasks, lambda job: len(self.schedule.to_compute(job)))
 
     def _tasks(self) -> dict[Job, Any]:
         """The jobs that run, each with Snakemake's own."""

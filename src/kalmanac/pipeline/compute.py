@@ -11,7 +11,7 @@ from kalmanac.core.errors import Message
 from kalmanac.core.labels import with_labels
 from kalmanac.core.naming import Labels
 from kalmanac.core.records import Record, pick_replicate
-from kalmanac.pipeline import store
+from kalmanac.pipeline import journal, store
 from kalmanac.pipeline.point_code import check_unedited, code_key, load_code, stage_module
 from kalmanac.pipeline.relabelling import finder_of_same_numbers, read_unlabelled
 from kalmanac.pipeline.worker import Order, log, progress
@@ -39,6 +39,7 @@ def compute_batch(order: Order) -> None:
             error.add_note(f"point {Path(point['file']).stem}")
             raise
         log.debug("computed %s", point["file"])
+        journal.note("point")
         diverged += _log_divergences(record, point["file"])
     if diverged:  # a sweep may have hundreds, which would flood the terminal
         more = f" (the job's log lists {len(diverged) - 1} more)" * (len(diverged) > 1)

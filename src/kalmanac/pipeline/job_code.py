@@ -1,9 +1,12 @@
 """The code of a job that makes scores, tables or figures: planned once, and checked as it runs."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from kalmanac.core.fingerprint import digest, fingerprint
+from kalmanac.core.keys.sources import PACKAGE
+from kalmanac.core.versions import numerical_versions
 from kalmanac.pipeline.jobs import checksum
 from kalmanac.pipeline.point_code import key_of_reference
 
@@ -14,8 +17,11 @@ class JobCode(NamedTuple):
     models: Sequence[str] = ()  # references to the classes that it rebuilds
 
     def key(self) -> str:
-        files, models = map(checksum, self.files), map(key_of_reference, self.models)
-        return digest([fingerprint(*self.definitions), list(files), list(models)])
+        files = [checksum(str(PACKAGE / file)) for file in self.files]
+        models = [key_of_reference(model) for model in self.models]
+        return digest([fingerprint(*self.definitions), files, models, numerical_versions()])
 
     def planned(self) -> tuple["JobCode", str]:
-        return self, self.key()
+        """Our own files are named from the package, since a cluster's job runs a copy of it."""
+        files = [str(Path(file).resolve()).removeprefix(f"{PACKAGE}/") for file in self.files]
+        return self._replace(files=files), self.key()

@@ -8,9 +8,11 @@ from typing import Any
 from kalmanac.core.errors import InputError, Message
 from kalmanac.core.fingerprint import digest, fingerprint
 from kalmanac.core.plugins import evidence_for, load
+from kalmanac.core.versions import numerical_versions
 
 # A word that is new in each run of the workflow, and that its jobs inherit.
 RUN_VARIABLE = "KALMANAC_RUN"
+_LIBRARIES_VARIABLE = "KALMANAC_LIBRARIES"
 # The parameters that describe a model or a filter.
 _ROLES = ("model", "filter", "filter_model", "reference", "reference_model")
 
@@ -40,6 +42,28 @@ def key_of_reference(reference: str, description: dict[str, Any] | None = None) 
 def load_code(parameters: dict[str, Any]) -> None:
     for reference, _ in _references(parameters):
         load(reference)
+
+
+def is_users(reference: str) -> bool:
+    return not reference.startswith("kalmanac.")
+
+
+def has_users_code(parameters: dict[str, Any]) -> bool:
+    return any(is_users(reference) for reference, _ in _references(parameters))
+
+
+def note_libraries() -> None:
+    """Tell this run's jobs which libraries its keys name."""
+    os.environ[_LIBRARIES_VARIABLE] = numerical_versions()
+
+
+def check_libraries() -> None:
+    found = numerical_versions()
+    if (planned := os.environ.get(_LIBRARIES_VARIABLE, found)) != found:
+        raise InputError(
+            f"the run was planned with NumPy, SciPy and numba {planned}, but this job has {found}; "
+            "run again, in the environment that the jobs get"
+        )
 
 
 def check_unedited(planned: str, found: str) -> None:

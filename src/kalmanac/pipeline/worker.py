@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from kalmanac.core.errors import cause_of
+from kalmanac.core.mirror import guard_originals
 from kalmanac.core.stopwatch import seconds_on
+from kalmanac.pipeline import journal
 from kalmanac.pipeline.hand_over import hand_over
 from kalmanac.pipeline.jobs import order_file, write_manifest
 
@@ -33,12 +35,14 @@ def main(work: str) -> None:
 def run(work: str, manifest_name: str, log_name: str) -> int:
     """Do a job in this process, and return its exit status."""
     manifest, title = Path(manifest_name), manifest_name
+    journal.begin(manifest_name)
     try:
+        guard_originals()
         _start_log(Path(log_name))
         order = json.loads(order_file(manifest).read_bytes())
         title, function = order["title"], pkgutil.resolve_name(work)
-        cluster = os.environ.get("SLURM_JOB_ID")
-        log.debug("%s: started%s", title, f" as SLURM job {cluster}" if cluster else "")
+        cluster, node = os.environ.get("SLURM_JOB_ID"), os.environ.get("SLURMD_NODENAME")
+        log.debug("%s: started%s", title, f" as SLURM job {cluster} on {node}" if cluster else "")
         seconds_on.clear()
         began, used = time.perf_counter(), time.process_time()
         _check_code(order)
@@ -53,26 +57,29 @@ def run(work: str, manifest_name: str, log_name: str) -> int:
         log.debug("The traceback:", exc_info=True)
         notes = "".join(f", {note}" for note in getattr(error, "__notes__", ()))
         log.error("Error in %s%s: %s (log: %s)", title, notes, cause_of(error), log_name)
+        journal.note("failed")
         return 1
+    journal.note("done", outcome=order.get("outcome"))
     return 0
 
 
 def _check_code(order: Order) -> None:
     # Imported only here, so that handing a job over stays quick.
     from kalmanac.pipeline.job_code import JobCode
-    from kalmanac.pipeline.point_code import check_unedited
+    from kalmanac.pipeline.point_code import check_libraries, check_unedited
 
+    check_libraries()
     if order.get("code"):
         code, key = order["code"]
         check_unedited(key, JobCode(*code).key())
 
 
 def progress(items: Sequence[Item], title: str) -> Iterator[Item]:
-    """Yield the items, and report now and then how far the work has come."""
+    """Yield the items, and log now and then how far the work has come."""
     reported = time.monotonic()
     for done, item in enumerate(items):
         if time.monotonic() - reported > PROGRESS_SECONDS:
-            log.info("%s: %d of %d done", title, done, len(items))
+            log.debug("%s: %d of %d done", title, done, len(items))
             reported = time.monotonic()
         yield item
 

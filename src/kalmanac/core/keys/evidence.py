@@ -21,6 +21,7 @@ from kalmanac.core.fingerprint import fingerprint, name_of
 from kalmanac.core.keys import libraries
 from kalmanac.core.keys.bytecode import MISSING, builtins_of, closure_of, summarise
 from kalmanac.core.keys.contents import PLAIN, contents_of, is_numbas, parts_of
+from kalmanac.core.mirror import without_mirror
 from kalmanac.core.text_files import shown_path
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
@@ -68,7 +69,7 @@ class _Walk:
         self.opened = {package for package in packages if not libraries.is_known(package)}
 
     def add(self, *words: Any) -> None:
-        self.hash.update(repr(words).encode(errors="backslashreplace"))
+        self.hash.update(without_mirror(repr(words)).encode(errors="backslashreplace"))
 
     def where(self) -> str:
         if self.place is None:

@@ -19,6 +19,7 @@ from typing import Any
 
 from kalmanac.core.fingerprint import digest
 from kalmanac.core.keys.libraries import is_installed, is_library
+from kalmanac.core.mirror import copy_of, without_mirror
 
 
 class Project:
@@ -40,7 +41,7 @@ class Project:
 
     def import_file(self, file: Path) -> ModuleType:
         if file not in self.files:
-            name = f"kalmanac_plugin_{digest(str(file))}"
+            name = f"kalmanac_plugin_{digest(without_mirror(str(file)))}"
             loader = ProjectLoader(name, str(file), self)
             spec = spec_from_file_location(name, file, loader=loader)
             assert spec is not None
@@ -108,7 +109,7 @@ class ProjectLoader(SourceFileLoader):
         self.project = project
 
     def get_code(self, fullname: str) -> CodeType:
-        return self.source_to_code(self.get_data(self.path), self.path)
+        return self.source_to_code(self.get_data(copy_of(self.path)), self.path)
 
     def exec_module(self, module: ModuleType) -> None:
         vars(module)["__builtins__"] = self.project.builtins

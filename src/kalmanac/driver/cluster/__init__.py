@@ -1,0 +1,1 @@
+"""Running on a cluster: jobs in bundles, from a snapshot of the code and the data."""
