@@ -23,20 +23,24 @@ from kalmanac.core.records import Record, Variable, coordinate
 from kalmanac.core.settings import Index, Settings, Vector
 from kalmanac.core.streams import DEFAULT_SEED, Streams
 from kalmanac.core.versions import FORMAT_VERSION
-from kalmanac.data.measurements import Reading, columns_or_times, with_network
+from kalmanac.data.measurements import Reading, columns_or_times
+from kalmanac.data.objects import check_row_order
+from kalmanac.data.row_settings import KEYS, RowSettings
 from kalmanac.filters.base import Filter, Series
 from kalmanac.filters.prior import Prior
 from kalmanac.fitting.parameters import fitted_run
 from kalmanac.models.base import Model
 from kalmanac.models.labels import component_labels
-from kalmanac.observations.labels import channel_labels, component_positions
+from kalmanac.observations.labels import angle_positions, channel_labels, component_positions
 from kalmanac.observations.network import check_increasing
 from kalmanac.registry import MODELS
 from kalmanac.scoring.error_sums import sum_errors
 from kalmanac.scoring.scores import check_burn_in, scores_from
 from kalmanac.steps.assimilation import check_run_memory, run_filter, with_outliers
 from kalmanac.steps.divergence import account_of
+from kalmanac.steps.driving import check_function_reads, with_observers_inputs
 from kalmanac.steps.earlier_estimates import continued, read_earlier
+from kalmanac.steps.measuring import as_observations
 from kalmanac.steps.observing import Observing, observe_truth
 from kalmanac.steps.resuming import Earlier, forecast_step, pop_as_attributes
 from kalmanac.steps.simulation import Schedule, simulate_truth
@@ -56,16 +60,28 @@ def simulate(
     cycles: int | None = None,
     times: ArrayLike | None = None,
     start: ArrayLike | None = None,
+    inputs: ArrayLike | None = None,
     seed: int = DEFAULT_SEED,
 ) -> xr.Dataset:
     """One path of a model from time 0: `state(time, component)`, the start included.
 
     It is recorded `cycles` times at an `interval`, or at the given `times`. Unless the state
     `start` is given, the path starts from a seeded state on the attractor.
+
+    `inputs` (time, input) drive a model that has a `control`, or whose code takes them. They have
+    a row for time 0 and for each later time, which holds until the next; the last may be left out.
     """
     _expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
     given = _checked(_Arguments, seed=seed, start=start)
-    schedule = _checked(Schedule, interval=interval, cycles=cycles, times=times)
+    schedule = _checked(Schedule, interval=interval, cycles=cycles, times=times, inputs=inputs)
+    with under("model"):
+        is_driven = model.reads_inputs(len(schedule.inputs[0]) if schedule.inputs else 0)
+    if schedule.inputs and not is_driven:
+        raise InputError(
+            f"nothing uses them: {model.name} has neither a 'control' nor an argument 'inputs'. "
+            "Those of an observation function go to observe",
+            "inputs",
+        )
     with showing("Simulating"):
         truth = simulate_truth(model, schedule, given.start, Streams(given.seed))
     return _dataset(truth, component_labels(model), model=_as_text(model), seed=given.seed)
@@ -81,7 +97,10 @@ def observe(
     sites: ArrayLike | None = None,
     function: Callable[..., Any] | str | None = None,
     variance: ArrayLike | None = None,
+    standard_deviation: ArrayLike | None = None,
     covariance: ArrayLike | None = None,
+    angles: Sequence[int | str] | None = None,
+    inputs: ArrayLike | None = None,
     noise_free: bool = False,
     names: Sequence[str] | None = None,
     units: Sequence[str] | str | None = None,
@@ -92,12 +111,19 @@ def observe(
     Observe every `stride`-th component, the listed `components`, the rows of an `operator`, one
     of the model's own observation `type`s, a field at `sites` (a list, or a number to draw), or a
     nonlinear `function` of the state; by default, every component.
-    The noise has a `variance` (one, or one per channel) or a
+    The noise has a `variance` or a `standard_deviation` (one, or one per channel), or a
     `covariance`. With `noise_free` none is added, though filters still assume it. Set a value to
-    NaN to make a gap. `names` and `units` label the channels.
+    NaN to make a gap. `names` and `units` label the channels, and those listed under `angles`
+    are wrapped into [-π, π).
+
+    The truth's inputs are passed on. If it has none, `inputs` with a row for each observation
+    may be given for the `function`.
     """
     states = _record(truth, "truth", "time", "state")
-    labels = labels_in(states, "component")
+    labels, naming = labels_in(states, "component"), _checked(Naming, names=names, units=units)
+    if inputs is not None:
+        with under("inputs"):
+            states = with_observers_inputs(states, inputs)
     _read_afresh(function)
     observing = _checked(
         Observing,
@@ -108,13 +134,18 @@ def observe(
         sites=sites,
         function=function,
         variance=variance,
+        standard_deviation=standard_deviation,
         covariance=covariance,
+        angles=angle_positions(angles, naming),
         noise_free=noise_free,
     )
     streams = Streams(_checked(_Arguments, seed=seed).seed)
     _check_sites(observing.sites, sum(states["state"].data.shape))
     observed = observe_truth(states, observing, _model_of(truth), streams)
-    labels |= channel_labels(_checked(Naming, names=names, units=units), observed, labels)
+    if inputs is not None:
+        check_function_reads(observed)
+        observed = {name: x for name, x in observed.items() if not name.startswith("earlier_")}
+    labels |= channel_labels(naming, observed, labels)
     return _dataset(observed, labels, seed=streams.seed)
 
 
@@ -128,12 +159,17 @@ def read_observations(
     `observe` for what it measures. By default, the channels are the components in order. `model`
     is needed only for `type`, `sites`, `stride`, `function` or the components' names.
 
+    `standard_deviation`, `variance`, the entries of `operator`, and `inputs` may name columns, or
+    be arrays that have the source's rows, in its order. `angles` names channels that wrap at 2π.
+
     The attribute `summary` says in one line what was read.
     """
-    Reading.refuse_unknown(settings, [*Observing.model_fields, "file", "times", "names", "units"])
+    others = ("file", "times", "names", "units", "inputs")
+    Reading.refuse_unknown(settings, [*Observing.model_fields, *others])
     naming = Naming(names=settings.get("names"), units=settings.get("units"))
     labels = component_labels(model) if model else {}
     settings["components"] = component_positions(settings.get("components"), labels)
+    settings["angles"] = angle_positions(settings.get("angles"), naming)
     for key, given, name in (("file", source, "source"), ("times", time, "time")):
         if given is not None and settings.get(key) is not None:
             raise InputError(f"cannot be given together with '{name}'", key)
@@ -143,8 +179,10 @@ def read_observations(
     )
     named, times = (None, settings.get("times")) if time is None else columns_or_times(time)
     source = settings.get("file") if source is None else source
-    measured = Reading(time=named, **reading).read(source, times)
-    described = Observing(**observing)
+    for key in KEYS:
+        check_row_order(source, settings.get(key), key)
+    measured = Reading(time=named, **reading).read(source, times, RowSettings.of(settings))
+    described = Observing(**observing | measured.by_row.stand_ins)
     _read_afresh(described.function)
     if model is None and (described.stride or described.function):
         raise InputError("is needed to know the size of the state", "model")
@@ -154,8 +192,9 @@ def read_observations(
         else max(described.components or [measured.record["channel"].data.size - 1]) + 1
     )
     _check_sites(described.sites, model.dimension if model else 1)
-    network = described.network(model, model.dimension if model else size, Streams(DEFAULT_SEED))
-    observed = with_network(measured, network)
+    observed = as_observations(
+        measured, described, model, model.dimension if model else size, Streams(DEFAULT_SEED)
+    )
     labels |= channel_labels(naming, observed, labels)
     return _dataset(observed, labels, summary=measured.summary)
 

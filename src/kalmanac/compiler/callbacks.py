@@ -1,12 +1,13 @@
 """Call a user's function in plain Python, also from inside a compiled loop."""
 
+import copy
 import traceback
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -66,13 +67,15 @@ def call_checked(
     return result
 
 
-def call_twice(function: Callable[..., Any], size: int | None, state: Array, *time: float) -> Array:
+def call_twice(
+    function: Callable[..., Any], size: int | None, arguments: tuple[Any, ...], is_model: bool
+) -> Array:
     """As `call_checked`, and refuse a function whose result is not decided by its arguments."""
-    first, second = (call_checked(function, size, state.copy(), *time) for _ in range(2))
+    first, second = (call_checked(function, size, *map(copy.copy, arguments)) for _ in range(2))
     # Threads may add up a sum in another order.
     scale = np.abs(first[np.isfinite(first)]).max(initial=0)
     if not np.allclose(first, second, rtol=0, atol=1e-12 * scale, equal_nan=True):
-        refuse_draws(f"{place_of(function)} gives two results for one state, as if it", bool(time))
+        refuse_draws(f"{place_of(function)} gives two results for one state, as if it", is_model)
     return first
 
 
@@ -84,40 +87,58 @@ def refuse_draws(culprit: str, is_model: bool) -> None:
     )
 
 
+class Call(NamedTuple):
+    """How many of (state, time, inputs) a function takes, and where the parameters hold inputs."""
+
+    arguments: int
+    is_model: bool
+    inputs_at: int = 0
+    inputs: int = 0
+
+    def given(self, parameters: Array, state: Array, time: float) -> tuple[Any, ...]:
+        """The arguments, as copies that the function may overwrite."""
+        if not self.inputs:
+            return (state.copy(), time)[: self.arguments]
+        held = parameters[self.inputs_at : self.inputs_at + self.inputs]
+        return (state.copy(), time, held.copy())[: self.arguments]
+
+
 class _Callback:
-    def __init__(self, owner: Any, name: str, takes_time: bool) -> None:
-        self.owner, self.name, self.takes_time = weakref.ref(owner), name, takes_time
+    def __init__(self, owner: Any, name: str, call: Call) -> None:
+        self.owner, self.name, self.call = weakref.ref(owner), name, call
         self.calls = 0
 
-    def __call__(self, state: Array, time: float, size: int) -> Array:
+    def __call__(self, parameters: Array, state: Array, time: float, size: int) -> Array:
         self.calls += 1
+        function, given = getattr(self.owner(), self.name), self.call.given(parameters, state, time)
         # A draw may begin late in a run. Looking for one costs at most a call in sixteen.
-        call = call_twice if self.calls % 16 == 0 else call_checked
-        function = getattr(self.owner(), self.name)
-        return call(function, size, state.copy(), *[time] * self.takes_time)
+        if self.calls % 16 == 0:
+            return call_twice(function, size, given, self.call.is_model)
+        return call_checked(function, size, *given)
 
 
 # Compiled code holds only a key of this table, so that it can be cached.
 _callbacks: dict[int, _Callback] = {}
 
 
-def handle_of(owner: Any, name: str, takes_time: bool) -> float:
+def handle_of(owner: Any, name: str, call: Call) -> float:
     """What tells `call_back` to call this attribute of an object, for as long as that exists."""
-    handle = hash((id(owner), name)) % 2**52  # exact as a float
+    handle = hash((id(owner), name, call)) % 2**52  # exact as a float
     if handle not in _callbacks:
-        _callbacks[handle] = _Callback(owner, name, takes_time)
+        _callbacks[handle] = _Callback(owner, name, call)
         weakref.finalize(owner, _callbacks.pop, handle)
     return float(handle)
 
 
-def _run_callback(handle: int, states: Array, time: float, results: Array) -> None:
+def _run_callback(parameters: Array, states: Array, time: float, results: Array) -> None:
     # An exception cannot cross compiled code. NaN ends the loop, after which it is raised.
     results[:] = np.nan
     if interrupted_by:
         return
     try:
+        callback = _callbacks[int(parameters[-1])]
         for column in np.flatnonzero(np.isfinite(states).all(axis=0)):
-            results[:, column] = _callbacks[handle](states[:, column], time, len(results))
+            results[:, column] = callback(parameters, states[:, column], time, len(results))
     except BaseException as error:
         interrupted_by.append(error)
 
@@ -125,6 +146,5 @@ def _run_callback(handle: int, states: Array, time: float, results: Array) -> No
 @callable_alone
 def call_back(parameters: Array, states: Array, time: float, results: Array) -> None:
     """Fill each column of results by the Python callback whose handle is the last parameter."""
-    handle = int(parameters[-1])
     with numba.objmode():
-        _run_callback(handle, states, time, results)
+        _run_callback(parameters, states, time, results)

@@ -17,7 +17,7 @@ from numba import types
 from numba.core.errors import NumbaWarning
 from numba.extending import overload
 
-from kalmanac.compiler.callbacks import call_back, call_twice, place_of, refuse_draws
+from kalmanac.compiler.callbacks import Call, call_back, call_twice, place_of, refuse_draws
 from kalmanac.compiler.code_cache import check_compiler_enabled, link
 from kalmanac.compiler.routines import (
     MATRIX,
@@ -44,11 +44,13 @@ _MOST_ON_STACK = 64
 class Adaptation(NamedTuple):
     """How a user's function is fitted into the loops."""
 
-    # Of the compiled function and `layout`, it makes one that takes (parameters, state, time).
-    adapt: Callable[[Any, Any], Callable[..., Any]]
+    # Of the compiled function, `layout` and the number of its arguments, it makes one that takes
+    # (parameters, state, time, inputs).
+    adapt: Callable[[Any, Any, int], Callable[..., Any]]
     layout: Hashable
     components: int
     results: int
+    call: Call
 
 
 class _Copies(NamedTuple):
@@ -63,21 +65,25 @@ _noticed: set[str] = set()
 
 
 def by_column(
-    function: Any, owner: Any, adaptation: Adaptation, parameters: Array, typical: Array
+    function: Any,
+    owner: Any,
+    adaptation: Adaptation,
+    parameters: Array,
+    typical: Array,
+    time: float,
 ) -> ByColumn:
     """A function, or a method bound to `owner`, compiled for the values that it reaches now.
 
-    The last of the `parameters` is its handle, and `typical` is a state on which to try it.
+    The last of the `parameters` is its handle. It is tried on a `typical` state at this `time`.
     """
     check_compiler_enabled()
-    time, unbound = (
-        ((), function) if owner is None else ((0.0,), getattr(function, "__func__", None))
-    )
+    call = adaptation.call
+    unbound = function if owner is None else getattr(function, "__func__", None)
     evidence = _examined(unbound or function, owner)
     for place in evidence.draws:
-        refuse_draws(place, is_model=owner is not None)
+        refuse_draws(place, call.is_model)
     # In plain Python first, where a mistake is quick to find.
-    call_twice(function, adaptation.results, typical, *time)
+    call_twice(function, adaptation.results, call.given(parameters, typical, time), call.is_model)
 
     source = getattr(unbound, "py_func", unbound)
     if not isinstance(source, FunctionType):
@@ -92,8 +98,8 @@ def by_column(
 
     # The state is moved, since at a fixed point the result would be all round-off.
     state = typical + 0.0123 * np.where(typical, typical, 1) * np.cos(np.arange(typical.size))
-    arguments = (state.copy(),) if owner is None else (owner, state.copy(), *time)
-    if _agree(compiled, parameters, state, partial(plain, *arguments), adaptation.results):
+    in_python = partial(plain, *[owner] * (owner is not None), *call.given(parameters, state, time))
+    if _agree(compiled, parameters, state, time, in_python, adaptation.results):
         return compiled
     _notice_slow(function, "it would give other results")
     return call_back
@@ -110,7 +116,12 @@ def _notice_slow(function: Any, reason: Message) -> None:
 
 
 def _agree(
-    compiled: ByColumn, parameters: Array, state: Array, in_python: Callable[[], Any], size: int
+    compiled: ByColumn,
+    parameters: Array,
+    state: Array,
+    time: float,
+    in_python: Callable[[], Any],
+    size: int,
 ) -> bool:
     """numba's integers overflow, and to it a list among the settings is an array."""
     try:
@@ -119,7 +130,7 @@ def _agree(
     except Exception:  # the function need not be defined at that state
         return True
     found = np.empty((size, 1))
-    link(compiled, BY_COLUMN.signature)(parameters.copy(), state[:, None].copy(), 0.0, found)
+    link(compiled, BY_COLUMN.signature)(parameters.copy(), state[:, None].copy(), time, found)
     interrupted_by.clear()
     scale = np.abs(expected[np.isfinite(expected)]).max(initial=0)
     return np.allclose(found[:, 0], expected, rtol=1e-7, atol=1e-11 * scale, equal_nan=True)
@@ -139,7 +150,9 @@ def _compile(function: FunctionType, adaptation: Adaptation) -> ByColumn:
         with warnings.catch_warnings(action="ignore", category=NumbaWarning):
             copy = _with_checks(snapshot(function, _with_checks), forceinline=True)
             rows = adaptation.components * (adaptation.components <= _MOST_ON_STACK)
-            compiled = _over_columns(adaptation.adapt(copy, adaptation.layout), rows)
+            call = adaptation.call
+            adapted = adaptation.adapt(copy, adaptation.layout, call.arguments)
+            compiled = _over_columns(adapted, rows, call.inputs_at, call.inputs)
             link(compiled, BY_COLUMN.signature)
     except MemoryError:
         raise
@@ -160,20 +173,23 @@ def _reason(error: Exception) -> Message:
     return next((line for line in lines if line and not line.startswith("Failed in")), repr(error))
 
 
-def _over_columns(call: Callable[..., Any], rows: int) -> ByColumn:
-    """Apply call(parameters, state, time) to a copy of each column, which it may overwrite.
+def _over_columns(call: Callable[..., Any], rows: int, inputs_at: int, width: int) -> ByColumn:
+    """Apply call(parameters, state, time, inputs) to each column. It gets copies to overwrite.
 
-    With a number of `rows`, the copy is on the stack, and most checks of indices cost nothing.
+    With a number of `rows`, the state is on the stack, and most checks of indices cost nothing.
     """
+    room = max(width, 1)
 
     @inlined
     def each_column(parameters: Array, states: Array, time: float, results: Array) -> bool:
         state = on_stack(1, rows)[0] if rows else np.empty(len(states))
-        is_whole = True
+        inputs, is_whole = on_stack(1, room)[0], True
         for column in range(states.shape[1]):
             for i in range(rows or state.size):
                 state[i] = states[i, column]
-            is_whole &= _store_column(call(parameters, state, time), results, column)
+            for i in range(width):
+                inputs[i] = parameters[inputs_at + i]
+            is_whole &= _store_column(call(parameters, state, time, inputs), results, column)
         return is_whole
 
     @uncounted

@@ -14,6 +14,7 @@ from kalmanac.core.calendars import (
     to_dates,
     to_ticks,
 )
+from kalmanac.core.errors import InputError, Message
 from kalmanac.core.records import Array, Record, Variable
 
 _NEAR = 0.2  # of a month or a day
@@ -99,23 +100,41 @@ def model_times(record: Record) -> Array:
     return times
 
 
+def row_name(record: Record, row: Any) -> Message:
+    """As in 'row 3 (time 2020-01-04)'. Rows count from 0, in the order of time."""
+    time = record["time"].data[row]
+    stamp = np.datetime_as_string(time, unit="auto") if time.dtype.kind == "M" else f"{time:.15g}"
+    return f"row {row} (time {stamp})"
+
+
 def usual_spacing(times: Array) -> float | None:
     gaps = np.sort(np.diff(times))
     return float(gaps[(gaps.size - 1) // 2]) if gaps.size else None
 
 
 def with_forecast_cycles(observed: Record, count: int, step: float) -> Record:
-    """Add cycles without observations, at the most usual spacing; after a single one, at `step`."""
+    """Add cycles without observations, at the most usual spacing; after a single one, at `step`.
+
+    Error bars and operators that differ from row to row are unknown there, and so NaN.
+    """
     if count == 0:
         return observed
-    time, value, clock = observed["time"], observed["value"], Clock.of(observed)
+    time, clock = observed["time"], Clock.of(observed)
+    if "inputs" in observed:
+        raise InputError(
+            f"row {time.data.size} would lie past the last inputs, which are in "
+            f"{row_name(observed, time.data.size - 1)}. "
+            "To forecast, add rows that have inputs and empty values",
+            "forecast",
+        )
     if clock and clock.unit in SECONDS:
         clock = clock._replace(origin=time.data[0])  # a far origin would cost microseconds
     times = clock.model_time(time.data) if clock else model_times(observed)
     later = times[-1] + (usual_spacing(times) or step) * np.arange(1.0, count + 1)
-    return observed | {
-        "time": time._replace(data=np.append(time.data, clock.dates(later) if clock else later)),
-        "value": value._replace(
-            data=np.vstack([value.data, np.full((count, value.data.shape[1]), np.nan)])
-        ),
+    padded = {
+        name: Variable(dims, np.concatenate([data, np.full((count, *data.shape[1:]), np.nan)]))
+        for name, (dims, data) in observed.items()
+        if name == "value" or (name in ("noise_variance", "operator") and dims[:1] == ("time",))
     }
+    stamps = np.append(time.data, clock.dates(later) if clock else later)
+    return observed | padded | {"time": time._replace(data=stamps)}

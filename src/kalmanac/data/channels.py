@@ -14,6 +14,8 @@ class Arranged(NamedTuple):
     rows: Any  # for each time in order, a row that has it
     values: Array  # (time, channel)
     names: list[str]
+    labels: list[str]  # of a long table; any other has one, which is empty
+    sources: Any  # (time, label): the table's row, or -1 where it has none
 
 
 def arrange(table: Table, times: Any, values: Array) -> Arranged:
@@ -22,17 +24,19 @@ def arrange(table: Table, times: Any, values: Array) -> Arranged:
     _, rows, time_of_row = np.unique(times, return_index=True, return_inverse=True)
     if table.channel is None:
         _refuse_repeats(table, time_of_row)
-        return Arranged(rows, values[rows], names)
+        return Arranged(rows, values[rows], names, [""], rows[:, None])
     labels, label_of_row = _labels(table.channel)
     place = f"{table.channel.rows.source}, column '{table.channel.name}': "
     check_limit("FILE_GB", 8e-9 * rows.size * len(labels) * len(names), place)
     _refuse_repeats(table, time_of_row * len(labels) + label_of_row)
     wide = np.full((rows.size, len(labels), len(names)), np.nan)
     wide[time_of_row, label_of_row] = values
+    sources = np.full(wide.shape[:2], -1)
+    sources[time_of_row, label_of_row] = np.arange(len(values))
     channels = [
         f"{label}_{name}" if len(names) > 1 else label for label in labels for name in names
     ]
-    return Arranged(rows, wide.reshape(rows.size, -1), channels)
+    return Arranged(rows, wide.reshape(rows.size, -1), channels, labels, sources)
 
 
 def _labels(column: Column) -> tuple[list[str], Any]:

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -53,6 +54,7 @@ class Column:
     units: str | None = None
     calendar: str | None = None
     bounds: Any = None
+    variable: str | None = None  # the name of one that gives several columns
 
     def error(self, row: Any, cause: str) -> InputError:
         source, unit, places = self.rows
@@ -75,6 +77,8 @@ class Table:
     channel: Column | None
     unused: Sequence[str] = ()  # the names of the other columns
     semicolons: bool = False
+    # By the key that asked for them: the columns of error bars, an operator's entries and inputs.
+    beside: dict[Key, list[Column]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -88,10 +92,11 @@ class Selection:
     columns: tuple[Key, ...] | None = None
     channel: Key | None = None
     times: Any = None
+    beside: tuple[Key, ...] = ()  # columns that are read too, and by default are no channels
 
     def keys(self) -> list[Key]:
         channel = [] if self.channel is None else [self.channel]
-        return [*(self.time or ()), *(self.columns or ()), *channel]
+        return [*(self.time or ()), *(self.columns or ()), *channel, *self.beside]
 
     def settled(self, names: Sequence[Any], rows: int | None = None) -> Self:
         """They are times if there is one for each of the `rows`, or if they cannot be columns."""
@@ -111,6 +116,9 @@ class Selection:
             raise InputError(f"{source}: needs a column of values beside that of the times")
         return others
 
+    def beside_positions(self, names: Sequence[Any], source: str) -> dict[Key, int]:
+        return {key: position_of(key, names, source) for key in self.beside}
+
     def value_name(self, index: int, found: Any) -> str:
         """A channel is named as it was asked for, or else as its column is."""
         key = self.columns[index] if self.columns else None
@@ -123,6 +131,14 @@ class Selection:
                 f"but has {len(rows.places)} rows"
             )
         return Column("time", self.times, rows)
+
+
+def as_key(given: Any) -> Key:
+    if isinstance(given, Integral) and not isinstance(given, bool):
+        return int(given)
+    if not isinstance(given, str | float):
+        raise InputError(f"should be a column's name or its position from 0, not {given!r}")
+    return str(given)
 
 
 def plain_name(name: Any) -> str:

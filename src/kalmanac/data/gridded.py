@@ -54,10 +54,14 @@ def gridded_table(
     others = [
         i for i, name in enumerate(series) if name in time + channel or not fields[name].is_data
     ]
-    values = [series[i] for i in selection.value_positions(series, others, source)]
+    beside = selection.beside_positions(series, source)
+    values = [
+        series[i] for i in selection.value_positions(series, [*others, *beside.values()], source)
+    ]
+    used = {*time, *channel, *values, *(series[i] for i in beside.values())}
     bounds = str(first.attributes.get("bounds"))
     has_bounds = bounds in fields and fields[bounds].shape == (first.shape[0], 2)
-    _check_size([fields[name] for name in {*time, *channel, *values}], along, file_size, source)
+    _check_size([fields[name] for name in used], along, file_size, source)
 
     columns = [
         column
@@ -80,7 +84,15 @@ def gridded_table(
         ]
     )
     labels = Column(channel[0], fields[channel[0]].read(), rows) if channel else None  # type: ignore[arg-type]
-    return Table(times, columns, labels, [n for n in series if n not in {*time, *channel, *values}])
+    return Table(
+        times,
+        columns,
+        labels,
+        [name for name in series if name not in used],
+        beside={
+            key: _channels(series[i], fields[series[i]], along, rows) for key, i in beside.items()
+        },
+    )
 
 
 def within_valid_range(values: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:
@@ -135,6 +147,6 @@ def _channels(name: str, field: Field, along: str, rows: Rows) -> list[Column]:
     values = np.moveaxis(field.read(), field.dims.index(along), 0)
     channels: Any = values.reshape(len(values), -1).T
     return [
-        Column(name if len(channels) == 1 else f"{name}_{i}", cells, rows)
+        Column(name if len(channels) == 1 else f"{name}_{i}", cells, rows, variable=name)
         for i, cells in enumerate(channels)
     ]

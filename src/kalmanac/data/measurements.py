@@ -4,6 +4,7 @@ import datetime as dt
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -17,11 +18,13 @@ from kalmanac.core.errors import InputError
 from kalmanac.core.records import Record, Variable, coordinate
 from kalmanac.core.settings import Instant, Settings
 from kalmanac.data.channels import arrange
-from kalmanac.data.columns import Key, Selection, Table
+from kalmanac.data.columns import Selection, Table, as_key
 from kalmanac.data.headers import looks_like_data
 from kalmanac.data.instants import TimeKeys, Times
 from kalmanac.data.numbers import decimal_mark, read_numbers
 from kalmanac.data.objects import SOURCE, as_cells, object_table
+from kalmanac.data.row_settings import RowSettings
+from kalmanac.data.row_values import RowValues, listed, read_row_values
 from kalmanac.data.sources import file_table, refuse_sheet
 from kalmanac.data.time_formats import check_time_format
 from kalmanac.data.timeline import spelled, timeline
@@ -37,14 +40,6 @@ def _as_name(given: Any) -> Any:
         if isinstance(given, int | float | np.number) and not isinstance(given, bool)
         else given
     )
-
-
-def _as_key(given: Any) -> Key:
-    if isinstance(given, Integral) and not isinstance(given, bool):
-        return int(given)
-    if not isinstance(given, str | float):
-        raise InputError(f"should be a column's name or its position from 0, not {given!r}")
-    return str(given)
 
 
 def _as_list(given: Any) -> Any:
@@ -69,15 +64,16 @@ def _checked_format(pattern: str) -> str:
 
 
 Name = Annotated[str, BeforeValidator(_as_name)]
-ColumnKey = Annotated[Any, PlainValidator(_as_key)]
+ColumnKey = Annotated[Any, PlainValidator(as_key)]
 ColumnKeys = Annotated[tuple[ColumnKey, ...], BeforeValidator(_as_list), Field(min_length=1)]
 Date = Annotated[Instant, BeforeValidator(_year_or_date), AfterValidator(_only_date)]
 
 
 class Measurements(NamedTuple):
-    record: Record  # `time` with its clock, `value` and `channel_name`, in the order of time
+    record: Record  # `time` with its clock, `value`, `channel_name` and any `inputs`, by time
     summary: str  # one line, in which a wrong reading shows at once
     sensors: int  # how many labels a long table's channel column has; otherwise 1
+    by_row: RowValues
 
 
 class Reading(Settings):
@@ -94,11 +90,14 @@ class Reading(Settings):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     missing: Annotated[tuple[Name, ...], BeforeValidator(_as_list)] | None = None
 
-    def read(self, source: Any, times: Any = None) -> Measurements:
+    def read(
+        self, source: Any, times: Any = None, by_row: RowSettings | None = None
+    ) -> Measurements:
         """From a path or an object. `times` are given in place of a column of them."""
         self.refuse_together("time_format", "date_order")
         given = None if times is None else as_cells(times)
-        selection = Selection(self.time, self.columns, self.channel_column, given)
+        by_row = by_row or RowSettings()
+        selection = Selection(self.time, self.columns, self.channel_column, given, by_row.columns())
         if isinstance(source, str | os.PathLike):
             table = file_table(Path(source), selection, self.sheet, self.decimal)
         else:
@@ -111,10 +110,9 @@ class Reading(Settings):
             self.time_format, self.time_unit, self.time_origin, self.date_order, decimal
         )
         found = read_times(table.time, keys)
-        values = np.column_stack(
-            [read_numbers(each, decimal, self.missing) for each in table.values]
-        )
-        rows, values, names = arrange(table, found.values, values)
+        numbers = partial(read_numbers, decimal=decimal, missing=self.missing)
+        arranged = arrange(table, found.values, np.column_stack([*map(numbers, table.values)]))
+        rows, values, names = arranged.rows, arranged.values, arranged.names
         offsets = None if found.offsets is None else found.offsets[rows]
         found = replace(found, values=found.values[rows], offsets=offsets)
         try:
@@ -126,25 +124,36 @@ class Reading(Settings):
             "value": Variable(("time", "channel"), values),
             "channel_name": Variable(("channel",), np.array(names)),
         }
-        summary = _summary(table, found, record, self.time_unit)
-        return Measurements(record, summary, len(names) // len(table.values))
+        beside = read_row_values(by_row, table, arranged, numbers)
+        if beside.inputs is not None:
+            record["inputs"] = Variable(("time", "input"), beside.inputs)
+        line = _summary(table, found, record, self.time_unit) + beside.summary
+        summary = "".join(letter if letter.isprintable() else " " for letter in line)
+        return Measurements(record, summary, len(arranged.labels), beside)
 
 
 def with_network(measurements: Measurements, network: Network) -> Record:
     """A network that describes one sensor of a long table describes each of them."""
-    record, _, sensors = measurements
-    names = record["channel_name"].data
+    record, _, sensors, by_row = measurements
+    names, angles = record["channel_name"].data, by_row.angles
     if sensors > 1 and network.channels * sensors == names.size and not network.function:
         copies = np.tile(np.arange(network.channels), sensors)
         noise = (
             np.kron(np.eye(sensors), network.noise) if network.correlated else network.noise[copies]
         )
         network = Network(network.operator[copies], np.asarray(noise, float))
+        if by_row.operators is None:  # copies measure the same thing
+            angles = tuple(np.flatnonzero(np.isin(copies, copies[list(angles)])).tolist())
     if network.channels != names.size:
         raise InputError(
             f"the data has {names.size} channel(s) ({', '.join(names[:6])}), but "
             f"{network.channels} are observed; give 'components' or 'operator' for the columns"
         )
+    # The stand-in's variance is 1, times the factors of a model's observation type.
+    variances = None if by_row.variances is None else by_row.variances * network.noise
+    network = replace(
+        network, row_variances=variances, row_operators=by_row.operators, angles=angles
+    )
     return record | network.to_record()
 
 
@@ -175,7 +184,6 @@ def _summary(table: Table, times: Times, record: Record, unit: str | None) -> st
     rows = _count(len(places), "row") + (
         f" at {_count(len(values), 'time')}" if table.channel else ""
     )
-    shown = ", ".join(names if len(names) < 7 else [*names[:4], "...", names[-1]])
     if times.kind == "dates":
         span = " to ".join(spelled(ticks, times.calendar) for ticks in times.values[[0, -1]])
         span += " UTC" * (times.offsets is not None)
@@ -190,13 +198,12 @@ def _summary(table: Table, times: Times, record: Record, unit: str | None) -> st
     )
     parts = ", ".join(column.name for column in table.time)
     rounded = "time_anchor" in record
-    line = (
-        f"Read {source}: {rows}, {_count(len(names), 'channel')} ({shown}), "
+    return (
+        f"Read {source}: {rows}, {_count(len(names), 'channel')} ({listed(names)}), "
         f"{_count(int(np.isnan(values).sum()), 'gap')}; times ({parts}) {span}"
         + ("" if spacing is None else f", usual spacing {spacing:.6g} ({unit})")
         + rounded * f", counted in whole {'local days' if unit in ('days', 'weeks') else 'months'}"
     )
-    return "".join(letter if letter.isprintable() else " " for letter in line)
 
 
 def _count(number: int, noun: str) -> str:

@@ -75,7 +75,8 @@ def is_missing(cell: Any, also: Collection[str] = ()) -> bool:
 def decimal_mark(table: Table, times_too: bool) -> str:
     """The file's decimal mark, from the first number that can be read in only one way."""
     doubtful = None
-    for column, row, text in _marked_texts(table.values + table.time * times_too):
+    beside = [column for columns in table.beside.values() for column in columns]
+    for column, row, text in _marked_texts(table.values + table.time * times_too + beside):
         marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
         if len(marks) == 1:
             return marks[0]

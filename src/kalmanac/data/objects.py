@@ -36,6 +36,17 @@ def object_table(data: Any, selection: Selection, decode_times: bool) -> Table:
     )
 
 
+def check_row_order(source: Any, given: Any, key: str) -> None:
+    """Arrays go with the source's rows by position, which pandas' users may not expect."""
+    if isinstance(given, list | tuple):
+        for each in given[:1000]:
+            check_row_order(source, each, key)
+    elif hasattr(source, "iloc") and hasattr(given, "iloc"):
+        ours, theirs = source.index, given.index
+        if len(ours) == len(theirs) and not ours.equals(theirs) and ours.isin(theirs).all():
+            raise InputError(f"has the rows of {SOURCE} in another order; give them in one", key)
+
+
 def as_cells(values: Any) -> Any:
     """An array, in which dates keep their time zone and periods become their first instant."""
     dtype = getattr(values, "dtype", None)
@@ -93,7 +104,8 @@ def _frame_table(data: Any, selection: Selection) -> Table:
     channel = [position_of(key, names, SOURCE) for key in keys]
     time = [position_of(key, names, SOURCE) for key in selection.time or ()]
     time = time or [i for i, name in enumerate(own) if name.lower() == "time"][:1]
-    values = selection.value_positions(own, time + channel, SOURCE)
+    beside = selection.beside_positions(names, SOURCE)
+    values = selection.value_positions(own, [*time, *channel, *beside.values()], SOURCE)
     unused = [name for i, name in enumerate(own) if i not in time + channel + values]
     if not time and selection.times is None:
         time = [i for i in range(len(own), len(names)) if i not in channel]
@@ -107,4 +119,5 @@ def _frame_table(data: Any, selection: Selection) -> Table:
         [column(i, selection.value_name(index, own[i])) for index, i in enumerate(values)],
         column(channel[0]) if channel else None,
         unused,
+        beside={key: [column(i)] for key, i in beside.items()},
     )

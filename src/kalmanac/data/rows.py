@@ -12,6 +12,7 @@ from kalmanac.data.columns import (
     Rows,
     Selection,
     Table,
+    is_time_name,
     likely_time,
     part_named,
     plain_name,
@@ -44,20 +45,23 @@ def gather_rows(
 
     channel = [] if selection.channel is None else [position_of(selection.channel, header, source)]
     asked = {position_of(key, header, source) for key in selection.columns or ()}
-    free = [i for i in range(len(header)) if i not in asked and i not in channel]
+    beside = selection.beside_positions(header, source)
+    # A trend's operator may name the times' own column.
+    taken = {*asked, *channel, *(i for i in beside.values() if not is_time_name(header[i]))}
+    free = [i for i in range(len(header)) if i not in taken]
     time = [position_of(key, header, source) for key in selection.time or ()]
     if selection.times is not None:
         time = likely_time(header, free)  # which are then no channels
     elif not time:
         time = _unnamed_time(header, [row for _, row in early], free, bool(asked), source)
-    beside = [i for i in free if len(time) == 1 and i == time[0] + 1]
-    extra = [i for i in beside if part_named(header[i]) == "zone"]
-    values = selection.value_positions(header, [*time, *extra, *channel], source)
+    following = [i for i in free if len(time) == 1 and i == time[0] + 1]
+    extra = [i for i in following if part_named(header[i]) == "zone"]
+    values = selection.value_positions(header, [*time, *extra, *channel, *beside.values()], source)
     if selection.times is not None:
         time = extra = []
     del early[: _count_unit_rows(early, time, values)]
 
-    chosen = [*time, *extra, *channel, *values]
+    chosen = [*time, *extra, *channel, *values, *beside.values()]
     found, cells = _cells_of(itertools.chain(early, rows), chosen, len(header), source, unit)
     columns = {
         i: Column(str(header[i] or "").strip() or str(i), each, found)
@@ -77,6 +81,7 @@ def gather_rows(
             for i, name in enumerate(header)
             if plain_name(name) and i not in columns
         ],
+        beside={key: [columns[i]] for key, i in beside.items()},
     )
 
 

@@ -151,6 +151,9 @@ class Filter(Named, ABC, Generic[SuitableModel]):
         """With positions in place of the components' names, which no key or stored state holds."""
         return self
 
+    def check_driven(self, model: Model) -> None:
+        """Raise an InputError if this filter cannot follow that model, which has inputs."""
+
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
         """A rough cost, which only sizes the workflow's jobs."""
         return (

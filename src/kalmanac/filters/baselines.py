@@ -18,7 +18,7 @@ from kalmanac.observations.network import Network
 def _climate(model: Model) -> Array:
     """States ten steps (or one unit of time) apart; fewer of them for a large model."""
     count = int(np.clip(2e7 / model.dimension, 1000, 20_000))
-    return long_run(model, model.duration_of(steps=10), count)
+    return long_run(model, model.climate_spacing(), count)
 
 
 class Climatology(Filter[Model]):

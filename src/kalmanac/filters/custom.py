@@ -120,7 +120,7 @@ class _Members(Belief):
 
     def predict(self, row: Row) -> tuple[Array, Array]:
         measure = self.measure if self.network.row_operators is None else row.network.measuring()
-        self.predicted = measure(self.ensemble.T).T
+        self.predicted = measure(self.ensemble.T, row.time).T
         if angles := list(self.network.angles if self.network.function else ()):
             self.predicted[angles] = on_one_branch(self.predicted[angles].T).T
         expected = self.predicted.mean(axis=1)

@@ -59,6 +59,10 @@ def asymptotic_error(
     """
     if _matrix(model, interval).shape != _matrix(filter_model, interval).shape:
         raise InputError("has another number of components than the true model", "filter_model")
+    for name, each in (("model", model), ("filter_model", filter_model)):
+        if each.without_control() != each:
+            cause = "the error would depend on the inputs; leave it out, to have that for none"
+            raise InputError(cause, name, "control")
     steady = steady_state(model, filter_model, _network(model, network), interval)
     square = ("component", "other_component")
     return xr.Dataset(
@@ -80,6 +84,7 @@ def _matrix(model: LinearDynamics, interval: float) -> Array:
 
 def _transition(model: LinearDynamics, interval: float) -> tuple[Array, Array, Array]:
     try:
+        model = model.without_control() if isinstance(model, LinearDynamics) else model
         return transition_between(model, 0, _Interval(interval=interval).interval)
     except InputError as error:
         raise InputError(error.cause, "interval" if error.key else "model") from None

@@ -1,5 +1,6 @@
 """The models. Importing one here also makes its `name` known to configuration files."""
 
+from kalmanac.models.continuous_linear import ContinuousLinear as ContinuousLinear
 from kalmanac.models.convection_diffusion import ConvectionDiffusion as ConvectionDiffusion
 from kalmanac.models.custom import DifferentialEquation as DifferentialEquation
 from kalmanac.models.custom import Map as Map

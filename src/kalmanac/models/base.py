@@ -98,6 +98,10 @@ class Model(Named, ABC):
         step: float | None = getattr(self, "step", None)
         return 1.0 if step is None else steps * step
 
+    def climate_spacing(self) -> float:
+        """How far apart to sample a long run, so that it shows the whole climate."""
+        return self.duration_of(steps=10)
+
     def prepare(self) -> None:
         """Try out any code of the user's, so that its faults and notices come before the jobs."""
 
@@ -107,6 +111,10 @@ class Model(Named, ABC):
 
     def check_times(self, times: Array) -> None:
         """Raise an InputError if the model cannot move from each of these times to the next."""
+
+    def reads_inputs(self, count: int) -> bool:
+        """Whether this many inputs would drive the model. It raises if it needs another number."""
+        return False
 
     def steps_over(self, duration: float) -> float:
         """How many steps one path takes to cover a duration; none, if it leaps there at once."""

@@ -7,12 +7,14 @@ import numpy as np
 from filelock import FileLock
 
 from kalmanac.compiler.cache_files import cache_folder, read_checked, write_checked
+from kalmanac.core.errors import InputError
 from kalmanac.core.fingerprint import digest, fingerprint
 from kalmanac.core.plugins import key_of
 from kalmanac.core.records import Array
 from kalmanac.core.streams import Streams
 from kalmanac.core.versions import numerical_versions
 from kalmanac.models.base import Model
+from kalmanac.models.inputs import carried_inputs
 from kalmanac.models.paths import follow_path
 
 _RUNS_KEPT = 2
@@ -24,7 +26,7 @@ def long_run(model: Model, interval: float, count: int) -> Array:
 
     Its stream drives nothing else, so it is independent of every truth.
     """
-    key = key_of(model)
+    key = _key(model)
     if key is None:
         return _run(model, interval, count)
     if (key, interval, count) not in _runs:
@@ -36,7 +38,7 @@ def long_run(model: Model, interval: float, count: int) -> Array:
 
 def climate_moments(model: Model, interval: float, count: int) -> tuple[Array, Array]:
     """The mean and covariance of a long run, kept on disk so that a sweep's jobs share one."""
-    key = key_of(model)
+    key = _key(model)
     code = fingerprint(f"{__name__}.climate_moments"), numerical_versions()
     folder = cache_folder(digest([key, interval, count, code])) if key else None
     with FileLock(folder / "lock") if folder else nullcontext():
@@ -49,6 +51,12 @@ def climate_moments(model: Model, interval: float, count: int) -> tuple[Array, A
             np.save(content := io.BytesIO(), stacked)
             write_checked(folder / "climate", content.getvalue())
     return stacked[0], stacked[1:]
+
+
+def _key(model: Model) -> str | None:
+    if carried_inputs(model):
+        raise InputError("a model with inputs has no climate of its own", "model")
+    return key_of(model)
 
 
 def _run(model: Model, interval: float, count: int) -> Array:

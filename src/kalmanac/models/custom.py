@@ -11,8 +11,9 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from kalmanac.compiler.callbacks import handle_of
+from kalmanac.compiler.callbacks import Call, handle_of
 from kalmanac.compiler.routines import Routine, inlined
+from kalmanac.compiler.signatures import WITH_INPUTS, WITH_TIME, count_arguments
 from kalmanac.compiler.user_code import Adaptation, by_column
 from kalmanac.compiler.views import matrix_at
 from kalmanac.core.errors import InputError
@@ -21,6 +22,7 @@ from kalmanac.core.settings import Positive
 from kalmanac.models.base import check_whole_steps
 from kalmanac.models.capabilities.integrated import Equations, Integrated, with_tangent
 from kalmanac.models.capabilities.noisy_steps import NoisySteps
+from kalmanac.models.inputs import HEADER, InputTable, carried_inputs, step_with_inputs
 from kalmanac.numerics.finite_differences import linearised_numerically
 from kalmanac.numerics.linear_algebra import copy_into
 from kalmanac.numerics.runge_kutta import Tendency, runge_kutta, with_clipped_stages
@@ -31,6 +33,9 @@ class CustomModel(NoisySteps):
 
     Paths begin at `start`, or with a `spin_up_time`, that long after a point near it. A method
     `jacobian(self, state, time)` is used if there is one, and central differences otherwise.
+
+    Each method may take `inputs` after the time: an array with the observations' inputs, which
+    hold from their row until the next. It may also leave out the time.
     """
 
     start: ClassVar[Any] = None
@@ -57,12 +62,17 @@ class CustomModel(NoisySteps):
         noise, start = np.sqrt(self.noise_variances()), np.abs(np.ravel(self.start))
         return np.where(noise > 0, noise, np.where(start > 0, start, start.max() or 1))
 
+    def reads_inputs(self, count: int) -> bool:
+        return WITH_INPUTS in _arguments(self, count > 0).values()
+
     def prepare(self) -> None:
-        _equations(self)
+        # Code that may take inputs is tried once the model has them.
+        if carried_inputs(self) or not self.reads_inputs(1):
+            _equations(self)
 
 
 class DifferentialEquation(CustomModel, Integrated):
-    """d state / dt = tendency(state, time), integrated in steps of length `step`."""
+    """d state / dt = tendency(state, time, inputs), integrated in steps of length `step`."""
 
     rule: ClassVar[str] = "tendency"
 
@@ -79,11 +89,17 @@ class DifferentialEquation(CustomModel, Integrated):
         tendency, _, parameters = self.equations()
         limited, shape = np.concatenate([parameters, lower, upper]), (self.dimension, members)
         steps = runge_kutta(with_clipped_stages(tendency), limited, self.substeps, shape)
-        return self.noisy_steps(members, noise_first=False, steps=steps)
+        return self.noisy_steps(members, noise_first=False, steps=_with_inputs(self, steps))
+
+    def step_routine(self, columns: int) -> Routine:
+        return _with_inputs(self, super().step_routine(columns))
+
+    def tangent_routine(self, columns: int) -> Routine:
+        return _with_inputs(self, super().tangent_routine(columns))
 
 
 class Map(CustomModel):
-    """state ← next_state(state, time), once for each `step` of time."""
+    """state ← next_state(state, time, inputs), once for each `step` of time."""
 
     rule: ClassVar[str] = "next_state"
 
@@ -98,28 +114,49 @@ class Map(CustomModel):
 
     def step_routine(self, columns: int) -> Routine:
         rule, _, parameters = _equations(self)
-        return Routine(_in_place(rule), parameters, self.dimension * columns)
+        return _with_inputs(self, Routine(_in_place(rule), parameters, self.dimension * columns))
 
     def tangent_routine(self, columns: int) -> Routine:
         rule, linearised, parameters = _equations(self)
-        return Routine(
-            _in_place(with_tangent(rule, linearised)), parameters, self.dimension * columns
-        )
+        both = _in_place(with_tangent(rule, linearised))
+        return _with_inputs(self, Routine(both, parameters, self.dimension * columns))
+
+
+def _arguments(model: CustomModel, has_inputs: bool) -> dict[str, int]:
+    names = [model.rule] if model.has_numerical_tangent else [model.rule, "jacobian"]
+    return {name: count_arguments(getattr(model, name), WITH_TIME, has_inputs) for name in names}
+
+
+def _with_inputs(model: CustomModel, step: Routine) -> Routine:
+    if not carried_inputs(model):
+        return step
+    table_at = _numeric_fields(model).view(float).size
+    return step._replace(function=step_with_inputs(step.function, table_at))
 
 
 def _equations(model: CustomModel) -> Equations:
-    """The user's methods as compiled functions. The parameters end in two callbacks' handles.
+    """The user's methods as compiled functions.
 
+    The parameters are the model's fields, any table of inputs, and two callbacks' handles.
     Nothing is kept from an earlier call, since a global or an array may have changed.
     """
     size, start = model.dimension, np.array(model.start, dtype=float).flatten()
-    fields = _numeric_fields(model)
-    handles = [handle_of(model, name, takes_time=True) for name in ("jacobian", model.rule)]
-    parameters = np.append(fields.view(float), handles)
+    fields, table = _numeric_fields(model), carried_inputs(model) or InputTable.zeros(0)
+    inputs_at = fields.view(float).size + HEADER
+    calls = {
+        name: Call(count, True, inputs_at, table.width)
+        for name, count in _arguments(model, table.width > 0).items()
+    }
+    handles = [
+        handle_of(model, name, calls[name]) if name in calls else 0.0
+        for name in ("jacobian", model.rule)
+    ]
+    parameters = np.concatenate([fields.view(float), table.packed(), handles])
 
     def compiled(name: str, results: int, own_parameters: Array) -> Tendency:
-        adaptation = Adaptation(_as_method, fields.dtype, size, results)
-        return by_column(getattr(model, name), model, adaptation, own_parameters, start)
+        adaptation = Adaptation(_as_method, fields.dtype, size, results, calls[name])
+        method, time = getattr(model, name), float(table.times[0])
+        return by_column(method, model, adaptation, own_parameters, start, time)
 
     rule = compiled(model.rule, size, parameters)
     if not model.has_numerical_tangent:
@@ -150,12 +187,18 @@ def _as_record(typing_context: Any, array: Any, record: Any) -> Any:
     return record.instance_type(array, record), generate
 
 
-def _as_method(function: Callable[..., Any], layout: np.dtype[Any]) -> Callable[..., Any]:
+def _as_method(
+    function: Callable[..., Any], layout: np.dtype[Any], count: int
+) -> Callable[..., Any]:
     record: types.Record = numba.from_dtype(layout)
 
     @inlined
-    def call(parameters: Array, state: Array, time: float) -> Any:
-        return function(_as_record(parameters, record), state, time)
+    def call(parameters: Array, state: Array, time: float, inputs: Array) -> Any:
+        if count == 1:
+            return function(_as_record(parameters, record), state)
+        if count == 2:
+            return function(_as_record(parameters, record), state, time)
+        return function(_as_record(parameters, record), state, time, inputs)
 
     return call
 

@@ -1,18 +1,20 @@
 """A linear Gaussian model in discrete time, given by its matrices."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from kalmanac.compiler.progress import at_step
 from kalmanac.compiler.routines import Routine, compiled, inlined
 from kalmanac.compiler.views import matrix_at
-from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
-from kalmanac.core.settings import Covariance, Matrix, Positive, Vector, check_length
+from kalmanac.core.settings import Covariance, Matrix, Positive
 from kalmanac.models.base import check_whole_steps
-from kalmanac.models.capabilities.moments import LinearDynamics
 from kalmanac.models.capabilities.stepped import Stepped
+from kalmanac.models.control import Controlled, combine, draw_stationary, unpack_control
 from kalmanac.numerics.linear_algebra import (
     add_scaled,
     copy_into,
@@ -22,26 +24,31 @@ from kalmanac.numerics.linear_algebra import (
 )
 from kalmanac.numerics.normals import fill_normal
 
-Step = tuple[Array, Array, Array]  # matrix, offset, noise covariance
+Step = tuple[Array, Array, Array]  # matrix, offsets side by side, noise covariance
 
 
-class Linear(LinearDynamics, Stepped):
-    """x ← transition @ x + offset + N(0, noise_covariance), once for each `step` of time."""
+class Linear(Controlled, Stepped):
+    """x ← transition @ x + offset + control @ inputs + N(0, noise_covariance), at each `step`.
+
+    Parameters
+    ----------
+    transition, noise_covariance : matrices (component, component)
+    offset : vector, optional
+    control : matrix (component, input), optional
+        It multiplies the observations' `inputs`, each row of which holds until the next row.
+    step : float, default 1
+        Every interval must be a whole number of steps; `ContinuousLinear` takes any.
+    """
 
     name: ClassVar[str] = "linear"
 
     transition: Matrix
     noise_covariance: Covariance
-    offset: Vector | None = None
     step: Positive = 1.0
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
-        rows, columns = np.shape(self.transition)
-        if rows != columns:
-            raise InputError(f"must be square, but this is {rows} by {columns}", "transition")
-        check_length(self.noise_covariance, rows, "components", "noise_covariance")
-        check_length(self.offset, rows, "components", "offset")
+        self.check_shapes("transition", "noise_covariance")
         return self
 
     @property
@@ -50,14 +57,11 @@ class Linear(LinearDynamics, Stepped):
 
     def initial_state(self, random: np.random.Generator) -> Array:
         """A draw from the stationary distribution, or zero if the model has none."""
-        from scipy.linalg import solve_discrete_lyapunov  # slow to import
-
         matrix = np.array(self.transition)
         if np.abs(np.linalg.eigvals(matrix)).max() > 1 - 1e-9:
             return np.zeros(self.dimension)
-        mean = np.linalg.solve(np.eye(self.dimension) - matrix, self._offset())
-        covariance = solve_discrete_lyapunov(matrix, np.array(self.noise_covariance))
-        return mean + covariance_root(covariance) @ random.standard_normal(self.dimension)
+        offset = self.offsets() @ self.first_inputs()
+        return draw_stationary(matrix, offset, np.array(self.noise_covariance), random)
 
     def check_times(self, times: Array) -> None:
         check_whole_steps(times, self.step)
@@ -72,16 +76,22 @@ class Linear(LinearDynamics, Stepped):
 
     def advance_routine(self, members: int) -> Routine:
         root = covariance_root(np.array(self.noise_covariance))
-        return Routine(_advance, self._pack(root), 2 * self.dimension * members)
+        function = _driven_advance if self.control else _advance
+        return Routine(function, self._pack(root), 2 * self.dimension * members)
 
     def transition_routine(self) -> Routine:
-        return Routine(_transition, self._pack(np.array(self.noise_covariance)), 1)
+        parameters = self._pack(np.array(self.noise_covariance))
+        if self.control:
+            return Routine(_driven_transition, parameters, 1 + self.offsets().size)
+        return Routine(_transition, parameters, 1)
 
     def step_routine(self, columns: int) -> Routine:
-        return Routine(_step, self._pack(self.step_covariance()), self.dimension * columns)
+        function = _driven(_step) if self.control else _step
+        return Routine(function, self._pack(self.step_covariance()), self.dimension * columns)
 
     def tangent_routine(self, columns: int) -> Routine:
-        return self.step_routine(columns)._replace(function=_step_and_tangent)
+        function = _driven(_step_and_tangent) if self.control else _step_and_tangent
+        return self.step_routine(columns)._replace(function=function)
 
     def step_covariance(self) -> Array:
         return np.array(self.noise_covariance)
@@ -89,11 +99,9 @@ class Linear(LinearDynamics, Stepped):
     def regime_states(self) -> dict[int, Array]:
         return {1: np.zeros((1, self.dimension))}
 
-    def _offset(self) -> Array:
-        return np.zeros(self.dimension) if self.offset is None else np.array(self.offset)
-
     def _pack(self, noise: Array) -> Array:
-        return np.concatenate([[self.step], self._offset(), np.ravel(self.transition), noise.flat])
+        parts = [[self.step], self.offsets()[:, 0], np.ravel(self.transition), noise.flat]
+        return np.concatenate([*parts, self.packed_control() if self.control else []])
 
 
 @inlined
@@ -101,6 +109,18 @@ def _unpack(parameters: Array, size: int) -> tuple[float, Array, Array, Array]:
     matrix = matrix_at(parameters, 1 + size, size, size)
     noise = matrix_at(parameters, 1 + size + size**2, size, size)
     return parameters[0], matrix, parameters[1 : 1 + size], noise
+
+
+@inlined
+def _control(parameters: Array, size: int, time: float) -> tuple[Array, Array]:
+    return unpack_control(parameters[1 + size + 2 * size**2 :], size, time)
+
+
+@inlined
+def _take_inputs(parameters: Array, size: int, time: float) -> None:
+    """Make the parameters' offset that of the row which holds at this time."""
+    offsets, inputs = _control(parameters, size, time)
+    combine(offsets, inputs, parameters[1 : 1 + size])
 
 
 @inlined
@@ -126,6 +146,16 @@ def _step_and_tangent(
     _move(parameters, states, 1, work)
 
 
+@cache
+def _driven(step: Callable[..., None]) -> Callable[..., None]:
+    @inlined
+    def driven(parameters: Array, states: Array, time: float, length: float, work: Array) -> None:
+        _take_inputs(parameters, len(states), time)
+        step(parameters, states, time, length, work)
+
+    return driven
+
+
 @compiled
 def _advance(
     parameters: Array,
@@ -139,10 +169,24 @@ def _advance(
     step, _, _, noise_root = _unpack(parameters, size)
     draws, noise = matrix_at(work, 0, size, members), matrix_at(work, ensemble.size, size, members)
     for _ in range(round((end - start) / step)):
+        at_step()
         _move(parameters, ensemble, members, work)
         fill_normal(draws, random)
         multiply(noise_root, draws, noise)
         add_scaled(ensemble, 1.0, noise)
+
+
+@compiled
+def _driven_advance(
+    parameters: Array,
+    ensemble: Array,
+    start: float,
+    end: float,
+    random: np.random.Generator,
+    work: Array,
+) -> None:
+    _take_inputs(parameters, len(ensemble), start)
+    _advance(parameters, ensemble, start, end, random, work)
 
 
 @compiled
@@ -161,17 +205,39 @@ def _transition(
     if work[0] == steps + 1:  # the outputs still hold this many steps
         return
     work[0] = steps + 1
-    _repeat(steps, (step_matrix, step_offset, step_noise), (matrix, offset, noise))
+    single = step_matrix, matrix_at(step_offset, 0, size, 1), step_noise
+    _repeat(steps, single, (matrix, matrix_at(offset, 0, size, 1), noise))
+
+
+@compiled
+def _driven_transition(
+    parameters: Array,
+    start: float,
+    end: float,
+    matrix: Array,
+    offset: Array,
+    noise: Array,
+    work: Array,
+) -> None:
+    """`work` keeps what the offset and a unit of each input add up to over the steps."""
+    size = offset.size
+    step, step_matrix, _, step_noise = _unpack(parameters, size)
+    step_offsets, inputs = _control(parameters, size, start)
+    steps, offsets = round((end - start) / step), matrix_at(work, 1, size, 1 + inputs.size)
+    if work[0] != steps + 1:
+        work[0] = steps + 1
+        _repeat(steps, (step_matrix, step_offsets, step_noise), (matrix, offsets, noise))
+    combine(offsets, inputs, offset)
 
 
 @compiled
 def _repeat(steps: int, single: Step, joined: Step) -> None:
     """Join equal steps by repeated squaring, so that a long gap costs only its logarithm."""
-    matrix, offset, noise = joined
+    matrix, offsets, noise = joined
     matrix.fill(0.0)
-    offset.fill(0.0)
+    offsets.fill(0.0)
     noise.fill(0.0)
-    for i in range(offset.size):
+    for i in range(len(matrix)):
         matrix[i, i] = 1.0
     leap = _copy(single)
     while steps:
@@ -190,15 +256,16 @@ def _copy(step: Step) -> Step:
 @compiled
 def _append(first: Step, second: Step) -> None:
     """Extend the first step by the second, in place."""
-    matrix, offset, noise = first
-    next_matrix, next_offset, next_noise = second
+    matrix, offsets, noise = first
+    next_matrix, next_offsets, next_noise = second
     product = np.empty_like(matrix)
     multiply(next_matrix, matrix, product)
     copy_into(matrix, product)
     propagate(next_matrix, noise, product)
-    previous_offset = offset.copy()
-    for i in range(offset.size):
-        offset[i] = next_offset[i]
-        for j in range(offset.size):
-            offset[i] += next_matrix[i, j] * previous_offset[j]
-            noise[i, j] += next_noise[i, j]
+    add_scaled(noise, 1.0, next_noise)
+    previous = offsets.copy()
+    for i in range(len(matrix)):
+        for column in range(offsets.shape[1]):
+            offsets[i, column] = next_offsets[i, column]
+            for j in range(len(matrix)):
+                offsets[i, column] += next_matrix[i, j] * previous[j, column]

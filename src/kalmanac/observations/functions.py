@@ -1,19 +1,25 @@
-"""Nonlinear observations: a user's function from a state to the channels' values."""
+"""Nonlinear observations: a user's function from a state to the channels' values.
+
+It may also take the time, and after that the inputs of the row that it observes.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from kalmanac.compiler.callbacks import call_checked, handle_of
+from kalmanac.compiler.callbacks import Call, call_checked, handle_of
 from kalmanac.compiler.code_cache import link
 from kalmanac.compiler.routines import Routine, inlined, raise_if_interrupted
+from kalmanac.compiler.signatures import WITH_INPUTS, count_arguments
 from kalmanac.compiler.user_code import BY_COLUMN, Adaptation, by_column
 from kalmanac.core.errors import InputError
 from kalmanac.core.keys.evidence import examine
 from kalmanac.core.plugins import load
 from kalmanac.core.records import Array, contiguous
+from kalmanac.models.inputs import HEADER, InputTable, hold
 
 
 @dataclass
@@ -60,39 +66,74 @@ def _named(name: str) -> _Given:
     return _given[name]
 
 
-def count_channels(name: str, dimension: int) -> int:
-    given = _named(name)
+def arguments_of(name: str, rows: InputTable | None) -> int:
+    """How many of (state, time, inputs) it takes, given the times and inputs of its rows."""
+    return count_arguments(_named(name).function, 1, rows is not None and rows.width > 0)
+
+
+def _calling(name: str, rows: InputTable | None) -> tuple[Call, InputTable]:
+    """How to call it, and the rows that it needs; the first is the one on which it is tried."""
+    count, rows = arguments_of(name, rows), rows or InputTable.zeros(0)
+    if count < WITH_INPUTS:
+        rows = InputTable(rows.times[:1], np.empty((1, 0)))
+    return Call(count, False, HEADER, rows.width), rows
+
+
+def count_channels(name: str, dimension: int, rows: InputTable | None = None) -> int:
+    given, (call, rows) = _named(name), _calling(name, rows)
+    first = np.ones(dimension), float(rows.times[0]), rows.values[0].copy()
     given.dimension = dimension
-    given.channels = call_checked(given.function, None, np.ones(dimension)).size
+    given.channels = call_checked(given.function, None, *first[: call.arguments]).size
     return given.channels
 
 
-def function_on_states(name: str, channels: int) -> Callable[[Array], Array]:
-    """What gives the values (time, channel) of states (time, component)."""
-    routine = function_routine(name)
+def function_on_states(name: str, channels: int, rows: InputTable | None) -> Callable[..., Array]:
+    """What gives the values (time, channel) of states (time, component), at one time or at many."""
+    routine, takes_time = function_routine(name, rows), arguments_of(name, rows) > 1
     machine_code = link(routine.function, BY_COLUMN.signature)
 
-    def apply(states: Array) -> Array:
+    def apply(states: Array, time: Any = None) -> Array:
+        if takes_time and time is None:
+            raise InputError("takes the time, which this filter does not give it", "function")
+        if takes_time and np.ndim(time):
+            return np.vstack([apply(x[None], t) for x, t in zip(states, time, strict=True)])
         results = np.empty((channels, len(states)))
-        machine_code(routine.parameters, contiguous(states.T), 0.0, results)
+        machine_code(
+            routine.parameters, contiguous(states.T), float(time) if takes_time else 0.0, results
+        )
         raise_if_interrupted()
         return contiguous(results.T)
 
     return apply
 
 
-def function_routine(name: str) -> Routine:
+def function_routine(name: str, rows: InputTable | None) -> Routine:
     """A compiled function(parameters, states, time, results), by column."""
-    given = _named(name)
-    parameters = np.array([handle_of(given, "function", takes_time=False)])
-    adaptation = Adaptation(_of_state_alone, None, given.dimension, given.channels)
-    compiled = by_column(given.function, None, adaptation, parameters, np.ones(given.dimension))
-    return Routine(compiled, parameters)
+    given, (call, rows) = _named(name), _calling(name, rows)
+    parameters = np.append(rows.packed(), handle_of(given, "function", call))
+    adaptation = Adaptation(_as_function, None, given.dimension, given.channels, call)
+    typical, time = np.ones(given.dimension), float(rows.times[0])
+    compiled = by_column(given.function, None, adaptation, parameters, typical, time)
+    return Routine(_with_inputs(compiled) if call.inputs else compiled, parameters)
 
 
-def _of_state_alone(function: Callable[..., Any], layout: None) -> Callable[..., Any]:
+def _as_function(function: Callable[..., Any], layout: None, count: int) -> Callable[..., Any]:
     @inlined
-    def call(parameters: Array, state: Array, time: float) -> Any:
-        return function(state)
+    def call(parameters: Array, state: Array, time: float, inputs: Array) -> Any:
+        if count == 1:
+            return function(state)
+        if count == 2:
+            return function(state, time)
+        return function(state, time, inputs)
 
     return call
+
+
+@cache
+def _with_inputs(function: Callable[..., None]) -> Callable[..., None]:
+    @inlined
+    def driven(parameters: Array, states: Array, time: float, results: Array) -> None:
+        hold(parameters, time)
+        function(parameters, states, time, results)
+
+    return driven

@@ -33,6 +33,16 @@ def component_positions(given: Any, labels: Labels) -> Any:
         return [_position(each, names) if isinstance(each, str) else each for each in listed]
 
 
+def angle_positions(given: Any, naming: Naming) -> Any:
+    """The setting `angles` as a list, in which the channels' `names` have become positions."""
+    if given is None:
+        return None
+    listed = given.tolist() if hasattr(given, "tolist") else given
+    listed = listed if isinstance(listed, list | tuple | range) else [listed]
+    names = list(naming.names or ())
+    return [names.index(x) if isinstance(x, str) and x in names else x for x in listed]
+
+
 def _position(name: str, names: Sequence[str]) -> int:
     if name in names:
         return names.index(name)

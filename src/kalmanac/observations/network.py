@@ -2,16 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kalmanac.core.clock import has_stamps, model_times
-from kalmanac.core.errors import InputError, under
+from kalmanac.compiler.routines import Routine
+from kalmanac.core.clock import has_stamps, model_times, row_name
+from kalmanac.core.errors import InputError, Message, under
 from kalmanac.core.records import Array, Record, Variable, contiguous
 from kalmanac.core.settings import check_covariance
-from kalmanac.observations.functions import count_channels, function_on_states
+from kalmanac.models.inputs import InputTable
+from kalmanac.observations.functions import (
+    arguments_of,
+    count_channels,
+    function_on_states,
+    function_routine,
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,12 @@ class Network:
     row_variances: Array | None = None  # (time, channel)
     row_operators: Array | None = None  # (time, channel, component)
     angles: tuple[int, ...] = ()  # the channels that wrap at 2π
+    rows: InputTable | None = None  # the times and inputs, for a function that takes them
+
+    @property
+    def takes_time(self) -> bool:
+        """Whether a function reads the time, and perhaps the inputs."""
+        return bool(self.function and arguments_of(self.function, self.rows) > 1)
 
     @property
     def varies(self) -> bool:
@@ -92,17 +105,25 @@ class Network:
         matrix[np.arange(self.channels), self.operator.astype(int)] = 1
         return matrix
 
-    def measure(self, states: Array) -> Array:
-        """The values (time, channel) that states (time, component) would give without noise."""
-        return self.measuring()(states)
+    def measure(self, states: Array, time: Any = None) -> Array:
+        """The values (time, channel) that states (time, component) would give without noise.
 
-    def measuring(self) -> Callable[[Array], Array]:
+        A function may need the `time`, which is one for all states or one for each.
+        """
+        return self.measuring()(states, time)
+
+    def measuring(self) -> Callable[..., Array]:
         """`measure` for a loop: a user's function is examined only once."""
         if self.function:
-            return function_on_states(self.function, self.channels)
+            return function_on_states(self.function, self.channels, self.rows)
         if self.selects_components:
-            return lambda states: states[:, self.operator.astype(int)]
-        return lambda states: np.asarray(states @ self.operator.T, dtype=float)
+            return lambda states, time=None: states[:, self.operator.astype(int)]
+        return lambda states, time=None: np.asarray(states @ self.operator.T, dtype=float)
+
+    def function_routine(self) -> Routine:
+        """The function, compiled: (parameters, states, time, results), with states by column."""
+        assert self.function
+        return function_routine(self.function, self.rows)
 
     def check(self, dimension: int) -> None:
         if self.selects_components:
@@ -111,7 +132,7 @@ class Network:
                 cause = f"there is no component {outside[0]}: they count from 0 to {dimension - 1}"
                 raise InputError(cause, "components")
         elif self.function:
-            if (count := count_channels(self.function, dimension)) != self.channels:
+            if (count := count_channels(self.function, dimension, self.rows)) != self.channels:
                 raise InputError(
                     f"returns {count} value(s), for {self.channels} channel(s)", "function"
                 )
@@ -119,6 +140,12 @@ class Network:
             columns = self.operator.shape[1]
             cause = f"has {columns} columns, but the number of components is {dimension}"
             raise InputError(cause, "operator")
+        if outside_channels := [angle for angle in self.angles if angle >= self.channels]:
+            raise InputError(
+                f"there is no channel {outside_channels[0]}: "
+                f"they count from 0 to {self.channels - 1}",
+                "angles",
+            )
         with under("covariance" if self.correlated else "variance"):
             variances = self.variances()
             if self.row_variances is not None:
@@ -174,8 +201,12 @@ class Observations:
     @classmethod
     def from_record(cls, record: Record, dimension: int) -> Self:
         """Read and check observations of a state with this many components."""
-        time = contiguous(model_times(record)) if has_stamps(record) else _floats(record, "time")
-        value, network = _floats(record, "value"), Network.from_record(record)
+        rows, value, network = (
+            rows_in(record),
+            _floats(record, "value"),
+            Network.from_record(record),
+        )
+        time, network = rows.times, replace(network, rows=rows) if network.function else network
         if (
             value.shape != (time.size, network.channels)
             or network.noise.shape[-1:] != value.shape[1:]
@@ -186,8 +217,32 @@ class Observations:
             raise InputError(f"is infinite at time {first:g}; mark a gap with NaN", "value")
         with under("time"):
             check_increasing(time)
+        if network.row_variances is not None:
+            unfit = ~np.isnan(value) & ~(network.row_variances >= 0)
+            _check_rows(record, unfit, "is missing or negative beside a value", "noise_variance")
+        if network.row_operators is not None:
+            unfit = ~np.isnan(value) & ~np.isfinite(network.row_operators).all(axis=2)
+            _check_rows(record, unfit, "has a missing entry beside a value", "operator")
         network.check(dimension)
-        return cls(time, value, network, _floats(record, "inputs") if "inputs" in record else None)
+        return cls(time, value, network, rows.values if rows.width else None)
+
+
+def rows_in(record: Record) -> InputTable:
+    """The model time of each row, and its inputs, of which there may be none."""
+    time = contiguous(model_times(record)) if has_stamps(record) else _floats(record, "time")
+    if "inputs" not in record:
+        return InputTable(time, np.empty((time.size, 0)))
+    dims, inputs = record["inputs"].dims, _floats(record, "inputs")
+    if dims[:1] != ("time",) or len(dims) > 2 or not inputs.size:
+        raise InputError("should have the dimensions (time, input)", "inputs")
+    inputs = inputs.reshape(time.size, -1)
+    _check_rows(record, ~np.isfinite(inputs), "one is missing or infinite", "inputs")
+    return InputTable(time, inputs)
+
+
+def _check_rows(record: Record, unfit: Any, cause: Message, name: str) -> None:
+    if unfit.any():
+        raise InputError(f"{cause}, in {row_name(record, unfit.any(axis=1).argmax())}", name)
 
 
 def check_increasing(times: Array) -> None:

@@ -23,7 +23,6 @@ from kalmanac.compiler.routines import (
 from kalmanac.compiler.views import matrix_at, vector_at
 from kalmanac.core.records import Array
 from kalmanac.numerics.linear_algebra import cholesky, copy_into, matrix_power, multiply, product
-from kalmanac.observations.functions import function_routine
 from kalmanac.observations.network import Network, Observations
 
 Indices = NDArray[np.int64]
@@ -70,7 +69,7 @@ OBSERVED = types.NamedTuple(
 
 def _measure_routine(network: Network) -> Routine:
     if network.function:
-        by_column, parameters, _ = function_routine(network.function)
+        by_column, parameters, _ = network.function_routine()
         return Routine(_apply_function(by_column), parameters)
     if network.row_operators is not None:
         return Routine(_apply_matrix, network.row_operators.ravel())

@@ -1,5 +1,6 @@
 """The file of an experiment's measurements, as its stored point refers to it."""
 
+import json
 import logging
 import os
 from functools import lru_cache
@@ -12,13 +13,15 @@ from kalmanac.core.limits import check_limit
 from kalmanac.core.records import Record
 from kalmanac.core.text_files import shown_path
 from kalmanac.data.measurements import Measurements, Reading
+from kalmanac.data.row_settings import RowSettings
 from kalmanac.steps.earlier_estimates import continued, read_earlier
 
 _log = logging.getLogger("kalmanac")
 
 
-def describe_data(file: Path, reading: Reading) -> dict[str, Any]:
-    return describe_file(file) | {"reading": reading.model_dump(mode="json")}
+def describe_data(file: Path, reading: Reading, by_row: dict[str, Any]) -> dict[str, Any]:
+    """`by_row` holds the settings of the noise, operator, inputs and angles that need the file."""
+    return describe_file(file) | {"reading": reading.model_dump(mode="json"), "by_row": by_row}
 
 
 def describe_file(file: Path) -> dict[str, Any]:
@@ -42,7 +45,8 @@ def _unchanged(description: dict[str, Any]) -> Path:
 
 def read_data(description: dict[str, Any]) -> Measurements:
     file = _unchanged(description)
-    measured = _read(file.resolve(), description["sha256"], Reading(**description["reading"]))
+    reading, by_row = Reading(**description["reading"]), json.dumps(description.get("by_row", {}))
+    measured = _read(file.resolve(), description["sha256"], reading, by_row)
     if _log.isEnabledFor(logging.INFO):  # only in a job
         _log_once(measured.summary)
     return measured
@@ -54,8 +58,8 @@ def _log_once(line: str) -> None:
 
 
 @lru_cache(maxsize=2)
-def _read(file: Path, sha256: str, reading: Reading) -> Measurements:
-    return reading.read(file)
+def _read(file: Path, sha256: str, reading: Reading, by_row: str) -> Measurements:
+    return reading.read(file, by_row=RowSettings.of(json.loads(by_row)))
 
 
 def _hash(file: Path) -> str:

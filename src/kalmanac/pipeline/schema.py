@@ -4,16 +4,17 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from kalmanac.core.errors import InputError
 from kalmanac.core.naming import Labels, Naming
 from kalmanac.core.plugins import reference_from_here
-from kalmanac.core.settings import Count, Index, Positive, Settings, Vector, as_mapping
+from kalmanac.core.settings import Count, Index, Positive, Settings, Vector, as_mapping, as_numbers
 from kalmanac.core.streams import DEFAULT_SEED
 from kalmanac.core.versions import FORMAT_VERSION
 from kalmanac.data.measurements import Reading
-from kalmanac.observations.labels import component_positions
+from kalmanac.data.row_settings import KEYS, by_row, varies_by_row
+from kalmanac.observations.labels import angle_positions, component_positions
 from kalmanac.pipeline.twin_prior import TwinPrior
 from kalmanac.steps.observing import Observing
 
@@ -62,9 +63,28 @@ class ObservationSection(Observing, Reading, Naming):
     file: str | None = None
     function: str | None = None
     components: Any = None  # positions, or names that the model has
+    # With a file, these may name its columns.
+    operator: Any = None
+    variance: Any = None
+    standard_deviation: Any = None
+    angles: Any = None
+    inputs: Any = None
 
-    def observing(self, folder: Path, labels: Labels) -> Observing:
+    @field_validator("operator", "variance", "standard_deviation", mode="before")
+    @classmethod
+    def _numbers_or_columns(cls, given: Any, info: ValidationInfo) -> Any:
+        if given is None or varies_by_row(str(info.field_name), given):
+            return given
+        return as_numbers(given, ranks=(2,) if info.field_name == "operator" else (0, 1))
+
+    def by_row(self) -> dict[str, Any]:
+        """What the reader of the file has to know beyond `reading`."""
+        settings = self.model_dump(mode="json", include=set(KEYS))
+        return by_row(settings | {"angles": angle_positions(settings["angles"], self)})
+
+    def observing(self, folder: Path, labels: Labels, **stand_ins: Any) -> Observing:
         settings = {name: getattr(self, name) for name in Observing.model_fields}
+        settings |= {"angles": angle_positions(self.angles, self)} | stand_ins
         settings["components"] = component_positions(self.components, labels)
         if self.function:
             settings["function"] = reference_from_here(self.function, folder)

@@ -1,7 +1,7 @@
 """One point of a sweep, checked as a whole: its model, times, network, prior and filters."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,21 +12,30 @@ from kalmanac.core.errors import InputError, suggestion, under
 from kalmanac.core.labels import check_same_order
 from kalmanac.core.limits import check_limit
 from kalmanac.core.naming import Labels
-from kalmanac.core.records import Array, Record, coordinate
+from kalmanac.core.records import Array, Record, Variable, coordinate
 from kalmanac.core.settings import as_mapping, check_length
 from kalmanac.core.streams import Streams
-from kalmanac.data.measurements import with_network
+from kalmanac.data.row_settings import KEYS
 from kalmanac.filters.base import Filter
 from kalmanac.filters.suitability import check_suited
 from kalmanac.models.base import Model
+from kalmanac.models.inputs import InputTable
 from kalmanac.models.labels import component_labels
 from kalmanac.observations.labels import channel_labels
-from kalmanac.observations.network import Network
+from kalmanac.observations.network import Network, rows_in
 from kalmanac.pipeline.data_file import describe_data, describe_file, read_data, with_earlier_state
 from kalmanac.pipeline.schema import Experiment
 from kalmanac.registry import build_filter, build_model
 from kalmanac.scoring.scores import check_burn_in
 from kalmanac.steps.assimilation import check_run_steps, prior_start, resumed_start
+from kalmanac.steps.driving import (
+    check_takes_inputs,
+    check_used,
+    count_inputs,
+    drive,
+    function_reads_inputs,
+)
+from kalmanac.steps.measuring import as_observations
 from kalmanac.steps.observing import Observing
 from kalmanac.steps.resuming import Earlier, forecast_step
 from kalmanac.steps.simulation import Schedule, check_truth_size
@@ -65,6 +74,7 @@ class Setup:
     network: Network  # of the first replicate
     timing: Timing
     labels: Labels  # of the components and the channels
+    observed: Record  # the measurements, or a twin experiment's network and inputs
 
     @classmethod
     def check(cls, content: dict[str, Any], folder: Path, root_seed: int) -> Self:
@@ -78,16 +88,14 @@ class Setup:
             if isinstance(sites := experiment.observations.sites, int):
                 check_limit("COMPONENTS", sites)
                 check_limit("FILE_GB", 8e-9 * sites * model.dimension)
-            observing = experiment.observations.observing(folder, labels)
-            network = observing.network(model, model.dimension, Streams(seed))
-        if experiment.observations.file is None:
-            timing = _twin_timing(experiment, model)
-        else:
-            timing = _measured_timing(experiment, model, network, folder)
+        prepare = _twin if experiment.observations.file is None else _measured
+        observing, network, timing, observed = prepare(experiment, model, labels, folder, seed)
         check_burn_in(experiment.burn_in, timing.cycles)
+        _try_inputs(model, observed, timing)
+        check_used(observed, model)
         with under("observations"):
-            labels |= _channel_labels(experiment, network, timing, labels)
-        return cls(experiment, folder, seed, model, observing, network, timing, labels)
+            labels |= channel_labels(experiment.observations, observed, labels)
+        return cls(experiment, folder, seed, model, observing, network, timing, labels, observed)
 
     def choose_filter(self, section: Any) -> FilterChoice:
         settings = as_mapping(section)
@@ -98,6 +106,9 @@ class Setup:
         method = method.without_names(model)
         prior = self.experiment.prior.for_truth(np.zeros(model.dimension), Streams(0))
         check_suited(method, model, self.network, prior)
+        if model is not self.model:
+            _try_inputs(model, self.observed, self.timing)
+        check_takes_inputs(method, model, self.network, count_inputs(self.observed))
         if self.timing.earlier:
             self.timing.earlier.check_continued_by(model, method)
         check_run_steps(model, method, self.timing.duration)
@@ -121,16 +132,37 @@ class Setup:
         return model
 
 
-def _channel_labels(
-    experiment: Experiment, network: Network, timing: Timing, components: Labels
-) -> Labels:
-    section = experiment.observations
-    if section.names is None and section.units is None and "component_units" not in components:
-        return {}
-    observed = coordinate("channel", network.channels) | network.to_record()
-    if timing.data:  # a long table has the network's channels once for each sensor
-        observed = with_network(read_data(timing.data), network)
-    return channel_labels(section, observed, components)
+Prepared = tuple[Observing, Network, Timing, Record]
+
+
+def _try_inputs(model: Model, observed: Record, timing: Timing) -> None:
+    if (driven := drive(model, observed, timing.times[0])) is not model:
+        with under("model"):
+            driven.prepare()
+
+
+def _twin(
+    experiment: Experiment, model: Model, labels: Labels, folder: Path, seed: int
+) -> Prepared:
+    with under("observations"):
+        observing = experiment.observations.observing(folder, labels)
+    timing = _twin_timing(experiment, model)
+    assert timing.schedule is not None
+    observed, rows = {}, InputTable(timing.times[1:], np.empty((timing.times.size - 1, 0)))
+    if table := timing.schedule.input_table():
+        observed = coordinate("time", table.times)
+        observed["inputs"] = Variable(("time", "input"), table.values)
+        rows = table.at(timing.times[1])
+    with under("observations"):
+        network = observing.network(model, model.dimension, Streams(seed), rows)
+        observed |= coordinate("channel", network.channels) | network.to_record()
+        if function_reads_inputs(observed) and len(experiment.observations.inputs) == timing.cycles:
+            raise InputError(
+                f"has {timing.cycles} rows, but needs {timing.cycles + 1}: one for time 0, and "
+                "one for the function at each observation",
+                "inputs",
+            )
+    return observing, network, timing, observed
 
 
 def _twin_timing(experiment: Experiment, model: Model) -> Timing:
@@ -148,6 +180,9 @@ def _twin_timing(experiment: Experiment, model: Model) -> Timing:
         # With a duration, a sweep of intervals then observes one truth.
         cycles = None if experiment.duration else observed.count * every
         schedule = Schedule(interval=fine, cycles=cycles, duration=experiment.duration)
+        if table := observed.input_table():
+            inputs = np.repeat(table.values, every, axis=0)[: schedule.count + 1]
+            schedule = schedule.model_copy(update={"inputs": inputs.tolist()})
     check_limit("FILE_GB", 8e-9 * schedule.count * model.dimension)
     check_truth_size(model, schedule, experiment.start)
     first = coordinate("time", np.array(observed.times or (interval, 2 * interval)))
@@ -165,34 +200,48 @@ def _observed_schedule(experiment: Experiment, model: Model) -> Schedule:
             times=section.times,
             cycles=experiment.cycles,
             duration=experiment.duration,
+            inputs=section.inputs,
         )
         schedule.check_for(model)
     except InputError as error:
-        above = ("observations",) if error.key[0] in ("interval", "times") else ()
+        above = ("observations",) if error.key[0] in ("interval", "times", "inputs") else ()
         raise InputError(error.cause, *above, *error.key) from None
     return schedule
 
 
-def _measured_timing(
-    experiment: Experiment, model: Model, network: Network, folder: Path
-) -> Timing:
+def _measured(
+    experiment: Experiment, model: Model, labels: Labels, folder: Path, seed: int
+) -> Prepared:
     section = experiment.observations
-    with under("observations", "file"):
-        data = describe_data(folder / os.path.expanduser(section.file or ""), section.reading())  # noqa: PTH111
+    try:
+        file = folder / os.path.expanduser(section.file or "")  # noqa: PTH111
+        data = describe_data(file, section.reading(), section.by_row())
         measured = read_data(data)
+    except InputError as error:
+        above = () if error.key and error.key[0] in KEYS else ("file",)
+        raise InputError(error.cause, "observations", *above, *error.key) from None
     if experiment.resume:
         with under("resume"):
             data["resume"] = describe_file(folder / os.path.expanduser(experiment.resume))  # noqa: PTH111
+    with under("observations"):
+        observing = section.observing(folder, labels, **measured.by_row.stand_ins)
+        observed = as_observations(measured, observing, model, model.dimension, Streams(seed))
+    observed = with_earlier_state(observed, data)
+    network = Network.from_record(observed)
+    if network.function:
+        network = replace(network, rows=rows_in(observed))
+    return observing, network, _measured_timing(experiment, model, observed, data), observed
+
+
+def _measured_timing(
+    experiment: Experiment, model: Model, observed: Record, data: dict[str, Any]
+) -> Timing:
     with under("forecast"):
-        check_limit("FILE_GB", 8e-9 * experiment.forecast * network.channels)
+        check_limit("FILE_GB", 8e-9 * experiment.forecast * observed["channel"].data.size)
     # Forecast cycles are evenly spaced, so the first stands for the others.
     others = max(experiment.forecast - 1, 0)
-    with under("observations"):
-        observed = with_network(measured, network)
-    observed = with_earlier_state(observed, data)
-    with under("observations"):
-        step = forecast_step(observed, model)
-        observed = with_forecast_cycles(observed, experiment.forecast - others, step)
+    step = forecast_step(observed, model)
+    observed = with_forecast_cycles(observed, experiment.forecast - others, step)
     times = _from_prior(experiment, model, observed)
     with under("observations", "time"):
         model.check_times(times)

@@ -19,6 +19,7 @@ from kalmanac.models.capabilities.moments import ExactMoments
 from kalmanac.observations.network import Observations
 from kalmanac.scoring.uncertainty import OUTLIER
 from kalmanac.steps.divergence import with_cause
+from kalmanac.steps.driving import check_takes_inputs, check_used, count_inputs, drive
 from kalmanac.steps.resuming import (
     Earlier,
     blank_like,
@@ -68,6 +69,9 @@ def run_filter(
     # A climate has inputs of its own, which must not depend on where this run ends.
     if "model_seed" in observed and method.runs_model:
         model = model.realise(int(observed["model_seed"].data), observations.time[-1])
+    model = drive(model, observed, start)
+    check_used(observed, model)
+    check_takes_inputs(method, model, observations.network, count_inputs(observed))
 
     states = None
     if method.reads_truth:

@@ -5,7 +5,7 @@ from numbers import Integral
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from kalmanac.core.errors import InputError, under
 from kalmanac.core.records import Array, Record, Variable, coordinate
@@ -14,6 +14,7 @@ from kalmanac.core.settings import (
     Covariance,
     Index,
     Matrix,
+    NumberOrVector,
     Settings,
     Variances,
     as_numbers,
@@ -22,9 +23,11 @@ from kalmanac.core.settings import (
 from kalmanac.core.streams import Streams
 from kalmanac.models.base import Model, ObservationType
 from kalmanac.models.capabilities.sited import Sited
+from kalmanac.models.inputs import InputTable
+from kalmanac.numerics.angles import nearest_branch
 from kalmanac.numerics.linear_algebra import covariance_root
 from kalmanac.observations.functions import count_channels, remember_function
-from kalmanac.observations.network import Network
+from kalmanac.observations.network import Network, rows_in
 
 
 def _count_or_places(given: Any) -> Any:
@@ -37,6 +40,18 @@ def _count_or_places(given: Any) -> Any:
     return as_numbers(given, ranks=(1,))
 
 
+def _checked_spread(given: Any) -> Any:
+    if np.min(given) < 0:
+        raise InputError(f"cannot be negative, but this is {np.min(given):g}")
+    return given
+
+
+def _checked_position(given: Any) -> Any:
+    if isinstance(given, str):
+        raise InputError(f"no channel is named '{given}'; give its position from 0, or 'names'")
+    return given
+
+
 class Observing(Settings):
     """What is observed (by default every component), and with what noise."""
 
@@ -47,25 +62,33 @@ class Observing(Settings):
     sites: Annotated[Any, PlainValidator(_count_or_places)] = None
     function: Any = None  # a callable, or 'file.py:name'
     variance: Variances | None = None
+    standard_deviation: Annotated[NumberOrVector, AfterValidator(_checked_spread)] | None = None
     covariance: Covariance | None = None
+    angles: tuple[Annotated[Index, BeforeValidator(_checked_position)], ...] | None = None
     # The values get no noise, yet filters assume the stated variance, as in some papers.
     noise_free: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.refuse_together("stride", "components", "operator", "type", "sites", "function")
-        self.refuse_together("variance", "covariance")
-        if self.variance is None and self.covariance is None:
-            raise InputError("is required, unless 'covariance' is given", "variance")
+        self.refuse_together("variance", "standard_deviation", "covariance")
+        if self.variance is None and self.standard_deviation is None and self.covariance is None:
+            cause = "is required, unless 'covariance' or 'standard_deviation' is given"
+            raise InputError(cause, "variance")
         return self
 
-    def network(self, model: Model | None, dimension: int, streams: Streams) -> Network:
-        """The checked network of one replicate. Only `type` and `sites` need the model itself."""
+    def network(
+        self, model: Model | None, dimension: int, streams: Streams, rows: InputTable | None = None
+    ) -> Network:
+        """The checked network of one replicate. Only `type` and `sites` need the model itself.
+
+        `rows` are the observations' times and inputs, which a function may take.
+        """
         factors, function = np.ones(1), None
         if self.function is not None:
             with under("function"):
                 function = remember_function(self.function)
-                operator = np.empty((count_channels(function, dimension), 0))
+                operator = np.empty((count_channels(function, dimension, rows), 0))
         elif self.type is not None:
             operator, factors = self._observation_type(model)
         elif self.sites is not None:
@@ -75,13 +98,16 @@ class Observing(Settings):
         else:
             operator = np.array(self.components or range(0, dimension, self.stride or 1))
         channels = len(operator)
-        check_length(self.variance, channels, "channels", "variance")
-        check_length(self.covariance, channels, "channels", "covariance")
-        if self.covariance is None:
+        for key in ("variance", "standard_deviation", "covariance"):
+            check_length(getattr(self, key), channels, "channels", key)
+        if self.standard_deviation is not None:
+            noise = factors * np.full(channels, self.standard_deviation, dtype=float) ** 2
+        elif self.covariance is None:
             noise = factors * np.full(channels, self.variance, dtype=float)
         else:
             noise = np.array(self.covariance)
-        network = Network(operator, noise, function)
+        angles = tuple(sorted(set(self.angles or ())))
+        network = Network(operator, noise, function, angles=angles, rows=rows if function else None)
         network.check(dimension)
         return network
 
@@ -110,11 +136,12 @@ def _sited(model: Model | None) -> Sited:
 def observe_truth(
     truth: Record, observing: Observing, model: Model | None, streams: Streams
 ) -> Record:
-    """Observe every state of the truth after its start."""
+    """Observe every state of the truth after its start, and pass on the truth's inputs."""
     after_start = truth["time"].data > 0
-    states = truth["state"].data[after_start]
-    network = observing.network(model, states.shape[1], streams)
-    values = network.measure(states)
+    states, (times, inputs) = truth["state"].data[after_start], rows_in(truth)
+    rows = InputTable(times[after_start], inputs[after_start])
+    network = observing.network(model, states.shape[1], streams, rows)
+    values = network.measure(states, rows.times)
     if not np.isfinite(values).all():
         first = truth["time"].data[after_start][~np.isfinite(values).all(axis=1)][0]
         raise InputError(f"what is observed of the truth is not finite at time {first:g}")
@@ -124,12 +151,20 @@ def observe_truth(
             values = values + draws @ covariance_root(network.noise).T
         else:
             values = values + draws * np.sqrt(network.noise)
+    if angles := list(network.angles):
+        values[:, angles] = nearest_branch(values[:, angles], 0.0)
     record = {
         **coordinate("time", truth["time"].data[after_start]),
         **coordinate("channel", network.channels),
         "value": Variable(("time", "channel"), values),
         **network.to_record(),
     }
+    if rows.width:
+        record["inputs"] = Variable(("time", "input"), rows.values)
+    if rows.width and after_start.any() and not after_start.all():
+        last = np.flatnonzero(~after_start)[-1]
+        record["earlier_inputs"] = Variable(("input",), inputs[last])
+        record["earlier_inputs_span"] = Variable(("span_end",), times[last : last + 2])
     if observing.sites is not None:
         record["site"] = Variable(("channel",), observing.site_places(model, streams))
     if "model_seed" in truth:

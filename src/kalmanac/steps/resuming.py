@@ -80,11 +80,12 @@ def ending(
     problem: Problem[Model], method: Filter[Model], carried: dict[str, Array], spacing: float | None
 ) -> dict[str, Any]:
     """The notes on a problem that has just been run. `spacing` is that of the earlier rows."""
-    times = problem.observations.time
+    times, inputs = problem.observations.time, problem.observations.inputs
     return {
         **_identity(problem.model, method),
         "time": float(times[-1]),
         "spacing": usual_spacing(times) or spacing,
+        "inputs": None if inputs is None else inputs[-1].tolist(),  # they hold until the next row
         "cycles": problem.cycles_before + times.size,
         "random": [f"{word:032x}" for word in position_of(problem.random)],
         "arrays": {name: [array.dtype.name, array.shape] for name, array in carried.items()},

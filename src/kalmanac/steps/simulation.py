@@ -1,10 +1,11 @@
 """The truth of a twin experiment: one path of a model."""
 
 import math
-from typing import Self
+import reprlib
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import PlainValidator, model_validator
 
 from kalmanac.core.errors import InputError, under
 from kalmanac.core.limits import check_memory
@@ -13,17 +14,46 @@ from kalmanac.core.settings import Count, Positive, Settings, Vector, check_leng
 from kalmanac.core.streams import Streams
 from kalmanac.models.base import Model, check_path
 from kalmanac.models.capabilities.noisy_steps import NoisySteps
+from kalmanac.models.inputs import InputTable, driven_by
 from kalmanac.models.paths import follow_path
 from kalmanac.observations.network import check_increasing
 
 
+def as_input_rows(given: Any) -> Array:
+    """A table (row, input), from that or from the numbers of a single input."""
+    if "time" in getattr(given, "dims", ()):
+        given = given.transpose("time", ...)
+    try:
+        rows = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        rows = np.empty(0)
+    if rows.ndim not in (1, 2) or not rows.size:
+        raise InputError(
+            "should be numbers, with a row for each time, since a simulation has no columns "
+            f"to name; not {reprlib.repr(given)}"
+        )
+    rows = rows.reshape(len(rows), -1)
+    if (lacking := ~np.isfinite(rows).all(axis=1)).any():
+        raise InputError(f"one is missing or infinite, in row {lacking.argmax()}")
+    return rows
+
+
+def _input_lists(given: Any) -> Any:
+    return None if given is None else as_input_rows(given).tolist()
+
+
 class Schedule(Settings):
-    """When the state is recorded after time 0: at an `interval`, or at listed `times`."""
+    """When the state is recorded after time 0: at an `interval`, or at listed `times`.
+
+    `inputs` have a row for time 0 and one for each of those times, which holds until the next.
+    The last moves no state, and may be left out: the one before it then holds on.
+    """
 
     interval: Positive | None = None
     cycles: Count | None = None
     duration: Positive | None = None
     times: Vector | None = None
+    inputs: Annotated[Any, PlainValidator(_input_lists)] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -43,6 +73,12 @@ class Schedule(Settings):
                 check_memory(self.duration / self.interval)
         elif self.count == 0:
             raise InputError(f"is shorter than the interval, {self.interval:g}", "duration")
+        if self.inputs and len(self.inputs) not in (self.count, self.count + 1):
+            raise InputError(
+                f"has {len(self.inputs)} rows, but needs {self.count + 1}, for time 0 and for "
+                f"each of the {self.count} cycles; the last may be left out",
+                "inputs",
+            )
         return self
 
     @property
@@ -60,6 +96,12 @@ class Schedule(Settings):
         if self.times is not None:
             return np.array([0.0, *self.times])
         return np.arange(self.count + 1, dtype=float) * self.mean_interval
+
+    def input_table(self) -> InputTable | None:
+        if not self.inputs:
+            return None
+        values = np.array([*self.inputs, self.inputs[-1]][: self.count + 1])
+        return InputTable(self.all_times(), values)
 
     def check_for(self, model: Model) -> None:
         # Where all gaps are alike, the first stands for them.
@@ -85,7 +127,10 @@ def simulate_truth(
     check_truth_size(model, schedule, start)
     times = schedule.all_times()
     model_seed = streams.named("model").integers(2**31)
-    realised = model.realise(int(model_seed), times[-1])
+    realised, table = model.realise(int(model_seed), times[-1]), schedule.input_table()
+    with under("model"):
+        if model.reads_inputs(table.width if table else 0) and table:
+            realised = driven_by(realised, table)
 
     first = realised.initial_state(streams.named("start")) if start is None else np.array(start)
     states = follow_path(realised, first, times, streams.named("truth"))
@@ -94,4 +139,5 @@ def simulate_truth(
         **coordinate("component", model.dimension),
         "state": Variable(("time", "component"), states),
         "model_seed": Variable((), np.array(model_seed)),
+        **({"inputs": Variable(("time", "input"), table.values)} if table else {}),
     }

@@ -55,7 +55,6 @@ from kalmanac.filters.gaussian.update import (
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.moments import MOMENTS
 from kalmanac.numerics.linear_algebra import symmetrise
-from kalmanac.observations.functions import function_routine
 from kalmanac.observations.network import Network, Observations
 
 # Of a forecast's variance to the noise's. The covariance form then keeps six of its sixteen digits.
@@ -171,7 +170,7 @@ class GaussianFilter(Filter[SuitableModel]):
         if not network.function:
             linearise = by_row if network.varies or network.angles else same_in_every_row
             return linearise, Rows.of(observations)
-        function, parameters, _ = function_routine(network.function)
+        function, parameters, _ = network.function_routine()
         return self.linearisation(function), Rows.of(observations, parameters)
 
     def _smoothed(

@@ -10,9 +10,15 @@ from kalmanac.compiler.routines import Routine, inlined
 from kalmanac.compiler.views import matrix_at, vector_at
 from kalmanac.core.records import Array, Record
 from kalmanac.filters.base import Problem
-from kalmanac.filters.gaussian.linear_system import Trajectory, tangent_jacobians
+from kalmanac.filters.gaussian.linear_system import (
+    Trajectory,
+    tangent_jacobians,
+    transition_jacobians,
+)
 from kalmanac.filters.gaussian.stepwise import StepwiseFilter, unpack
-from kalmanac.models.capabilities.stepped import Stepped, count_steps
+from kalmanac.models.base import Capability
+from kalmanac.models.capabilities.diffusing import Diffusing
+from kalmanac.models.capabilities.stepped import AdditiveNoise, Stepped, count_steps
 from kalmanac.numerics.linear_algebra import add_scaled, propagate
 
 
@@ -20,18 +26,23 @@ class ExtendedKalman(StepwiseFilter):
     """The mean follows the model, and the covariance its exact tangent along that path."""
 
     name: ClassVar[str] = "extended_kalman"
+    needs: ClassVar[tuple[type[Capability], ...]] = (AdditiveNoise,)
     takes_functions: ClassVar[bool] = True
 
     def tangent_routine(self, problem: Problem[Stepped]) -> Routine:
         return problem.model.tangent_routine(problem.model.dimension + 1)
 
     def forecast_routine(self, problem: Problem[Stepped]) -> Routine:
+        if isinstance(problem.model, Diffusing):
+            return self.exact_forecast(problem.model)
         tangent, size = self.tangent_routine(problem), problem.model.dimension
         work_size = 3 * size**2 + 2 * size + tangent.work_size
         forecast = _forecast_with(tangent.function, problem.model.has_numerical_tangent)
         return Routine(forecast, self.pack(problem.model, tangent), work_size)
 
     def jacobians(self, problem: Problem[Stepped], estimate: Record, run: Trajectory) -> Array:
+        if isinstance(problem.model, Diffusing):
+            return transition_jacobians(problem.model, run.times)
         return tangent_jacobians(self.tangent_routine(problem), problem.model.step, run)
 
 

@@ -18,6 +18,7 @@ from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian.linear_system import Trajectory
 from kalmanac.filters.gaussian.stepwise import StepwiseFilter, unpack
 from kalmanac.models.base import Model
+from kalmanac.models.capabilities.moments import LinearDynamics
 from kalmanac.models.capabilities.stepped import Stepped, count_steps, linearise, take_step
 from kalmanac.numerics.linear_algebra import add_scaled, copy_into, propagate
 from kalmanac.observations.network import Network
@@ -46,6 +47,10 @@ class InteractiveKalman(StepwiseFilter):
         super().check(model, network)
         assert isinstance(model, Stepped)
         self.regime_states(model)
+
+    def check_driven(self, model: Model) -> None:
+        if model.lacks(LinearDynamics):
+            raise InputError(f"{self.name} has fixed regimes, which a model's inputs would move")
 
     def regime_states(self, model: Stepped) -> Array:
         if isinstance(self.regimes, tuple):

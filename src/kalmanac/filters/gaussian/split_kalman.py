@@ -158,7 +158,7 @@ def _balanced(model: Model, network: Network) -> tuple[Array, Array, Array]:
     The transitions over other intervals have the same invariant subspaces.
     """
     assert isinstance(model, LinearDynamics)
-    matrix, _, noise = transition_between(model, 0, model.duration_of(steps=1))
+    matrix, _, noise = transition_between(model.without_control(), 0, model.short_interval())
     variances = network.variances()
     if network.row_variances is not None:
         variances = np.nan_to_num(np.fmin.reduce(network.row_variances), nan=1.0)

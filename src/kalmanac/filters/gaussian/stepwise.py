@@ -1,15 +1,19 @@
 """What the Gaussian filters share that forecast a stepped model one step at a time."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from kalmanac.compiler.routines import Routine, inlined
 from kalmanac.compiler.views import matrix_at
+from kalmanac.core.errors import InputError
+from kalmanac.core.json_settings import is_built_in
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Covariance, NonNegative, check_length
 from kalmanac.filters.gaussian.cycle import GaussianFilter
 from kalmanac.models.base import Capability, Model
+from kalmanac.models.capabilities.diffusing import Diffusing
+from kalmanac.models.capabilities.moments import linear_moments
 from kalmanac.models.capabilities.stepped import Stepped
 from kalmanac.observations.network import Network
 
@@ -17,7 +21,8 @@ from kalmanac.observations.network import Network
 class StepwiseFilter(GaussianFilter[Stepped]):
     """Each step adds the model's noise and `extra_noise` times `extra_correlation` (or I).
 
-    The extra noise stands for what the filter's approximation leaves out.
+    The extra noise stands for what the filter's approximation leaves out. On a linear model in
+    continuous time the forecast is exact, and the extra noise is per unit of time.
     """
 
     needs: ClassVar[tuple[type[Capability], ...]] = (Stepped,)
@@ -28,13 +33,22 @@ class StepwiseFilter(GaussianFilter[Stepped]):
     def check(self, model: Model, network: Network) -> None:
         super().check(model, network)
         check_length(self.extra_correlation, model.dimension, "components", "extra_correlation")
+        # A user's own way of taking steps would be passed by.
+        if isinstance(model, Diffusing) and not is_built_in(type(self)):
+            raise InputError(f"{self.name} needs a model with a step, and {model.name} has none")
+
+    def exact_forecast(self, model: Diffusing) -> Routine:
+        return linear_moments(model.with_more_diffusion(self._extra_covariance(model)))
+
+    def _extra_covariance(self, model: Model) -> Array:
+        shape = self.extra_correlation or np.eye(model.dimension)
+        return np.asarray(self.extra_noise * np.array(shape), dtype=float)
 
     def pack(self, model: Stepped, inner: Routine, *own: Array) -> Array:
         """Parameters for `unpack`: the step, the noise, the filter's own, and the model's."""
-        shape = self.extra_correlation or np.eye(model.dimension)
-        noise = model.step_covariance() + self.extra_noise * np.array(shape)
+        noise = model.step_covariance() + self._extra_covariance(model)
         own_size = sum(part.size for part in own)
-        parts = [[model.step, noise.any(), own_size], noise, *own, inner.parameters]
+        parts: list[Any] = [[model.step, noise.any(), own_size], noise, *own, inner.parameters]
         return np.concatenate([np.ravel(part) for part in parts])
 
 

@@ -9,10 +9,17 @@ from kalmanac.compiler.routines import Routine, inlined
 from kalmanac.compiler.views import matrix_at
 from kalmanac.core.records import Array, Record
 from kalmanac.filters.base import Problem
-from kalmanac.filters.gaussian.linear_system import Trajectory, is_linear, tangent_jacobians
+from kalmanac.filters.gaussian.linear_system import (
+    Trajectory,
+    is_linear,
+    tangent_jacobians,
+    transition_jacobians,
+)
 from kalmanac.filters.gaussian.linearised_channels import Linearise, by_sigma_points
 from kalmanac.filters.gaussian.stepwise import StepwiseFilter, unpack
-from kalmanac.models.capabilities.stepped import Stepped, count_steps
+from kalmanac.models.base import Capability
+from kalmanac.models.capabilities.diffusing import Diffusing
+from kalmanac.models.capabilities.stepped import AdditiveNoise, Stepped, count_steps
 from kalmanac.numerics.linear_algebra import add_scaled
 from kalmanac.numerics.sigma_points import moments_of, place_sigma_points
 
@@ -21,12 +28,15 @@ class UnscentedKalman(StepwiseFilter):
     """The forecast moments of 2n + 1 points that follow the model (Julier and Uhlmann 1997)."""
 
     name: ClassVar[str] = "unscented_kalman"
+    needs: ClassVar[tuple[type[Capability], ...]] = (AdditiveNoise,)
     takes_functions: ClassVar[bool] = True
 
     def linearisation(self, function: Callable[..., None]) -> Linearise:
         return by_sigma_points(function)
 
     def forecast_routine(self, problem: Problem[Stepped]) -> Routine:
+        if isinstance(problem.model, Diffusing):
+            return self.exact_forecast(problem.model)
         size = problem.model.dimension
         step = problem.model.step_routine(2 * size + 1)
         work_size = size * (2 * size + 1) + step.work_size
@@ -34,6 +44,8 @@ class UnscentedKalman(StepwiseFilter):
 
     def jacobians(self, problem: Problem[Stepped], estimate: Record, run: Trajectory) -> Array:
         """The model's own tangent where that explains the forecast, since it is more precise."""
+        if isinstance(problem.model, Diffusing):
+            return transition_jacobians(problem.model, run.times)
         model = problem.model
         jacobians = tangent_jacobians(model.tangent_routine(model.dimension + 1), model.step, run)
         if not (linear := is_linear(self.forecast_routine(problem), run, jacobians)).all():

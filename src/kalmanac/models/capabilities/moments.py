@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cache
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from kalmanac.core.errors import InputError, Message, under
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Covariance, Real, Settings, Vector, check_length
 from kalmanac.models.base import Capability, Model, check_steps
+from kalmanac.models.inputs import carried_inputs, driven_by
 from kalmanac.numerics.linear_algebra import add_scaled, copy_into, dot, propagate
 
 # moments(parameters, mean, covariance, start, end, work)
@@ -69,6 +70,14 @@ class LinearDynamics(ExactMoments):
     def moments_routine(self) -> Routine:
         return linear_moments(self)
 
+    def short_interval(self) -> float:
+        """One over which the transition tells the modes apart, and does not overflow."""
+        return self.duration_of(steps=1)
+
+    def without_control(self) -> Self:
+        """The same model with no use for inputs, for questions that only its matrices decide."""
+        return self
+
 
 def transition_between(
     model: LinearDynamics, start: float, end: float
@@ -77,6 +86,8 @@ def transition_between(
     if reason := model.lacks(LinearDynamics):
         raise InputError(f"this needs a model that is linear, and {model.name} {reason}")
     _check_window(model, start, end)
+    if table := carried_inputs(model):  # a filter may call this for each of many rows
+        model = driven_by(model, table.at(start))
     size = model.dimension
     outputs = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
     routine = model.transition_routine()

@@ -25,9 +25,13 @@ from kalmanac.models.base import Capability, Model
 STEP = function_type(VECTOR, MATRIX, REAL, REAL, VECTOR)
 
 
-class Stepped(Model, Capability):
+class AdditiveNoise(Model, Capability):
+    """A model that is either `Stepped` or `Diffusing`."""
+
     ability: ClassVar[Message] = "moves by a deterministic step plus noise"
 
+
+class Stepped(AdditiveNoise):
     step: Positive
 
     @abstractmethod
@@ -67,8 +71,10 @@ class Stepped(Model, Capability):
 def count_steps(start: float, end: float, step: float) -> tuple[int, float]:
     """How many steps cross a gap, and the length of the last, which may be short."""
     steps = (end - start) / step
-    count = math.ceil(steps - 1e-6)
-    return count, step if steps > count - 1e-6 else (steps - count + 1) * step
+    # Times far from 0, such as Unix times, are rounded by more than a millionth of a step.
+    slack = max(1e-6, min(1e-15 * abs(end) / step, 0.5))
+    count = math.ceil(steps - slack)
+    return count, step if steps > count - slack else (steps - count + 1) * step
 
 
 def take_step(routine: Routine, states: Array, length: float, time: float = 0.0) -> Array:

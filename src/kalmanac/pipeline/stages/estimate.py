@@ -11,6 +11,7 @@ from kalmanac.observations.functions import remember_function
 from kalmanac.pipeline.twin_prior import TwinPrior
 from kalmanac.scoring.error_sums import sum_errors
 from kalmanac.steps.assimilation import run_filter, with_outliers
+from kalmanac.steps.driving import without_unused_inputs
 
 
 def compute(
@@ -33,7 +34,7 @@ def compute(
         prior = None if "resume" in observed else twin_prior.for_truth(start, streams)
         estimate = run_filter(
             *filters["filter"],
-            observed,
+            without_unused_inputs(observed, filters["filter"][0]),
             prior,
             streams,
             true,
@@ -42,6 +43,7 @@ def compute(
         )
         if "reference" in filters:
             # Run again here, because under `keep: skill` its series are stored nowhere.
+            observed = without_unused_inputs(observed, filters["reference"][0])
             reference = run_filter(*filters["reference"], observed, prior, streams, true)
             estimate["reference_mean"] = reference["analysis_mean"]
         if parameters["keep"] == "series":

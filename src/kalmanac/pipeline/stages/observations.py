@@ -11,11 +11,13 @@ from kalmanac.steps.observing import Observing, observe_truth
 def compute(parameters: dict[str, Any], truth: Record) -> Record:
     model, observing = rebuild(parameters["model"]), Observing(**parameters["observations"])
     # The truth may be recorded more finely than it is observed.
-    every, time, state = parameters["every"], truth["time"], truth["state"]
+    every, time = parameters["every"], truth["time"]
     truth = truth | {
-        "time": time._replace(data=time.data[::every]),
-        "state": state._replace(data=state.data[:, ::every]),
+        name: truth[name]._replace(data=truth[name].data[:, ::every])
+        for name in ("state", "inputs")
+        if name in truth
     }
+    truth["time"] = time._replace(data=time.data[::every])
     replicates = replicate_streams(parameters["seed"], parameters["replicates"])
     observed = (
         observe_truth(pick_replicate(truth, each.replicate), observing, model, each)
