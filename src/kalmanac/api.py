@@ -28,7 +28,7 @@ from kalmanac.data.objects import check_row_order
 from kalmanac.data.row_settings import KEYS, RowSettings
 from kalmanac.filters.base import Filter, Series
 from kalmanac.filters.prior import Prior
-from kalmanac.fitting.parameters import fitted_run
+from kalmanac.fitting.parameters import fitted_run, fitted_variables
 from kalmanac.models.base import Model
 from kalmanac.models.labels import component_labels
 from kalmanac.observations.labels import angle_positions, channel_labels, component_positions
@@ -233,8 +233,7 @@ def assimilate(
         raise InputError("cannot be given together with 'prior'", "resume")
     else:
         observed = continued(observed, read_earlier(resume))
-    if fit is not None:
-        found = _record(fit, "fit", "key", "value")
+    if found := {} if fit is None else _record(fit, "fit", "key", "value"):
         with under("fit"):
             model, filter, observed, prior = fitted_run(found, model, filter, observed, prior)
     if given.forecast and observed["value"].data.ndim == 2:
@@ -254,7 +253,7 @@ def assimilate(
         logging.getLogger("kalmanac").warning("Notice: %s", account_of(estimate))
     state = pop_as_attributes(estimate)
     described = {"model": _as_text(model), "filter": _as_text(filter), "seed": streams.seed}
-    return _dataset(with_outliers(estimate), labels, **described, **state)
+    return _dataset(with_outliers(estimate) | fitted_variables(found), labels, **described, **state)
 
 
 def score(estimate: xr.Dataset, truth: xr.Dataset | None = None, *, burn_in: int = 0) -> xr.Dataset:

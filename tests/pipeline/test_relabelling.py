@@ -3,13 +3,10 @@
 import pandas as pd
 import pytest
 import xarray as xr
+from looping import Loop
 
 from kalmanac.commands.assimilate import assimilate
 from kalmanac.pipeline import compute
-from kalmanac.pipeline.batches import plan_experiments
-from kalmanac.pipeline.experiment_file import Sources
-from kalmanac.pipeline.experiments import expand
-from kalmanac.pipeline.skill import write_skill
 
 CONFIG = """\
 experiments:
@@ -27,12 +24,8 @@ def run(tmp_path, monkeypatch):
 
     def run_jobs(model, observations):
         (tmp_path / "config.yaml").write_text(CONFIG % (model, observations))
-        [planned] = plan_experiments(
-            expand(Sources.read([tmp_path / "config.yaml"])).values()
-        ).values()
-        for job in planned.batches:
-            compute.compute_batch({"task": job.task(), "forced": False, "title": ""})
-        write_skill({"task": planned.skill.task(), "title": ""})
+        (loop := Loop(only=["truth", "observations", "estimate", "skill"])).run()
+        planned = loop.plan.experiments["tank"]
         point = planned.experiment.runs[0].estimate
         files = {stage: each.file for stage, each in {**point.inputs, "estimate": point}.items()}
         files["skill"] = planned.skill.files[0]

@@ -13,6 +13,7 @@ from kalmanac.core.labels import labels_in, names_in, with_labels
 from kalmanac.core.progress import showing
 from kalmanac.core.records import Record, pick_replicate
 from kalmanac.core.text_files import shown_path
+from kalmanac.fitting.remarks import summary_of, warnings_of
 from kalmanac.pipeline import store
 from kalmanac.pipeline.compute import compute_point, point_attributes
 from kalmanac.pipeline.data_file import read_data
@@ -41,8 +42,15 @@ def assimilate(
         raise InputError(f"--output: {output} is the file of the observations, and would be lost")
     if measured:
         print(read_data(measured).summary, file=sys.stderr)
+    computed: dict[str, Record] = {}
+    if "fit" in point.inputs:
+        fit = pick_replicate(_compute(point.inputs["fit"], computed), 0)
+        notices = (f"Notice: {text}" for text in warnings_of(fit))
+        print(summary_of(fit), *notices, sep="\n", file=sys.stderr)
+    elif resume and "fit" in point.parameters:
+        print(f"Carrying on with the values that were fitted for {resume}", file=sys.stderr)
     with showing(file.name):
-        estimate = with_labels(pick_replicate(_compute(point), 0), point.labels)
+        estimate = with_labels(pick_replicate(_compute(point, computed), 0), point.labels)
     if estimate["diverged"].data:
         print(f"Notice: {account_of(estimate)}", file=sys.stderr)
         if resume and output and output.exists() and output.samefile(resume):
@@ -96,9 +104,11 @@ def _choose(names: list[str], given: str | None, what: str, shown: str) -> str:
     return given or names[0]
 
 
-def _compute(point: Point) -> Record:
-    inputs = {name: _compute(each) for name, each in point.inputs.items()}
-    return compute_point(point.stage, point.parameters, inputs)
+def _compute(point: Point, computed: dict[str, Record]) -> Record:
+    if point.file not in computed:
+        inputs = {name: _compute(each, computed) for name, each in point.inputs.items()}
+        computed[point.file] = compute_point(point.stage, point.parameters, inputs)
+    return computed[point.file]
 
 
 def _as_csv(estimate: Record) -> Iterator[str]:

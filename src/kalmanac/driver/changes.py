@@ -149,6 +149,6 @@ def _reaches(key: str, point: Point, run: Run) -> bool:
     if key not in _TIMING and section in _UNREAD.get(point.stage, ()):
         return False
     if section == "burn_in":  # a stored series is scored afterwards
-        return "edges" in point.parameters
+        return "edges" in point.parameters or "fit" in point.parameters
     is_of_a_filter = key.startswith("filters.") and "reference" not in point.parameters
     return not is_of_a_filter or key.startswith(f"filters.{run.label}.")

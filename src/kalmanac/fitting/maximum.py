@@ -126,7 +126,7 @@ def _record(likelihood: Likelihood, problem: FitProblem, peak: Peak) -> Record:
     whole = {
         "log_likelihood": top,
         "converged": peak.outcome == "converged",
-        "outcome": peak.outcome,
+        "outcome": np.array(peak.outcome, "U9"),  # of one length in every replicate
         "runs": likelihood.runs,
         "failed_runs": likelihood.failed_runs,
     }

@@ -104,6 +104,16 @@ def fitted_run(fit: Record, model: Model, *others: Any) -> tuple[Any, ...]:
     return tuple((parts | with_fitted_values(fit, given, model.dimension)).values())
 
 
+def fitted_variables(fit: Record) -> Record:
+    """What an estimate records of the fit whose values it used."""
+    names = {"key": "key", "value": "fitted_value", "standard_error": "fitted_standard_error"}
+    return {
+        new: Variable(("key",), np.atleast_1d(fit[old].data))
+        for old, new in names.items()
+        if old in fit
+    }
+
+
 def _slot(words: Path, parts: Parts, size: int) -> _Slot:
     section, *rest = words
     if section not in SECTIONS or not rest:

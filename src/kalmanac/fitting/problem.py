@@ -72,7 +72,7 @@ def without_outputs(method: Filter[Any]) -> Filter[Any]:
 
 def without_forecast(observed: Record) -> Record:
     """The rows up to the last that observes something."""
-    values = observed["value"].data
+    values = observed["value"].data if "value" in observed else np.empty(0)  # if only planned
     if values.ndim != 2 or values.dtype.kind != "f" or np.isnan(values).all():
         return observed
     return _first_rows(observed, np.flatnonzero(~np.isnan(values).all(axis=1))[-1] + 1)

@@ -36,16 +36,21 @@ def warnings_of(fit: Record) -> list[Message]:
     return [text for text in (failure_of(fit), *(x and f"{key} {x}" for key, x in own)) if text]
 
 
-def with_error(value: float, error: float) -> Message:
-    return f"{value:.6g}" + (f" ± {float(f'{error:.3g}'):g}" if np.isfinite(error) else "")
+def _with_uncertainty(value: float, error: float, low: float, high: float) -> Message:
+    spread = f" ± {float(f'{error:.3g}'):g}" if np.isfinite(error) else ""
+    limits = [
+        f"{word} {end:.5g}" for word, end in (("from", low), ("to", high)) if np.isfinite(end)
+    ]
+    return f"{value:.6g}{spread}" + (f" (95%: {' '.join(limits)})" if limits else "")
 
 
 def summary_of(fit: Record) -> Message:
     """A line for the whole, and one for each key."""
-    found = zip(*(fit[name].data for name in ("key", "value", "standard_error")), strict=True)
+    names = ("key", "value", "standard_error", "confidence_low", "confidence_high")
+    found = zip(*(fit[name].data for name in names), strict=True)
     lines = [
         f"Fitted in {fit['runs'].data} runs, to a log-likelihood of "
         f"{fit['log_likelihood'].data:.4f}" + ("" if fit["converged"].data else " (not converged)"),
-        *(f"  {key} = {with_error(value, error)}" for key, value, error in found),
+        *(f"  {key} = {_with_uncertainty(*numbers)}" for key, *numbers in found),
     ]
     return "\n".join(lines)

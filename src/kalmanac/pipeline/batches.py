@@ -34,6 +34,8 @@ def _plan(experiment: ExpandedExperiment, owners: dict[str, Job]) -> ExperimentJ
         (stage, [run.estimate.inputs[stage] for run in runs if stage in run.estimate.inputs])
         for stage in ("truth", "observations")
     ]
+    inputs = (point for run in runs for point in run.estimate.inputs.values())
+    groups.append(("fits", [point for point in inputs if point.stage == "fit"]))
     groups.append(("estimates", [run.estimate for run in sorted(runs, key=lambda run: run.label)]))
     for what, points in groups:
         fresh = {point.file: point for point in points if point.file not in owners}
@@ -65,7 +67,7 @@ def _batch_job(experiment: str, what: str, points: list[Point], owners: dict[str
     files = [point.file for point in points]
     key = digest(files)
     return Job(
-        rule=points[0].stage,
+        rule="estimate" if what == "fits" else points[0].stage,  # both run a filter
         name=f"{experiment}/{key}",
         key=key,
         title=f"experiment {experiment}, {what}",
@@ -99,7 +101,8 @@ def _skill_job(experiment: ExpandedExperiment, batches: list[Job]) -> Job:
         key=digest([task, code[1]]),
         title=f"experiment {experiment.name}, skill",
         task=lambda: task,
-        files=[f"{folder}/skill.nc", f"{folder}/skill.csv", f"{folder}/summary.csv"],
+        files=[f"{folder}/skill.nc", f"{folder}/skill.csv", f"{folder}/summary.csv"]
+        + [f"{folder}/fit.csv"] * experiment.has_fit,
         needs=batches,
         seconds=sum(2e-3 + run.estimate.stored_bytes / 1e8 for run in experiment.runs),
         megabytes=max(_megabytes(run.estimate) for run in experiment.runs),
@@ -115,6 +118,7 @@ def _describe(run: Run) -> dict[str, object]:
         "burn_in": run.burn_in,
         "reads_truth": run.reads_truth,
         "model": run.estimate.parameters["model"],
+        "fit_keys": run.fit_keys,
         "method": run.estimate.parameters["filter"],
         "filter_model": run.estimate.parameters["filter_model"],
         "files": {"estimate": run.estimate.file}

@@ -29,6 +29,10 @@ class ExpandedExperiment:
     runs: list[Run]
     samples: list[Run]  # for each filter, one run whose series are kept
 
+    @property
+    def has_fit(self) -> bool:
+        return any(run.fit_keys for run in self.samples)
+
 
 # Given an experiment's name, all the text that describes it, and the means to expand it afresh.
 Recall = Callable[[str, str, Callable[[], ExpandedExperiment]], ExpandedExperiment]

@@ -21,6 +21,8 @@ _doubts: dict[str, None] = {}
 
 def stage_module(stage: str, parameters: dict[str, Any]) -> str:
     """The module whose `compute` makes a point."""
+    if stage == "estimate" and "fit" in parameters:
+        return "kalmanac.pipeline.stages.fitted_estimate"
     is_measured = stage == "observations" and "data" in parameters
     return f"kalmanac.pipeline.stages.{'measurements' if is_measured else stage}"
 

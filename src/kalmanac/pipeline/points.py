@@ -10,7 +10,12 @@ from kalmanac.core.versions import numerical_versions
 from kalmanac.pipeline.jobs import STORE
 from kalmanac.pipeline.point_code import code_key
 
-STAGE_FOLDERS = {"truth": "truth", "observations": "observations", "estimate": "estimates"}
+STAGE_FOLDERS = {
+    "truth": "truth",
+    "observations": "observations",
+    "fit": "fits",
+    "estimate": "estimates",
+}
 
 
 @dataclass(frozen=True, eq=False)

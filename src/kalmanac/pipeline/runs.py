@@ -7,6 +7,7 @@ from typing import Any
 from kalmanac.core.json_settings import chosen
 from kalmanac.core.plugins import describe
 from kalmanac.models.labels import component_labels
+from kalmanac.pipeline.fits import earlier_fit, plan_fit
 from kalmanac.pipeline.points import Point, make_point
 from kalmanac.pipeline.relabelling import labelled
 from kalmanac.pipeline.setups import FilterChoice, Setup
@@ -24,6 +25,7 @@ class Run:
     burn_in: int
     estimate: Point
     reads_truth: bool
+    fit_keys: list[str]  # as the user wrote them
 
 
 class RunBuilder:
@@ -84,6 +86,10 @@ class RunBuilder:
         if own["keep"] == "skill":
             own["edges"] = block_edges(cycles, experiment.burn_in)
             numbers = 2 * len(own["edges"]) * size * len(TERMS)
+        own |= earlier_fit(setup, label)
+        fits = {"fit": plan_fit(setup, label, choice, self.inputs, swept)}
+        if reference and choice.compare_with:
+            fits["reference_fit"] = plan_fit(setup, choice.compare_with, reference, self.inputs, ())
         method = chosen(choice.method)
         wrong = {
             key: value for key, value in own["filter_model"].items() if self.model.get(key) != value
@@ -91,7 +97,7 @@ class RunBuilder:
         estimate = make_point(
             "estimate",
             own,
-            self.inputs,
+            self.inputs | {name: fit.point for name, fit in fits.items() if fit},
             [setup.model.name, choice.method.name],
             {**self.observed, **self._chosen_model, **wrong, **method},
             *self._cost(own["replicates"], seconds, numbers),
@@ -104,7 +110,9 @@ class RunBuilder:
         }
         believed_labels = {} if choice.model is setup.model else component_labels(choice.model)
         estimate = labelled(estimate, setup.labels | believed_labels)
-        return Run(label, swept, settings, experiment.burn_in, estimate, choice.method.reads_truth)
+        reads_truth, fit_keys = choice.method.reads_truth, fits["fit"].keys if fits["fit"] else []
+        settings |= {"fit": fit_keys} if fit_keys else {}
+        return Run(label, swept, settings, experiment.burn_in, estimate, reads_truth, fit_keys)
 
     def _truth(self) -> Point:
         setup, schedule, replicates = self.setup, self.timing.schedule, self.experiment.replicates

@@ -112,6 +112,7 @@ class Experiment(Settings):
     keep: Literal["series", "skill"] = "series"
     forecast: Index = 0
     sweep: Section | None = None
+    fit: Any = None  # see fits.py
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:

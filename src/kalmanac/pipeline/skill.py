@@ -12,6 +12,7 @@ from kalmanac.core.labels import with_labels
 from kalmanac.core.plugins import rebuild
 from kalmanac.core.records import Record, Variable, coordinate, pick_replicate, stack_replicates
 from kalmanac.pipeline import store
+from kalmanac.pipeline.fit_table import write_fit_table
 from kalmanac.pipeline.outputs import making, pieces_of
 from kalmanac.pipeline.pieces import remembered, remembering
 from kalmanac.pipeline.skill_tables import as_text, by_replicate, summarised
@@ -44,6 +45,7 @@ def _write(task: dict[str, Any], title: str, stamps: dict[str, str]) -> None:
     if any(run["reads_truth"] for run in runs):
         scores["reads_truth"] = Variable(("run",), np.array([run["reads_truth"] for run in runs]))
     scores["file"] = _column([run["files"]["estimate"] for run in runs])
+    write_fit_table(folder, runs, task["sweep_keys"])
     write_whole(folder / "skill.csv", by_replicate(runs, task["sweep_keys"], scores))
     write_whole(folder / "summary.csv", summarised(runs, task["sweep_keys"], scores))
     store.write(

@@ -144,7 +144,9 @@ def _draw_channel(panel: Any, run: xr.Dataset, seen: xr.Dataset, channel: int) -
     if "operator" in seen:  # which also gives the forecast in a gap, and after the last row
         weights = seen["operator"].isel(channel=channel).to_numpy()
         linear = (weights * run["forecast_mean"].to_numpy()).sum(axis=1)
-        forecast = np.where(np.isnan(forecast), linear, forecast)
+        # Not if the filter ran with another operator, such as a fitted one.
+        if not (abs(forecast - linear) > 1e-6 * np.sqrt(own["innovation_variance"])).any():
+            forecast = np.where(np.isnan(forecast), linear, forecast)
     if _is_angle(seen, channel):  # one unbroken curve, which may go beyond ±π
         known = np.isfinite(forecast)
         forecast[known] = np.unwrap(forecast[known])

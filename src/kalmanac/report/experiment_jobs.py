@@ -14,7 +14,7 @@ def plots_job(planned: ExperimentJobs) -> Job:
     sweeps = [f"sweep_{name}{f'_{i}' * (safe.count(name) > 1)}" for i, name in enumerate(safe)]
     files = [
         f"{EXPERIMENTS}/{experiment.name}/figures/{name}.png"
-        for name in ("estimate", "errors", *sweeps)
+        for name in ("estimate", "errors", *sweeps, *["profile"] * experiment.has_fit)
     ]
     task = {"rule": "plots", "skill": skill.files[0], "sweep_keys": experiment.sweep_keys}
     title, code = f"experiment {experiment.name}, pictures", writer_code("plots")

@@ -75,10 +75,12 @@ def _experiment_page(planned: ExperimentJobs, plots: Job, frame: dict[str, Any],
         "name": name,
         "folder": f"{EXPERIMENTS}/{name}",
         "sweep_keys": planned.experiment.sweep_keys,
-        "pictures": plots.files,
+        "pictures": plots.files[:-1] if planned.experiment.has_fit else plots.files,
+        "profile": plots.files[-1] if planned.experiment.has_fit else None,
     }
     task, title = {"rule": "page", **frame, "experiment": about}, f"experiment {name}, page"
     files, reads = [experiment_page(name)], [f"{EXPERIMENTS}/{name}/summary.csv"]
+    reads += [f"{EXPERIMENTS}/{name}/fit.csv"] * planned.experiment.has_fit
     return product_job(
         f"experiment_{name}", title, task, code, files, [planned.skill, plots], reads
     )

@@ -160,6 +160,23 @@ def skill_table(folder: str, sweep_keys: list[str]) -> dict[str, Any]:
     }
 
 
+def fit_table(folder: str) -> dict[str, Any]:
+    """An experiment's fitted values. The remarks say in words what the flags say."""
+    rows = read_csv(Path(folder, "fit.csv"))
+    hidden = {"on_bound", "identifiable", "converged"}
+    hidden |= {name for name in ("replicate", "remark") if {r[name] for r in rows} <= {"0", ""}}
+    names = [name for name in rows[0] if name not in hidden]
+    numbers = ("value", "standard_error", "confidence_low", "confidence_high", "log_likelihood")
+    return {
+        "header": [name.replace("_", " ") if name in numbers else name for name in names],
+        "rows": [
+            [(short if name in numbers else as_written)(row[name]) for name in names]
+            for row in rows[:_MOST_ROWS]
+        ],
+        "left_out": max(len(rows) - _MOST_ROWS, 0),
+    }
+
+
 def short(cell: str) -> str:
     try:
         number = float(cell)

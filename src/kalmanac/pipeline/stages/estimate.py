@@ -1,5 +1,6 @@
 """One filter's run on every replicate: its series, or only their error sums."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,17 @@ from kalmanac.steps.driving import without_unused_inputs
 
 
 def compute(
-    parameters: dict[str, Any], observations: Record, truth: Record | None = None
+    parameters: dict[str, Any],
+    observations: Record,
+    truth: Record | None = None,
+    adjusted: Callable[..., tuple[Any, ...]] = lambda role, replicate, *run: run,
 ) -> Record:
+    """`adjusted` may change a run's model, filter, observations and prior, as a fit does."""
     twin_prior = TwinPrior(**parameters["prior"])
     if function := parameters["observations"]["function"]:
         remember_function(function)
     quantities = rebuild(parameters["model"]).quantities
-    filters = {
+    filters: dict[str, tuple[Any, Any]] = {
         role: (rebuild(parameters[f"{role}_model"]), rebuild(parameters[role]))
         for role in ("filter", "reference")
         if role in parameters
@@ -32,20 +37,16 @@ def compute(
         observed = pick_replicate(observations, streams.replicate)
         start = true["state"].data[0] if true else np.empty(0)
         prior = None if "resume" in observed else twin_prior.for_truth(start, streams)
-        estimate = run_filter(
-            *filters["filter"],
-            without_unused_inputs(observed, filters["filter"][0]),
-            prior,
-            streams,
-            true,
-            forecast=parameters.get("forecast", 0),
-            resumable=truth is None,
-        )
+
+        def run(role: str, **options: Any) -> Record:
+            own = *filters[role], without_unused_inputs(observed, filters[role][0]), prior
+            model, method, seen, first = adjusted(role, streams.replicate, *own)
+            return run_filter(model, method, seen, first, streams, true, **options)
+
+        estimate = run("filter", forecast=parameters.get("forecast", 0), resumable=truth is None)
         if "reference" in filters:
             # Run again here, because under `keep: skill` its series are stored nowhere.
-            observed = without_unused_inputs(observed, filters["reference"][0])
-            reference = run_filter(*filters["reference"], observed, prior, streams, true)
-            estimate["reference_mean"] = reference["analysis_mean"]
+            estimate["reference_mean"] = run("reference")["analysis_mean"]
         if parameters["keep"] == "series":
             return with_outliers(estimate)
         timeless = {name: value for name, value in estimate.items() if "time" not in value.dims}

@@ -17,7 +17,8 @@ def write(order: Order) -> None:
         write_page(file, "paper.html", task | {"paper": site.PaperPage.read(task["paper"])})
     else:
         skill = site.skill_table(task["experiment"]["folder"], task["experiment"]["sweep_keys"])
-        write_page(file, "experiment.html", task | {"skill": skill})
+        fits = task["experiment"]["profile"] and site.fit_table(task["experiment"]["folder"])
+        write_page(file, "experiment.html", task | {"skill": skill, "fits": fits})
 
 
 def write_page(file: str, template: str, context: dict[str, Any]) -> None:

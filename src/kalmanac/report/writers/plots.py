@@ -19,7 +19,9 @@ _MOST_SWINGS = 40
 
 def write(order: Order) -> None:
     skill = xr.Dataset(store.read(Path(order["task"]["skill"])))
-    samples = [json.loads(text) for text in skill["sample"].to_numpy()[:_MOST_FILTERS]]
+    samples = [json.loads(text) for text in skill["sample"].to_numpy()]
+    fitted = [run for run in samples if "fit" in run["files"]][:_MOST_FILTERS]
+    samples = samples[:_MOST_FILTERS]
 
     def first_replicate(file: str) -> xr.Dataset:
         return xr.Dataset(pick_replicate(store.read(Path(file)), 0))
@@ -38,6 +40,8 @@ def write(order: Order) -> None:
             plots.errors(estimates, shared.get("truth")),
             *(plots.sweep(skill, key) for key in order["task"]["sweep_keys"]),
         ]
+        if fits := {run["filter"]: first_replicate(run["files"]["fit"]) for run in fitted}:
+            figures.append(plots.profile(fits))
         for figure, file in zip(figures, order["files"], strict=True):
             style.save(figure, [file])
 
