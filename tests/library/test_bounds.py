@@ -4,6 +4,7 @@ import re
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 import pytest
 from members import SquareRoot, Tank, assert_alike, tank_readings, walk
 from scipy.stats import multivariate_normal, norm, truncnorm
@@ -95,16 +96,19 @@ def test_neither_model_nor_function_meets_a_state_outside(method):
 class Draining(ka.models.DifferentialEquation):
     start = (1.0,)
 
-    def tendency(self, state, time):
-        return -np.sqrt(state[0])
+    def tendency(self, state, time, inputs):
+        return -inputs[0] * np.sqrt(state[0])
 
 
+@pytest.mark.slow
 def test_runge_kutta_stages_stay_inside_too():
-    """The level (1 - t/2)² reaches zero at time 2, and a stage of that step overshoots."""
-    observed = ka.read_observations(np.full(6, np.nan), time=np.arange(6) / 2, variance=1)
+    """The level's root falls at half the valve's opening, and a stage overshoots its zero."""
+    valve = np.array([1, 0, 2, 0.5, 1, 1])
+    table = pd.DataFrame({"time": np.arange(6) / 2, "level": np.nan, "valve": valve})
+    observed = ka.read_observations(table, columns=["level"], inputs=["valve"], variance=1)
     method, prior = ETKF(bounds=POSITIVE), ka.Prior(mean=1, variance=0)
     estimate = ka.assimilate(Draining(step=0.03), method, observed, prior=prior)
-    exact = np.maximum(1 - observed["time"] / 2, 0) ** 2
+    exact = np.maximum(1 - (valve.cumsum() - valve) / 4, 0) ** 2
     np.testing.assert_allclose(estimate["analysis_mean"][:, 0], exact, atol=1e-4)
 
 

@@ -101,6 +101,13 @@ def test_an_observation_function_outside_its_domain(method):
     assert "in channel 1" in cause or method not in SAMPLING
 
 
+@pytest.mark.slow
+def test_a_jacobian_that_is_nan_does_not_pass_for_a_gap():
+    observed = ka.read_observations([[1, 1]], function=level_and_root, model=walk(1), variance=1)
+    cause = cause_of(walk(1), ExtendedKalman(), observed, ka.Prior(mean=0, variance=1))
+    assert cause.startswith("the observation function returned NaN")
+
+
 def test_no_particle_has_weight():
     falling = ka.models.Linear(transition=[[1]], noise_covariance=[[0]], offset=[-1])
     cause = cause_of(falling, ParticleFilter(bounds=[0, None]), tank_readings())

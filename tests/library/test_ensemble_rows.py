@@ -53,7 +53,7 @@ def assert_ends_as(estimate, expected, tolerance):
 @given(seed=st.integers(0, 999), turns=st.sampled_from([0, 3]))
 def test_square_root_filters_condition_their_sample_on_every_row(method, seed, turns):
     observed, rows = regression(seed, turns)
-    estimate = ka.assimilate(walk(0, 3), method(members=20), observed, prior=PRIOR)
+    estimate = ka.assimilate(walk(0, 3), method(members=20), observed, prior=PRIOR, forecast=2)
     sample = PRIOR.sample(3, 20, Streams(1).named("filter"))
     assert_ends_as(estimate, conditioned(sample.mean(axis=1), np.cov(sample), *rows), 1e-9)
     np.testing.assert_array_equal(np.isnan(estimate["innovation"][:6]), np.isnan(observed["value"]))

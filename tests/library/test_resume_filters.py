@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 import pytest
 import xarray as xr
-from members import SquareRoot, Tank, tank_readings, walk
+from members import SquareRoot, Tank, tank_readings, walk, with_rows
 
 import kalmanac as ka
 from kalmanac.filters import EAKF, ETKF, LETKF, Climatology, EnKF, ParticleFilter
@@ -87,9 +87,10 @@ def test_random_bursts_do_not_depend_on_where_a_piece_ends(method):
     ],
     ids=lambda method: method.name,
 )
-def test_every_setting(method):
+def test_every_setting_with_error_bars_for_each_row(method):
     model = Lorenz96(size=6, noise_variance=0.01)
-    assert_resumes(model, method, twin(model))
+    variances = np.random.default_rng(0).uniform(5, 30, (12, 6))
+    assert_resumes(model, method, with_rows(twin(model), variances=variances))
 
 
 def test_particles_that_keep_leaving_their_bounds():

@@ -55,18 +55,24 @@ def _count(start: float, end: float, step: float) -> int:
 
 
 @compiled
-def _span(start: float, end: float, step: float, index: int, count: int) -> tuple[float, float]:
-    """When one of the steps from start to end begins and ends."""
+def _take_step(
+    advancing: Bound,
+    ensemble: Array,
+    start: float,
+    end: float,
+    step: float,
+    index: int,
+    random: np.random.Generator,
+) -> bool:
+    """Take one of the steps from start to end, and say whether the ensemble is still finite."""
+    at_step()
     first = start + index * step
-    last = end if index == count - 1 else first + step
+    last = end if index == _count(start, end, step) - 1 else first + step
     # Far from time 0, round-off must not make the model see a second step here.
     if step and last - first > step * (1 + 5e-7):
         last = np.nextafter(first + step, first)
-    return first, last
-
-
-@compiled
-def _is_finite(ensemble: Array) -> bool:
+    advance, model, work = advancing
+    advance(model, ensemble, first, last, random, work)
     finite = True
     for i in range(ensemble.size):
         finite &= math.isfinite(ensemble.flat[i])
@@ -99,14 +105,9 @@ def advance_members(
     random: np.random.Generator,
 ) -> float:
     """Advance, and clip after each step. Returns the start of a step that failed, or else NaN."""
-    advance, model, work = advancing
-    count = _count(start, end, confinement.step)
-    for index in range(count):
-        at_step()
-        first, last = _span(start, end, confinement.step, index, count)
-        advance(model, ensemble, first, last, random, work)
-        if not _is_finite(ensemble):
-            return first
+    for index in range(_count(start, end, confinement.step)):
+        if not _take_step(advancing, ensemble, start, end, confinement.step, index, random):
+            return start + index * confinement.step
         clip(ensemble, confinement)
     return math.nan
 
@@ -136,13 +137,8 @@ def advance_particles(
     random: np.random.Generator,
 ) -> bool:
     """Advance, and replace the strays after each step. Returns False if no particle is left."""
-    advance, model, work = advancing
-    count = _count(start, end, confinement.step)
-    for index in range(count):
-        at_step()
-        first, last = _span(start, end, confinement.step, index, count)
-        advance(model, particles, first, last, random, work)
-        if not _is_finite(particles):
+    for index in range(_count(start, end, confinement.step)):
+        if not _take_step(advancing, particles, start, end, confinement.step, index, random):
             break
         if not replace_strays(particles, weights, log_weights, confinement):
             return False

@@ -101,9 +101,10 @@ def _shift(rows: Rows, observed: Array, expected: Array, mean: Array, channels: 
         if math.isfinite(expected[channel]):
             observed[channel] = on_branch_of(expected[channel], observed[channel])
     for channel in range(observed.size):
-        if not math.isfinite(expected[channel]) and not math.isnan(observed[channel]):
-            mean.fill(math.nan)  # a divergence, which must not pass for a gap
+        is_seen = not math.isnan(observed[channel])
         observed[channel] += dot(channels.operator[channel], mean) - expected[channel]
+        if is_seen and not math.isfinite(observed[channel]):
+            mean.fill(math.nan)  # a divergence, which must not pass for a gap
     channels.present.fill(-1.0)
 
 
