@@ -17,7 +17,7 @@ REGIMES = {
     8: (0.025, 0.25, 0.01, 0.1, 1.3),
     16: (0.0125, 0.1, 0.01, 0.1, 1.3),
 }
-CYCLES = {"MQG": 200, "QG-DO": 30, "MQG-DO": 30}
+CYCLES = {"MQG": 200, "QG-DO": 50, "MQG-DO": 50}
 
 
 def use(source):

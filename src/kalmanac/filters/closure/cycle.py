@@ -187,7 +187,7 @@ def is_realizable(eigenvalues: NDArray[Any], scale: float) -> bool:
 
 
 def _finite(state: Statistics) -> Statistics:
-    """`run_cycles` checks the mean, and a factor of their covariance checks the particles."""
+    """Only the covariance is checked here: `run_cycles` sees the mean, `predict` the particles."""
     if not (state.covariance.trace() >= 0 and math.isfinite(state.covariance.sum())):
         raise np.linalg.LinAlgError("the statistics have overflowed")
     return state
