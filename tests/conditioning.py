@@ -183,7 +183,10 @@ def conditioned(case):
 
 
 def assert_right(estimate, answers, of_state=1.0, of_channels=1.0, within=1e-7):
-    """Errors are judged in each component's and channel's own unit."""
+    """Errors are judged in each component's and channel's own unit.
+
+    The stand-ins for what is still unknown depend on the units, so only units of 1 test them.
+    """
     state, channel = np.atleast_1d(of_state), np.atleast_1d(of_channels)
     units = {
         "mean": state,
@@ -196,6 +199,13 @@ def assert_right(estimate, answers, of_state=1.0, of_channels=1.0, within=1e-7):
     assert not estimate["diverged"]
     for name, right in answers.items():
         unit, found = units.get(name, units.get(name.split("_")[-1], 1)), estimate[name].values
+        stage, _, moment = name.partition("_")
+        if (state != 1).any() and moment in ("mean", "covariance"):
+            unknown = np.isinf(answers[f"{stage}_variance"])
+            skipped = unknown if moment == "mean" else unknown[:, None] & unknown[:, :, None]
+            found = np.where(skipped, right, found)
+        if (state != 1).any() and name == "innovation":
+            found = np.where(np.isinf(answers["innovation_variance"]), right, found)
         np.testing.assert_allclose(found / unit, right / unit, within, within, err_msg=name)
         assert not (name.endswith("_variance") and (found < 0).any())
 

@@ -34,7 +34,7 @@ def _refuse_boolean(value: Any) -> Any:
     return value
 
 
-def as_numbers(value: Any, ranks: tuple[int, ...]) -> Any:
+def as_numbers(value: Any, ranks: tuple[int, ...], infinite: bool = False) -> Any:
     """Any array-like as a float or as nested tuples of floats, which can be hashed."""
     expected = " or ".join(_SHAPES[rank] for rank in ranks)
     try:
@@ -43,14 +43,14 @@ def as_numbers(value: Any, ranks: tuple[int, ...]) -> Any:
         array = np.empty(0)
     if array.ndim not in ranks or array.size == 0:
         raise InputError(f"should be {expected}, not {reprlib.repr(value)}")
-    if not np.isfinite(array).all():
+    if not (np.isfinite(array) | (infinite & np.isinf(array))).all():
         raise InputError(f"should hold finite numbers only, not {reprlib.repr(value)}")
     if array.ndim == 2:
         return tuple(map(tuple, array.tolist()))
     return tuple(array.tolist()) if array.ndim else float(array)
 
 
-def _variances(value: Any) -> Any:
+def check_variances(value: Any) -> Any:
     if np.min(value) < 0:
         raise InputError(f"a variance cannot be negative, but this is {np.min(value):g}")
     return value
@@ -62,7 +62,7 @@ def check_covariance(value: Any) -> Any:
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError("a covariance must be square, but this is {} by {}".format(*matrix.shape))
     # Judged on correlations, so that the components' units do not matter.
-    scale = np.sqrt(_variances(np.diag(matrix)))
+    scale = np.sqrt(check_variances(np.diag(matrix)))
     scale[scale == 0] = 1
     correlation = matrix / np.outer(scale, scale)
     if np.abs(correlation - correlation.T).max() > ROUND_OFF:
@@ -101,7 +101,7 @@ NumberOrVector = Annotated[
     float | tuple[float, ...], BeforeValidator(partial(as_numbers, ranks=(0, 1)))
 ]
 Instant = Annotated[float | dt.datetime, BeforeValidator(_number_or_date)]
-Variances = Annotated[NumberOrVector, AfterValidator(_variances)]
+Variances = Annotated[NumberOrVector, AfterValidator(check_variances)]
 
 
 class Settings(BaseModel):

@@ -1,21 +1,47 @@
 """What a filter knows before its first observation."""
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
 from kalmanac.core.settings import (
-    Covariance,
     Instant,
     NumberOrVector,
     Settings,
-    Variances,
+    as_numbers,
+    check_covariance,
     check_length,
+    check_variances,
 )
 from kalmanac.numerics.linear_algebra import covariance_root
+
+
+def _variances(given: Any) -> Any:
+    variances = as_numbers(given, ranks=(0, 1), infinite=True)
+    check_variances(variances)
+    return variances
+
+
+def _covariance(given: Any) -> Any:
+    covariance = as_numbers(given, ranks=(2,), infinite=True)
+    matrix = np.array(covariance)
+    is_diffuse = np.isposinf(matrix) & (np.eye(len(matrix), matrix.shape[1]) == 1)
+    others = np.where(is_diffuse, 0.0, matrix)
+    if np.isinf(others).any():
+        raise InputError("may hold .inf only as a variance, on its diagonal")
+    if others[is_diffuse.any(axis=1)].any():
+        raise InputError("a component of infinite variance has no covariances; give them as 0")
+    check_covariance(others)
+    return covariance
+
+
+_Number = Annotated[float, Field(allow_inf_nan=True)]
+VariancesOrInfinity = Annotated[_Number | tuple[_Number, ...], BeforeValidator(_variances)]
+CovarianceOrInfinity = Annotated[tuple[tuple[_Number, ...], ...], BeforeValidator(_covariance)]
 
 
 class Prior(Settings):
@@ -23,11 +49,17 @@ class Prior(Settings):
 
     It holds at `time`. By default that is the first observation's time, before its value is used.
     With dated observations it may be a date.
+
+    For the Kalman family a variance may be infinite, `math.inf` or in YAML `.inf`, also on the
+    diagonal of a `covariance`. Nothing is then assumed of that component, and its mean only stands
+    in for it until it is observed.
     """
 
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
     mean: NumberOrVector
-    variance: Variances | None = None
-    covariance: Covariance | None = None
+    variance: VariancesOrInfinity | None = None
+    covariance: CovarianceOrInfinity | None = None
     time: Instant | None = None
 
     if TYPE_CHECKING:  # any array-like will do
@@ -43,7 +75,15 @@ class Prior(Settings):
 
     @property
     def is_diffuse(self) -> bool:
-        return self.variance is not None and bool(np.isinf(self.variance).any())
+        return bool(np.isinf(self._variances()).any())
+
+    def diffuse_components(self, dimension: int) -> NDArray[np.bool_]:
+        return np.full(dimension, np.isinf(self._variances()))
+
+    def _variances(self) -> Any:
+        return (
+            [row[i] for i, row in enumerate(self.covariance)] if self.covariance else self.variance
+        )
 
     def check_dimension(self, dimension: int) -> None:
         for name in ("mean", "variance", "covariance"):

@@ -7,7 +7,7 @@ proportion to itself (Powell and Reid 1969).
 
 import math
 
-from kalmanac.compiler.routines import apart
+from kalmanac.compiler.routines import apart, inlined
 from kalmanac.core.records import Array
 
 
@@ -25,11 +25,35 @@ def eliminate(matrix: Array, top: int, first: int, last: int, sums: Array) -> in
                     largest, row, column = abs(matrix[i, j]), i, j
         if largest == 0:
             break
-        for j in range(matrix.shape[1]):
-            matrix[top, j], matrix[row, j] = matrix[row, j], matrix[top, j]
+        _swap(matrix, top, row)
         _reflect(matrix, top, column, sums)
         top += 1
     return top
+
+
+@apart
+def triangularise(matrix: Array, sums: Array) -> int:
+    """Reflect the rows into echelon form, and return how many of them are not zero.
+
+    The columns go in order, each with its largest row first, so their units make no difference.
+    """
+    top = 0
+    for column in range(matrix.shape[1]):
+        largest, row = 0.0, top
+        for i in range(top, len(matrix)):
+            if not abs(matrix[i, column]) <= largest:
+                largest, row = abs(matrix[i, column]), i
+        if largest != 0:
+            _swap(matrix, top, row)
+            _reflect(matrix, top, column, sums)
+            top += 1
+    return top
+
+
+@inlined
+def _swap(matrix: Array, one: int, other: int) -> None:
+    for j in range(matrix.shape[1]):
+        matrix[one, j], matrix[other, j] = matrix[other, j], matrix[one, j]
 
 
 @apart

@@ -32,6 +32,14 @@ def copy_into(target: Array, source: Array) -> None:
         target.flat[i] = source.flat[i]
 
 
+@compiled
+def all_finite(array: Array) -> bool:
+    finite = True
+    for i in range(array.size):
+        finite &= math.isfinite(array.flat[i])
+    return finite
+
+
 @inlined
 def multiply(left: Array, right: Array, result: Array) -> None:
     """result = left @ right. Either factor may be a transpose."""

@@ -56,7 +56,7 @@ class Network:
         if not self.correlated:
             return False
         correlation = self.noise / np.sqrt(np.outer(variances, variances))
-        return bool(np.linalg.matrix_rank(correlation) < self.channels)
+        return bool(np.linalg.eigvalsh(correlation)[0] < 1e-13 * self.channels)
 
     def at(self, cycle: int) -> Self:
         """The network of one row."""

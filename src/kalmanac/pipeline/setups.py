@@ -105,7 +105,8 @@ class Setup:
             model = self.model if overrides is None else self._believed_model(as_mapping(overrides))
         method = method.without_names(model)
         prior = self.experiment.prior.for_truth(np.zeros(model.dimension), Streams(0))
-        check_suited(method, model, self.network, prior)
+        starts_early = self.timing.times[0] < self.timing.times[1]
+        check_suited(method, model, self.network, prior, starts_early)
         if model is not self.model:
             _try_inputs(model, self.observed, self.timing)
         check_takes_inputs(method, model, self.network, count_inputs(self.observed))

@@ -2,13 +2,14 @@
 
 from typing import Literal, Self
 
-from pydantic import model_validator
+import numpy as np
+from pydantic import ConfigDict, model_validator
 
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
-from kalmanac.core.settings import Covariance, Instant, NumberOrVector, Settings, Variances
+from kalmanac.core.settings import Instant, NumberOrVector, Settings
 from kalmanac.core.streams import Streams
-from kalmanac.filters.prior import Prior
+from kalmanac.filters.prior import CovarianceOrInfinity, Prior, VariancesOrInfinity
 
 DEFAULT_VARIANCE = 0.1
 
@@ -16,12 +17,15 @@ DEFAULT_VARIANCE = 0.1
 class TwinPrior(Settings):
     """A `Prior`, or with no `mean` one at time 0 that is `centred` near or on the truth.
 
-    Near the truth, the centre is off by a draw with the prior's own spread.
+    Near the truth, the centre is off by a draw with the prior's own spread. A component whose
+    variance is infinite owes nothing to the truth, and is centred on 0.
     """
 
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
     mean: NumberOrVector | None = None
-    variance: Variances | None = None
-    covariance: Covariance | None = None
+    variance: VariancesOrInfinity | None = None
+    covariance: CovarianceOrInfinity | None = None
     time: Instant | None = None
     centred: Literal["near_truth", "on_truth"] | None = None
 
@@ -42,5 +46,9 @@ class TwinPrior(Settings):
         if self.centred == "on_truth":
             return prior
         prior.check_dimension(true_start.size)
-        centre = prior.sample(true_start.size, 1, streams.named("prior"))[:, 0]
+        finite = {key: np.nan_to_num(value, posinf=0) for key, value in spread.items()}
+        centre = Prior(mean=true_start, **finite).sample(
+            true_start.size, 1, streams.named("prior")
+        )[:, 0]
+        centre = np.where(prior.diffuse_components(centre.size), 0.0, centre)
         return Prior(mean=centre, time=0, **spread)

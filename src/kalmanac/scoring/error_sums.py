@@ -17,7 +17,7 @@ from kalmanac.compiler.views import constant_size, on_stack
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record, Variable, contiguous, coordinate
 from kalmanac.models.base import Quantity
-from kalmanac.scoring.uncertainty import sum_calibration, sum_innovations
+from kalmanac.scoring.uncertainty import starts_diffuse, sum_calibration, sum_innovations
 
 # What is summed for each component, in this order along the dimension `term`.
 TERMS = ("squared_error", "truth", "squared_truth", "squared_mean", "product", "variance")
@@ -61,8 +61,13 @@ def sum_errors(
     states = _states_at(truth, estimate["time"].data)
     if states.shape != mean.shape:
         raise InputError("has another number of components than the estimate", "truth")
-    sums |= _sum("forecast", *_moments(estimate, "forecast"), states, bounds)
-    sums |= _sum("analysis", mean, variance, states, bounds)
+    for stage in ("forecast", "analysis"):
+        centre, spread = _moments(estimate, stage)
+        if starts_diffuse(estimate):
+            unknown = np.add.reduceat(np.isinf(spread).mean(axis=1), edges[:-1])
+            sums[f"{stage}_unknown_sum"] = Variable(("block",), unknown)
+            spread = np.where(np.isinf(spread), 0.0, spread)
+        sums |= _sum(stage, centre, spread, states, bounds)
     sums |= sum_calibration(estimate, states, bounds)
     for name, quantity in (quantities or {}).items():
         estimated, true = quantity.of_estimate(mean, variance), quantity.of_truth(states)

@@ -42,6 +42,11 @@ class _Sheet:
     def terms(self, name: str, names: tuple[str, ...] = TERMS) -> dict[str, Array]:
         return dict(zip(names, np.moveaxis(self.time_mean(name), -1, 0), strict=True))
 
+    def known(self, stage: str) -> Array:
+        """The share of the scored variances that are finite; the others say "not known yet"."""
+        name = f"{stage}_unknown_sum"
+        return np.asarray(1 - self.time_mean(name) if name in self.sums else 1.0)
+
     def add(
         self, name: str, values: Any, worst: float | None = np.inf, along: str = "component"
     ) -> None:
@@ -68,10 +73,14 @@ def _agreement(sheet: _Sheet, stage: str, prefix: str) -> None:
 def _against_truth(sheet: _Sheet) -> None:
     for stage, prefix in (("analysis", ""), ("forecast", "forecast_")):
         _agreement(sheet, stage, prefix)
-        sheet.add(f"{prefix}spread", np.sqrt(sheet.terms(f"{stage}_sums")["variance"].mean(-1)))
+        variance = sheet.terms(f"{stage}_sums")["variance"].mean(-1) / sheet.known(stage)
+        sheet.add(f"{prefix}spread", np.sqrt(variance))
     sheet.add("spread_over_rmse", sheet.scores["spread"].data / sheet.scores["rmse"].data, worst=0)
-    sheet.add("crps", sheet.time_mean("crps_sum"))
-    sheet.add("rank_histogram", sheet.time_mean("rank_sums"), worst=np.nan, along="bin")
+    known = sheet.known("analysis")
+    sheet.add("crps", sheet.time_mean("crps_sum") / known)
+    sheet.add(
+        "rank_histogram", sheet.time_mean("rank_sums") / known[..., None], worst=np.nan, along="bin"
+    )
     terms = sheet.terms("analysis_sums")
     sheet.add("truth_mean", terms["truth"], worst=None)
     sheet.add("truth_variance", _truth_variance(terms), worst=None)

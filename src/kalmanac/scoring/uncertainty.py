@@ -29,6 +29,12 @@ _TABLED = np.arange(_FAR * _PER_UNIT + 1) / _PER_UNIT
 _ERF, _BELL = np.array([math.erf(z) for z in _TABLED]), np.exp(-(_TABLED**2)) / math.sqrt(math.pi)
 
 
+def starts_diffuse(estimate: Record) -> bool:
+    """If so, an infinite variance in it means "not known yet", and is no overflow."""
+    is_infinite = np.isinf(estimate["forecast_variance"].data[0]).any()
+    return bool(is_infinite and np.isfinite(estimate["log_likelihood"].data[0]))
+
+
 def sum_calibration(estimate: Record, states: Array, edges: NDArray[np.int64]) -> Record:
     crps, ranks = np.zeros(edges.size - 1), np.zeros((edges.size - 1, BINS))
     if "analysis_ensemble" in estimate:
@@ -110,6 +116,8 @@ def _score_gaussians(
             variance = vector_at(variances, first, count)
             for i in range(count):
                 scores[i], below[i] = score_gaussian(mean[i] - truth[i], variance[i])
+                if variance[i] == math.inf:  # not known yet
+                    scores[i], below[i] = 0.0, math.nan
             crps[block] += total(scores[:count])
             for share in below[:count]:
                 if not math.isnan(share):
@@ -121,7 +129,7 @@ def _innovation_terms(innovations: Array, variances: Array, sums: Array) -> None
     count = summed = squares = outliers = 0.0
     for i in range(innovations.size):
         normalised = innovations.flat[i] / math.sqrt(variances.flat[i])
-        if not math.isnan(normalised):
+        if not math.isnan(normalised) and variances.flat[i] != math.inf:
             count, summed, squares = count + 1, summed + normalised, squares + normalised**2
             outliers += abs(normalised) > OUTLIER
     sums[0], sums[1], sums[2], sums[3] = count, summed, squares, outliers

@@ -17,7 +17,7 @@ from kalmanac.filters.suitability import check_suited
 from kalmanac.models.base import Model, check_path, check_steps
 from kalmanac.models.capabilities.moments import ExactMoments
 from kalmanac.observations.network import Observations
-from kalmanac.scoring.uncertainty import OUTLIER
+from kalmanac.scoring.uncertainty import OUTLIER, starts_diffuse
 from kalmanac.steps.divergence import with_cause
 from kalmanac.steps.driving import check_takes_inputs, check_used, count_inputs, drive
 from kalmanac.steps.resuming import (
@@ -191,7 +191,8 @@ def with_outliers(estimate: Record) -> Record:
 def _divergence(estimate: Record) -> Record:
     """Whether, and in which cycle (counted from 0), the analysis stopped being finite."""
     sound = np.isfinite(estimate["analysis_mean"].data)
-    sound &= np.isfinite(estimate["analysis_variance"].data)
+    variances = estimate["analysis_variance"].data
+    sound &= ~np.isnan(variances) if starts_diffuse(estimate) else np.isfinite(variances)
     cycle = -1 if sound.all() else int(np.argmin(sound.all(axis=1)))
     return {
         "diverged": Variable((), np.array(cycle >= 0)),

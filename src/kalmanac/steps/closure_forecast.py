@@ -62,6 +62,8 @@ def statistical_forecast(
         check_increasing(instants := np.array(given.times))
     with under("prior"):
         prior.check_dimension(size)
+        if prior.is_diffuse:
+            raise InputError("a closure cannot start from a diffuse prior; give a finite variance")
         now = prior_start(prior, coordinate("time", instants))
     check_path(model, instants[-1] - now)
     check_memory(20 * given.modes * given.particles + (instants.size + 20) * size**2)

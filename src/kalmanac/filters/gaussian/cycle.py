@@ -1,31 +1,35 @@
-"""The cycle loop of the Kalman family, whose members differ only in their forecast."""
+"""How a filter of the Kalman family runs. Its members differ only in their forecast.
+
+They carry a covariance (`covariance_form.py`) unless a variance is zero or infinite
+(`degenerate/`). `kalman` also has `square_root.py` for ill-conditioned problems.
+"""
 
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cache
 from typing import ClassVar
 
 import numpy as np
 
-from kalmanac.compiler.progress import at_cycle
 from kalmanac.compiler.routines import (
-    MATRIX,
-    REAL,
-    TENSOR,
-    VECTOR,
-    Bound,
+    ByColumn,
     Routine,
-    bound_type,
-    compiled,
-    inlined,
-    kernel,
 )
-from kalmanac.compiler.views import constant_size, matrix_at, vector_at
+from kalmanac.compiler.views import constant_size
 from kalmanac.core.errors import InputError, Notice
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Positive
-from kalmanac.filters.base import SERIES, Filter, Problem, Series, SuitableModel, are_finite
+from kalmanac.filters.base import Filter, Problem, Series, SuitableModel
+from kalmanac.filters.gaussian.covariance_form import cycle_loop, sized
+from kalmanac.filters.gaussian.degenerate.analysis import Measuring
+from kalmanac.filters.gaussian.degenerate.cycle import (
+    Filtered,
+    Wanted,
+    filter_degenerate,
+    is_degenerate,
+)
+from kalmanac.filters.gaussian.degenerate.forecast import Dynamics
+from kalmanac.filters.gaussian.degenerate.smoothing import smooth_along
 from kalmanac.filters.gaussian.linear_system import (
     Trajectory,
     difference_jacobians,
@@ -33,7 +37,6 @@ from kalmanac.filters.gaussian.linear_system import (
     never_singular,
 )
 from kalmanac.filters.gaussian.linearised_channels import (
-    ROWS,
     Linearise,
     Rows,
     by_row,
@@ -45,16 +48,11 @@ from kalmanac.filters.gaussian.smoothing import smooth_backwards, smoothed_recor
 from kalmanac.filters.gaussian.start import carry_gaussian, first_covariance, first_mean
 from kalmanac.filters.gaussian.two_filter_smoother import smooth_by_two_filters
 from kalmanac.filters.gaussian.update import (
-    CHANNELS,
     Channels,
     gains,
     least_noise,
-    record_innovations,
-    update,
 )
 from kalmanac.models.base import Model
-from kalmanac.models.capabilities.moments import MOMENTS
-from kalmanac.numerics.linear_algebra import symmetrise
 from kalmanac.observations.network import Network, Observations
 
 # Of a forecast's variance to the noise's. The covariance form then keeps six of its sixteen digits.
@@ -68,10 +66,15 @@ class GaussianFilter(Filter[SuitableModel]):
     estimate holds the whole forecast and analysis covariances beside their diagonals, and with
     `gain` the Kalman gain (time, component, channel), which is zero in a gap. With `smooth` it
     holds `smoothed_mean` and `smoothed_variance`, which use the later observations too.
+
+    An observation's variance may be 0, and the prior's infinite. Whatever the observations have
+    not determined yet then has an infinite variance in the estimate; see docs/problems.md.
     """
 
     takes_varying_channels: ClassVar[bool] = True
     takes_angles: ClassVar[bool] = True
+    takes_exact_observations: ClassVar[bool] = True
+    takes_diffuse_prior: ClassVar[bool] = True
     resumes: ClassVar[bool] = True
 
     inflation: Positive = 1.0
@@ -101,6 +104,10 @@ class GaussianFilter(Filter[SuitableModel]):
         """For the smoother: the derivative of each forecast mean by the mean that it began at."""
         return difference_jacobians(self.forecast_routine(problem), run)
 
+    def dynamics(self, problem: Problem[SuitableModel]) -> Dynamics:
+        """For a variance of zero or infinity: the forecast, and where its Jacobian comes from."""
+        return Dynamics.of_moments(self.unguarded_forecast(problem), self.runs_model)
+
     def check(self, model: Model, network: Network) -> None:
         super().check(model, network)
         if self.gain and network.function:
@@ -114,9 +121,44 @@ class GaussianFilter(Filter[SuitableModel]):
         return self.covariances or self.gain or self.smooth
 
     def run(self, problem: Problem[SuitableModel]) -> Record:
+        if is_degenerate(problem):
+            return self.run_degenerate(problem)[0]
         estimate = self.run_with_covariances(problem)
-        _notice_lost_digits(self.name, problem, estimate)
+        _notice_lost_digits(self.name, problem, estimate, least_noise(problem.observations.network))
         return estimate
+
+    def run_degenerate(
+        self, problem: Problem[SuitableModel], keep_roots: bool = False
+    ) -> tuple[Record, Array]:
+        """The estimate, and if they are kept, each analysis's root above its unknown directions."""
+        if self.smooth and self.inflation < 1:
+            cause = "needs an inflation of at least 1 with exact observations or a diffuse prior"
+            raise InputError(cause, "smooth")
+        observations, dynamics = problem.observations, self.dynamics(problem)
+        name, dimension, count = self.recorded(problem)
+        measuring = Measuring.of(
+            observations, problem.model.dimension, *self._linearised(observations)
+        )
+        wanted = Wanted(self.covariances, self.gain, self.smooth, keep_roots, count)
+        run = filter_degenerate(problem, dynamics, measuring, self.inflation, wanted)
+        record = run.series.to_record() | run.belief.carried()
+        if count:
+            record[name] = Variable(("time", dimension), run.kept.notes)
+        if self.covariances:
+            record |= _matrices(run.kept.forecasts, run.kept.analyses)
+        if self.gain:
+            record["gain"] = Variable(("time", "component", "channel"), run.kept.gains)
+        if not (run.is_explained and run.belief.is_precise):
+            _notice_lost_digits(self.name, problem, record, _noise_or_range(observations))
+        if not self.smooth:
+            return record, run.links.roots
+        linked = run
+        if run.is_finished and not run.is_explained:
+            finite = run.links.roots[:, : problem.model.dimension]
+            path = self._trajectory(problem, record, finite.mT @ finite)
+            dynamics = dynamics._replace(jacobians=self.jacobians(problem, record, path))
+            linked = filter_degenerate(problem, dynamics, measuring, self.inflation, wanted)
+        return record | self._smoothed_along(problem, linked), run.links.roots
 
     def run_with_covariances(self, problem: Problem[SuitableModel]) -> Record:
         observations, size = problem.observations, problem.model.dimension
@@ -125,10 +167,10 @@ class GaussianFilter(Filter[SuitableModel]):
         forecasts, analyses = np.full((2, cycles * self.keeps_matrices, size, size), np.nan)
         name, dimension, count = self.recorded(problem)
         notes = np.full((cycles, count), np.nan)
-        linearise, rows = self._linearised(observations)
+        linearise, rows, _ = self._linearised(observations)
         mean, covariance = first_mean(problem), first_covariance(problem)
-        _loop(constant_size(size), linearise)(
-            forecast._replace(function=_sized(forecast.function, constant_size(size))).bound(),
+        cycle_loop(constant_size(size), linearise)(
+            forecast._replace(function=sized(forecast.function, constant_size(size))).bound(),
             self.inflation,
             problem.start,
             mean,
@@ -153,9 +195,7 @@ class GaussianFilter(Filter[SuitableModel]):
     ) -> Record:
         """With the covariances, gains and smoothed moments that were asked for."""
         if self.covariances:
-            dims = ("time", "component", "other_component")
-            record["forecast_covariance"] = Variable(dims, forecasts)
-            record["analysis_covariance"] = Variable(dims, analyses)
+            record |= _matrices(forecasts, analyses)
         if self.gain:
             record["gain"] = Variable(
                 ("time", "component", "channel"), gains(forecasts, problem.observations)
@@ -165,13 +205,37 @@ class GaussianFilter(Filter[SuitableModel]):
             record |= smoothed_record(*smoothed, self.covariances)
         return record
 
-    def _linearised(self, observations: Observations) -> tuple[Linearise, Rows]:
+    def _linearised(self, observations: Observations) -> tuple[Linearise, Rows, ByColumn | None]:
         network = observations.network
         if not network.function:
             linearise = by_row if network.varies or network.angles else same_in_every_row
-            return linearise, Rows.of(observations)
+            return linearise, Rows.of(observations), None
         function, parameters, _ = network.function_routine()
-        return self.linearisation(function), Rows.of(observations, parameters)
+        return self.linearisation(function), Rows.of(observations, parameters), function
+
+    def _inflations(self, problem: Problem[SuitableModel]) -> Array:
+        has_moved = np.diff(problem.observations.time, prepend=problem.start) > 0
+        return np.where(has_moved, self.inflation, 1.0)
+
+    def _trajectory(
+        self, problem: Problem[SuitableModel], estimate: Record, analyses: Array
+    ) -> Trajectory:
+        return Trajectory(
+            np.append(problem.start, problem.observations.time),
+            np.vstack([first_mean(problem), estimate["analysis_mean"].data[:-1]]),
+            np.concatenate([first_covariance(problem)[None], analyses[:-1]]),
+            estimate["forecast_mean"].data,
+            self._inflations(problem),
+        )
+
+    def _smoothed_along(self, problem: Problem[SuitableModel], run: Filtered) -> Record:
+        means, size = run.series.analysis_mean.copy(), problem.model.dimension
+        covariances = np.full((len(means), size, size), np.nan)
+        if run.is_finished:
+            smooth_along(run.links, self._inflations(problem), means, covariances)
+        else:
+            means.fill(np.nan)
+        return smoothed_record(means, covariances, self.covariances)
 
     def _smoothed(
         self, problem: Problem[SuitableModel], estimate: Record, forecasts: Array, analyses: Array
@@ -181,14 +245,7 @@ class GaussianFilter(Filter[SuitableModel]):
         network, means = observations.network, estimate["analysis_mean"].data
         if not (np.isfinite(means).all() and np.isfinite(analyses).all()):
             return np.full_like(means, np.nan), np.full_like(analyses, np.nan)
-        times = np.append(problem.start, observations.time)
-        run = Trajectory(
-            times,
-            np.vstack([first_mean(problem), means[:-1]]),
-            np.concatenate([first_covariance(problem)[None], analyses[:-1]]),
-            estimate["forecast_mean"].data,
-            np.where(np.diff(times) > 0, self.inflation, 1.0),
-        )
+        run = self._trajectory(problem, estimate, analyses)
         jacobians = self.jacobians(problem, estimate, run)
         *smoothed, is_accurate = smooth_backwards(
             estimate, forecasts, analyses, jacobians[1:], least_noise(network)
@@ -199,7 +256,7 @@ class GaussianFilter(Filter[SuitableModel]):
             if not (smoothed[1].diagonal(0, 1, 2) >= 0).all():
                 raise InputError("gives a negative variance with an inflation below 1", "smooth")
             return smoothed[0], smoothed[1]
-        linearise, rows = self._linearised(observations)
+        linearise, rows, _ = self._linearised(observations)
         spreads = never_singular(forecasts) if network.function else forecasts
         channels_at = observations.value, rows, spreads, Channels.of(network, size)
         system = linear_system(self.unguarded_forecast(problem), run, jacobians)
@@ -208,13 +265,21 @@ class GaussianFilter(Filter[SuitableModel]):
         return smooth_by_two_filters(system, channels_at, linearise)
 
 
-def _notice_lost_digits(name: str, problem: Problem[Model], estimate: Record) -> None:
+def _matrices(forecasts: Array, analyses: Array) -> Record:
+    dims = ("time", "component", "other_component")
+    return {
+        "forecast_covariance": Variable(dims, forecasts),
+        "analysis_covariance": Variable(dims, analyses),
+    }
+
+
+def _notice_lost_digits(name: str, problem: Problem[Model], estimate: Record, noise: Array) -> None:
     network, size = problem.observations.network, problem.model.dimension
     if size == 1 or problem.carried:
         return
     # A fixed operator has seen all of the prior that it ever will after this many rows.
     variances = estimate["innovation_variance"].data[: None if network.varies else size]
-    if (variances > _TOO_VAGUE * least_noise(network)).any():
+    if ((variances > _TOO_VAGUE * noise) & (variances < np.inf) & (noise > 0)).any():
         warnings.warn(
             f"{name} loses most of its digits, since the prior's variance is over 1e10 times the "
             "observations'. Give the variance .inf to what is unknown, and 0 to what is exact",
@@ -223,96 +288,8 @@ def _notice_lost_digits(name: str, problem: Problem[Model], estimate: Record) ->
         )
 
 
-@inlined
-def _record(
-    mean: Array, covariance: Array, cycle: int, means: Array, variances: Array, covariances: Array
-) -> bool:
-    """Store the moments, and say whether they are finite."""
-    for i in range(mean.size):
-        means[cycle, i], variances[cycle, i] = mean[i], covariance[i, i]
-    if covariances.size:
-        for i in range(mean.size):
-            for j in range(mean.size):
-                covariances[cycle, i, j] = covariance[i, j]
-    return are_finite(means[cycle], variances[cycle])
-
-
-@cache
-def _sized(forecast: Callable[..., None], size: int) -> Callable[..., None]:
-    @compiled
-    def call(
-        parameters: Array, mean: Array, covariance: Array, start: float, end: float, work: Array
-    ) -> None:
-        n = size or mean.size
-        forecast(
-            parameters, vector_at(mean, 0, n), matrix_at(covariance, 0, n, n), start, end, work
-        )
-
-    return call
-
-
-@cache
-def _loop(size: int, linearise: Linearise) -> Callable[..., None]:
-    @kernel(
-        bound_type(MOMENTS),
-        REAL,
-        REAL,
-        VECTOR,
-        MATRIX,
-        VECTOR,
-        MATRIX,
-        CHANNELS,
-        ROWS,
-        SERIES,
-        TENSOR,
-        TENSOR,
-        MATRIX,
-    )
-    def cycles(
-        forecasting: Bound,
-        inflation: float,
-        now: float,
-        prior_mean: Array,
-        prior_covariance: Array,
-        times: Array,
-        values: Array,
-        channels: Channels,
-        rows: Rows,
-        series: Series,
-        forecasts: Array,
-        analyses: Array,
-        notes: Array,
-    ) -> None:
-        (forecast, parameters, work), n = forecasting, size or prior_mean.size
-        mean, covariance = vector_at(prior_mean, 0, n), matrix_at(prior_covariance, 0, n, n)
-        for cycle in range(times.size):
-            at_cycle(cycle, times.size)
-            forecast(parameters, mean, covariance, now, times[cycle], work)
-            for i in range(notes.shape[1]):
-                notes[cycle, i] = work[i]
-            if times[cycle] > now:
-                symmetrise(covariance)
-                for i in range(covariance.size):
-                    covariance.flat[i] *= inflation
-                now = times[cycle]
-            _record(
-                mean, covariance, cycle, series.forecast_mean, series.forecast_variance, forecasts
-            )
-
-            linearise(rows, cycle, mean, covariance, values[cycle], channels)
-            record_innovations(
-                mean,
-                covariance,
-                values[cycle],
-                channels,
-                series.innovation[cycle],
-                series.innovation_variance[cycle],
-            )
-            series.log_likelihood[cycle] = update(mean, covariance, values[cycle], channels)
-
-            if not _record(
-                mean, covariance, cycle, series.analysis_mean, series.analysis_variance, analyses
-            ):
-                return
-
-    return cycles
+def _noise_or_range(observations: Observations) -> Array:
+    """Each channel's variance; for an exact one, the square of its values' range."""
+    network, values = observations.network, observations.value
+    noise = network.variances() if network.row_variances is None else network.row_variances
+    return np.where(noise == 0, (np.fmax.reduce(values) - np.fmin.reduce(values)) ** 2, noise)

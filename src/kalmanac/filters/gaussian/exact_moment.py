@@ -6,6 +6,7 @@ from kalmanac.compiler.routines import Routine
 from kalmanac.core.records import Array, Record
 from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian.cycle import GaussianFilter
+from kalmanac.filters.gaussian.degenerate.forecast import Dynamics
 from kalmanac.filters.gaussian.linear_system import Trajectory, transition_jacobians
 from kalmanac.models.base import Capability
 from kalmanac.models.capabilities.moments import ExactMoments, LinearDynamics
@@ -23,6 +24,12 @@ class ExactMoment(GaussianFilter[ExactMoments]):
 
     def forecast_routine(self, problem: Problem[ExactMoments]) -> Routine:
         return problem.model.moments_routine()
+
+    def dynamics(self, problem: Problem[ExactMoments]) -> Dynamics:
+        model = problem.model
+        if isinstance(model, LinearDynamics) and not model.lacks(LinearDynamics):
+            return Dynamics.linear(model)
+        return super().dynamics(problem)
 
     def jacobians(self, problem: Problem[ExactMoments], estimate: Record, run: Trajectory) -> Array:
         model = problem.model

@@ -29,9 +29,6 @@ class ExtendedKalman(StepwiseFilter):
     needs: ClassVar[tuple[type[Capability], ...]] = (AdditiveNoise,)
     takes_functions: ClassVar[bool] = True
 
-    def tangent_routine(self, problem: Problem[Stepped]) -> Routine:
-        return problem.model.tangent_routine(problem.model.dimension + 1)
-
     def forecast_routine(self, problem: Problem[Stepped]) -> Routine:
         if isinstance(problem.model, Diffusing):
             return self.exact_forecast(problem.model)

@@ -14,6 +14,8 @@ from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian.cycle import GaussianFilter
+from kalmanac.filters.gaussian.degenerate.cycle import is_degenerate
+from kalmanac.filters.gaussian.degenerate.forecast import Dynamics
 from kalmanac.filters.gaussian.linear_system import Trajectory, transition_jacobians
 from kalmanac.filters.gaussian.square_root import run_square_root
 from kalmanac.filters.gaussian.update import least_noise
@@ -31,7 +33,8 @@ class Kalman(GaussianFilter[LinearDynamics]):
 
     The `covariance` form is the faster, and the `square_root` form is right even at a condition
     number of 1e14. By default the first is tried, and the run is repeated in the second if a
-    forecast is ill-conditioned or an observation shrinks a variance a millionfold.
+    forecast is ill-conditioned or an observation shrinks a variance a millionfold. Exact
+    observations and a diffuse prior are always taken in square roots.
 
     With `eigenvalues`, the estimate holds the analysis covariance's `smallest_eigenvalue` and
     `largest_eigenvalue`, taken from the square root.
@@ -60,13 +63,19 @@ class Kalman(GaussianFilter[LinearDynamics]):
     def unguarded_forecast(self, problem: Problem[LinearDynamics]) -> Routine:
         return linear_moments(problem.model)
 
+    def dynamics(self, problem: Problem[LinearDynamics]) -> Dynamics:
+        return Dynamics.linear(problem.model)
+
     def jacobians(
         self, problem: Problem[LinearDynamics], estimate: Record, run: Trajectory
     ) -> Array:
         return transition_jacobians(problem.model, run.times)
 
     def run(self, problem: Problem[LinearDynamics]) -> Record:
-        if self.form == "covariance":
+        if self.eigenvalues and is_degenerate(problem):
+            estimate, roots = self.run_degenerate(problem, keep_roots=True)
+            return estimate | _extreme_eigenvalues(roots)
+        if self.form == "covariance" or is_degenerate(problem):
             return super().run(problem)
         if self.form == "auto" and not self.eigenvalues and "root" not in problem.carried:
             estimate = self.run_with_covariances(problem)
@@ -90,10 +99,17 @@ def _is_accurate(estimate: Record, network: Network) -> bool:
     return not (estimate["innovation_variance"].data >= limit).any()
 
 
-def _extreme_eigenvalues(factors: Array) -> Record:
-    finite = np.isfinite(factors).all(axis=(1, 2))
+def _extreme_eigenvalues(roots: Array) -> Record:
+    """Each square root may have directions of infinite variance below it."""
+    size, finite = roots.shape[2], np.isfinite(roots).all(axis=(1, 2))
+    factors, unknown = roots[:, :size], roots[:, size:]
     eigenvalues = np.full(factors.shape[:2], np.nan)
     eigenvalues[finite] = np.linalg.svd(factors[finite], compute_uv=False) ** 2
+    for cycle in np.flatnonzero(finite & unknown.any(axis=(1, 2))):
+        directions = unknown[cycle, unknown[cycle].any(axis=1)]
+        others = np.linalg.qr(directions.T, mode="complete").Q[:, len(directions) :]
+        eigenvalues[cycle, : len(directions)] = np.inf
+        eigenvalues[cycle, len(directions) :] = np.linalg.svdvals(factors[cycle] @ others) ** 2
     return {
         "smallest_eigenvalue": Variable(("time",), eigenvalues[:, -1]),
         "largest_eigenvalue": Variable(("time",), eigenvalues[:, 0]),

@@ -14,6 +14,7 @@ from kalmanac.compiler.routines import (
     VECTOR,
     Bound,
     Routine,
+    apart,
     bound_type,
     kernel,
 )
@@ -24,7 +25,7 @@ from kalmanac.numerics.finite_differences import first_step
 from kalmanac.numerics.linear_algebra import cholesky, copy_into
 
 # A forecast counts as linear if its covariance is within this share of the linear one.
-_LINEAR_WITHIN = 1e-8
+LINEAR_WITHIN = 1e-8
 
 
 class Trajectory(NamedTuple):
@@ -86,7 +87,7 @@ def _beyond_linear(
     unexplained = found - jacobians @ covariances @ jacobians.mT - noises
     spreads = np.einsum("kij,kj->ki", abs(jacobians), _spreads(covariances)) + _spreads(noises)
     # Sigma points far from the origin are rounded to the spacing of the numbers there.
-    allowed = _LINEAR_WITHIN * spreads + 16 * np.spacing(abs(images))
+    allowed = LINEAR_WITHIN * spreads + 16 * np.spacing(abs(images))
     allowed = allowed[:, :, None] * spreads[:, None, :]
     return images, noises, unexplained, (abs(unexplained) <= allowed + allowed.mT).all(axis=(1, 2))
 
@@ -168,46 +169,69 @@ def _collect(moving: Bound, times: Array, jacobians: Array) -> None:
         copy_into(jacobians[cycle], matrix)
 
 
+@apart
+def fill_by_tangent(
+    stepping: Bound,
+    whole: float,
+    start: float,
+    end: float,
+    mean: Array,
+    scales: Array,
+    jacobian: Array,
+) -> None:
+    """The Jacobian of one forecast, whose steps have the length `whole`."""
+    (tangent, parameters, work), size = stepping, mean.size
+    columns = np.zeros((size, size + 1))
+    for i in range(size):
+        columns[i, 0], columns[i, i + 1] = mean[i], scales[i]
+    count, last = count_steps(start, end, whole)
+    for index in range(count):
+        at_step()
+        length = whole if index < count - 1 else last
+        tangent(parameters, columns, start + index * whole, length, work)
+    for i in range(size):
+        for j in range(size):
+            jacobian[i, j] = columns[i, j + 1] / scales[j]
+
+
+@apart
+def fill_by_differences(
+    forecasting: Bound, start: float, end: float, mean: Array, covariance: Array, jacobian: Array
+) -> None:
+    """The Jacobian of one forecast, but for the columns of components that have no variance."""
+    (forecast, parameters, work), size = forecasting, mean.size
+    moved, spread = np.empty((2, size)), np.empty((size, size))
+    for j in range(size):
+        if not covariance[j, j] > 0:
+            continue
+        value = mean[j]
+        step = first_step(value, math.sqrt(covariance[j, j]))
+        # The forecast mean averages over the spread, and is smooth on that scale.
+        step = max(step, 1e-4 * math.sqrt(covariance[j, j]))
+        for side in range(2):
+            copy_into(moved[side], mean)
+            copy_into(spread, covariance)
+            moved[side, j] = value - step if side else value + step
+            forecast(parameters, moved[side], spread, start, end, work)
+        for i in range(size):
+            jacobian[i, j] = (moved[0, i] - moved[1, i]) / ((value + step) - (value - step))
+
+
 @kernel(bound_type(STEP), REAL, VECTOR, MATRIX, MATRIX, TENSOR)
 def _follow_tangent(
     stepping: Bound, whole: float, times: Array, means: Array, scales: Array, jacobians: Array
 ) -> None:
-    (tangent, parameters, work), size = stepping, means.shape[1]
-    columns = np.empty((size, size + 1))
     for k in range(len(means)):
         at_cycle(k, len(means))
-        columns.fill(0.0)
-        for i in range(size):
-            columns[i, 0], columns[i, i + 1] = means[k, i], scales[k, i]
-        count, last = count_steps(times[k], times[k + 1], whole)
-        for index in range(count):
-            at_step()
-            length = whole if index < count - 1 else last
-            tangent(parameters, columns, times[k] + index * whole, length, work)
-        for i in range(size):
-            for j in range(size):
-                jacobians[k, i, j] = columns[i, j + 1] / scales[k, j]
+        fill_by_tangent(stepping, whole, times[k], times[k + 1], means[k], scales[k], jacobians[k])
 
 
 @kernel(bound_type(MOMENTS), VECTOR, MATRIX, TENSOR, TENSOR)
 def _differentiate(
     forecasting: Bound, times: Array, means: Array, covariances: Array, jacobians: Array
 ) -> None:
-    (forecast, parameters, work), size = forecasting, means.shape[1]
-    moved, covariance = np.empty((2, size)), np.empty((size, size))
-    for k in range(len(jacobians)):
-        at_cycle(k, len(jacobians))
-        for j in range(size):
-            if not covariances[k, j, j] > 0:
-                continue
-            value = means[k, j]
-            step = first_step(value, math.sqrt(covariances[k, j, j]))
-            # The forecast mean averages over the spread, and is smooth on that scale.
-            step = max(step, 1e-4 * math.sqrt(covariances[k, j, j]))
-            for side in range(2):
-                copy_into(moved[side], means[k])
-                copy_into(covariance, covariances[k])
-                moved[side, j] = value - step if side else value + step
-                forecast(parameters, moved[side], covariance, times[k], times[k + 1], work)
-            for i in range(size):
-                jacobians[k, i, j] = (moved[0, i] - moved[1, i]) / ((value + step) - (value - step))
+    for k in range(len(means)):
+        at_cycle(k, len(means))
+        fill_by_differences(
+            forecasting, times[k], times[k + 1], means[k], covariances[k], jacobians[k]
+        )

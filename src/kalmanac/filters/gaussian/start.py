@@ -18,11 +18,13 @@ def first_mean(problem: Problem[Model]) -> Array:
 
 
 def first_covariance(problem: Problem[Model]) -> Array:
+    """Without the infinite part of a diffuse prior."""
     if "root" in problem.carried:
         return np.asarray(problem.carried["root"].T @ problem.carried["root"])
     if problem.carried:
         return problem.carried["covariance"].copy()
-    return problem.prior.covariance_matrix(problem.model.dimension)
+    covariance = problem.prior.covariance_matrix(problem.model.dimension)
+    return np.where(np.isinf(covariance), 0.0, covariance)
 
 
 def carry_gaussian(mean: Array, **matrices: Array) -> Record:

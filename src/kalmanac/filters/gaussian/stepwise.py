@@ -10,7 +10,9 @@ from kalmanac.core.errors import InputError
 from kalmanac.core.json_settings import is_built_in
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Covariance, NonNegative, check_length
+from kalmanac.filters.base import Problem
 from kalmanac.filters.gaussian.cycle import GaussianFilter
+from kalmanac.filters.gaussian.degenerate.forecast import Dynamics
 from kalmanac.models.base import Capability, Model
 from kalmanac.models.capabilities.diffusing import Diffusing
 from kalmanac.models.capabilities.moments import linear_moments
@@ -43,6 +45,15 @@ class StepwiseFilter(GaussianFilter[Stepped]):
     def _extra_covariance(self, model: Model) -> Array:
         shape = self.extra_correlation or np.eye(model.dimension)
         return np.asarray(self.extra_noise * np.array(shape), dtype=float)
+
+    def tangent_routine(self, problem: Problem[Stepped]) -> Routine:
+        return problem.model.tangent_routine(problem.model.dimension + 1)
+
+    def dynamics(self, problem: Problem[Stepped]) -> Dynamics:
+        if isinstance(model := problem.model, Diffusing):
+            return Dynamics.linear(model.with_more_diffusion(self._extra_covariance(model)))
+        forecast, tangent = self.forecast_routine(problem), self.tangent_routine(problem)
+        return Dynamics.stepped(problem.model, forecast, tangent)
 
     def pack(self, model: Stepped, inner: Routine, *own: Array) -> Array:
         """Parameters for `unpack`: the step, the noise, the filter's own, and the model's."""

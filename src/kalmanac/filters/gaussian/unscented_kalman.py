@@ -46,8 +46,7 @@ class UnscentedKalman(StepwiseFilter):
         """The model's own tangent where that explains the forecast, since it is more precise."""
         if isinstance(problem.model, Diffusing):
             return transition_jacobians(problem.model, run.times)
-        model = problem.model
-        jacobians = tangent_jacobians(model.tangent_routine(model.dimension + 1), model.step, run)
+        jacobians = tangent_jacobians(self.tangent_routine(problem), problem.model.step, run)
         if not (linear := is_linear(self.forecast_routine(problem), run, jacobians)).all():
             jacobians[~linear] = super().jacobians(problem, estimate, run)[~linear]
         return jacobians

@@ -51,6 +51,7 @@ class SharedGainLinear(TriadFilter):
     """
 
     name: ClassVar[str] = "shared_gain_linear"
+    takes_diffuse_prior: ClassVar[bool] = False  # an infinite covariance cannot be borrowed
 
     def check(self, model: Model, network: Network) -> None:
         super().check(model, network)
