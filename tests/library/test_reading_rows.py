@@ -96,6 +96,7 @@ BACKWARDS = FRAME[::-1]
         {"variance": BACKWARDS.sigma.to_numpy() ** 2, "inputs": [[2], [-1], [0], [0.25]]},
         {"operator": np.column_stack([np.ones(4), BACKWARDS.x])[:, None]},
         {"operator": [[1, BACKWARDS.x]]},
+        {"operator": BACKWARDS.assign(one=1)[["one", "x"]]},
         {"operator": [["1e0", {"column": 3}]]},
     ],
 )
@@ -139,6 +140,17 @@ def test_a_long_table_gives_each_sensor_its_own_rows(tmp_path):
     assert seen["angle"].values.tolist() == [False, True]
     seen = read(tmp_path, LONG, channel_column="sensor", **NAMED | {"operator": [[1, 0], [0, "x"]]})
     assert_equal(seen.isel(time=1), operator=[[1, 0], [0, 40]], angle=[True, True])
+
+
+def test_a_long_table_may_hold_them_under_labels_of_their_own(tmp_path):
+    long = FRAME.melt("time").dropna()[::-1]  # at time 2, only the input has a row
+    keys = {"channel_column": "variable", **NAMED}
+    assert_is_the_frame(read(tmp_path, long.to_csv(index=False), **keys))
+    assert_is_the_frame(ka.read_observations(long, **keys))
+    with refused("column 'u': the input is missing"):
+        ka.read_observations(long[1:], **keys)
+    with refused("has no column or label 'uu'; did you mean 'u'?"):
+        ka.read_observations(long, **keys | {"inputs": "uu"})
 
 
 def test_variables_with_further_dimensions():
@@ -188,6 +200,7 @@ def test_angles_by_position_and_by_their_labels(tmp_path):
         ("1,2,1,1,1", {"standard_deviation": ["sigma", 1]}, "describes 2 channel(s), but"),
         ("1,2,1,1,1", {"standard_deviation": -1, "columns": "y"}, "cannot be negative"),
         ("1,2,1,1,1", {"variance": 1}, "standard_deviation: cannot be given together with"),
+        ("1,2,1,1,1", {"variance": "x"}, "standard_deviation: cannot be given together with"),
         ("1,2,1,1,1", {"angles": [1]}, "angles: there is no channel 1"),
         ("1,2,1,1,1", {"angles": ["x"]}, "angles: there is no channel 'x'"),
     ],
@@ -205,6 +218,11 @@ def test_a_long_table_has_one_input_for_each_time(tmp_path):
 def test_a_series_in_another_order_is_refused():
     with refused("inputs: has the rows of the data in another order"):
         ka.read_observations(BACKWARDS, columns="y", variance=1, inputs=FRAME.u)
+
+
+def test_a_position_is_never_that_of_the_index():
+    with refused("has no column 1, only positions from 0 to 0; to give the inputs themselves"):
+        ka.read_observations(np.ones(1), variance=1, inputs=[1])
 
 
 def test_an_error_bar_beside_a_gap_may_be_anything(tmp_path):

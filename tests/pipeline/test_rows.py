@@ -191,6 +191,11 @@ def test_other_inputs_are_other_points(tmp_path):
             {"observations": {"file": "tank.csv", "standard_deviation": "y", "columns": "u"}},
             "one.observations.standard_deviation: tank.csv, line 13, column 'y': an error bar",
         ),
+        (
+            "regression",
+            {"observations": {"file": "regression.csv", "variance": 1, "operator": [[1, True]]}},
+            "one.observations.operator: holds true or false; put quotes around a name",
+        ),
         (None, {"cycles": 5}, "one.observations.inputs: has 3 rows, but needs 6"),
         (None, {"observations": {"interval": 1, "variance": 1}}, "no 'inputs' are given"),
         (None, {"observations": {"interval": 1, "variance": "s"}}, "variance: should be a number"),

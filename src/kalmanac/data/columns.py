@@ -95,8 +95,8 @@ class Selection:
     beside: tuple[Key, ...] = ()  # columns that are read too, and by default are no channels
 
     def keys(self) -> list[Key]:
-        channel = [] if self.channel is None else [self.channel]
-        return [*(self.time or ()), *(self.columns or ()), *channel, *self.beside]
+        others = self.beside if self.channel is None else [self.channel]
+        return [*(self.time or ()), *(self.columns or ()), *others]
 
     def settled(self, names: Sequence[Any], rows: int | None = None) -> Self:
         """They are times if there is one for each of the `rows`, or if they cannot be columns."""
@@ -117,7 +117,13 @@ class Selection:
         return others
 
     def beside_positions(self, names: Sequence[Any], source: str) -> dict[Key, int]:
-        return {key: position_of(key, names, source) for key in self.beside}
+        """In a long table, a name that no column has is left to be sought among the labels."""
+        known = {*map(plain_name, names)}
+        return {
+            key: position_of(key, names, source)
+            for key in self.beside
+            if self.channel is None or isinstance(key, int) or plain_name(key) in known
+        }
 
     def value_name(self, index: int, found: Any) -> str:
         """A channel is named as it was asked for, or else as its column is."""

@@ -17,7 +17,7 @@ from kalmanac.core.clock import model_times, usual_spacing
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Record, Variable, coordinate
 from kalmanac.core.settings import Instant, Settings
-from kalmanac.data.channels import arrange
+from kalmanac.data.channels import arrange, set_labels_aside
 from kalmanac.data.columns import Selection, Table, as_key
 from kalmanac.data.headers import looks_like_data
 from kalmanac.data.instants import TimeKeys, Times
@@ -112,6 +112,7 @@ class Reading(Settings):
         found = read_times(table.time, keys)
         numbers = partial(read_numbers, decimal=decimal, missing=self.missing)
         arranged = arrange(table, found.values, np.column_stack([*map(numbers, table.values)]))
+        table, arranged = set_labels_aside(table, arranged, by_row.columns())
         rows, values, names = arranged.rows, arranged.values, arranged.names
         offsets = None if found.offsets is None else found.offsets[rows]
         found = replace(found, values=found.values[rows], offsets=offsets)

@@ -104,6 +104,12 @@ def _frame_table(data: Any, selection: Selection) -> Table:
     channel = [position_of(key, names, SOURCE) for key in keys]
     time = [position_of(key, names, SOURCE) for key in selection.time or ()]
     time = time or [i for i, name in enumerate(own) if name.lower() == "time"][:1]
+    for key in selection.beside:
+        if isinstance(key, int) and not 0 <= key < len(own) and str(key) not in own:
+            raise InputError(
+                f"{SOURCE}: has no column {key}, only positions from 0 to {len(own) - 1}; "
+                "to give the inputs themselves, put them in an array"
+            )
     beside = selection.beside_positions(names, SOURCE)
     values = selection.value_positions(own, [*time, *channel, *beside.values()], SOURCE)
     unused = [name for i, name in enumerate(own) if i not in time + channel + values]

@@ -34,13 +34,16 @@ class RowSettings:
     operator: tuple[tuple[Entry, ...], ...] = ()
     inputs: tuple[Entry, ...] = ()
     angles: tuple[Key, ...] = ()
-    # A flat list or array of numbers may be for the channels or for the rows. Their counts tell.
+    # Numbers that may be for the channels or for the rows. Their counts tell.
     undecided_noise: Any = None
+    undecided_operator: Any = None
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> Self:
         """From the keys of `observations`. What is the same in every row is left out."""
         found: dict[str, Any] = {}
+        if all(settings.get(key) is not None for key in NOISE_KEYS):
+            raise InputError("cannot be given together with 'variance'", "standard_deviation")
         for key in KEYS:
             if (given := settings.get(key)) is None:
                 continue
@@ -49,8 +52,11 @@ class RowSettings:
                     found[key] = _inputs(given)
                 elif key == "angles":
                     found[key] = tuple(map(as_key, _listed(given)))
+                elif key == "operator" and varies_by_row(key, given):
+                    found[key] = _operator(given)
                 elif key == "operator":
-                    found[key] = _operator(given) if varies_by_row(key, given) else ()
+                    is_matrix = _is_array(given) and _rank(given) == 2
+                    found["undecided_operator"] = given if is_matrix else None
                 elif varies_by_row(key, given):
                     found |= {"noise_key": key, "noise": _entries(given)}
                 elif _rank(given) == 1:
@@ -69,12 +75,21 @@ def varies_by_row(key: str, given: Any) -> bool:
 
 def by_row(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Those of an experiment's `observations` that the reader of its file has to know."""
+    for key in KEYS:
+        if holds_truth_value(settings.get(key)):
+            raise InputError("holds true or false; put quotes around a name like on or NO", key)
     return {
         key: settings[key]
         for key in KEYS
         if settings.get(key) is not None
         and (key in ("inputs", "angles") or varies_by_row(key, settings[key]))
     }
+
+
+def holds_truth_value(given: Any) -> bool:
+    """YAML reads some names of columns as one, which would then pass for a 1 or a 0."""
+    is_list = isinstance(given, list | tuple)
+    return any(map(holds_truth_value, given)) if is_list else isinstance(given, bool)
 
 
 def _is_array(given: Any) -> bool:

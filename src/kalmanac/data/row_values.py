@@ -52,9 +52,9 @@ def read_row_values(
         variances **= 2 if settings.noise_key == "standard_deviation" else 1
         stand_ins[settings.noise_key] = 1.0
         used[settings.noise_key.replace("_", " ")] = _names(noise)
-    if settings.operator:
+    if operator := settings.operator or _operator_by_row(settings.undecided_operator, arranged):
         with under("operator"):
-            rows = source.operator_rows(settings.operator)
+            rows = source.operator_rows(operator)
             operators = source.operators(rows)
         stand_ins["operator"] = np.zeros((len(rows), len(rows[0])))
         used["operator"] = _names([entry for row in rows for entry in row])
@@ -86,6 +86,13 @@ def _noise_by_row(numbers: Any, table: Table, arranged: Arranged) -> tuple[Entry
     is_clear = len(table.values) == 1 or not isinstance(numbers, list | tuple)
     fits = len(numbers) == len(table.values[0].rows.places)
     return (as_cells(numbers),) if fits and is_clear else ()
+
+
+def _operator_by_row(matrix: Any, arranged: Arranged) -> tuple[tuple[Entry, ...], ...]:
+    """A single channel's operator may be a regression's design matrix (row, component)."""
+    if matrix is None or len(arranged.names) > 1 or not 1 < len(matrix) == len(arranged.rows):
+        return ()
+    return (tuple(as_cells(matrix).T),)
 
 
 class _Source:
@@ -160,7 +167,7 @@ class _Source:
 
     def one_for_each_time(self, entry: _Numbers) -> Array:
         """In a long table, an input may stand in just one of a time's rows, or in all alike."""
-        sources = self.arranged.sources
+        sources = self.arranged.rows_at
         taken = _take(entry, sources)
         first = np.argmax(~np.isnan(taken), axis=1)
         values: Array = taken[np.arange(len(taken)), first]

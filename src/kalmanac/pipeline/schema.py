@@ -13,7 +13,7 @@ from kalmanac.core.settings import Count, Index, Positive, Settings, Vector, as_
 from kalmanac.core.streams import DEFAULT_SEED
 from kalmanac.core.versions import FORMAT_VERSION
 from kalmanac.data.measurements import Reading
-from kalmanac.data.row_settings import KEYS, by_row, varies_by_row
+from kalmanac.data.row_settings import KEYS, by_row, holds_truth_value, varies_by_row
 from kalmanac.observations.labels import angle_positions, component_positions
 from kalmanac.pipeline.twin_prior import TwinPrior
 from kalmanac.steps.observing import Observing
@@ -73,7 +73,7 @@ class ObservationSection(Observing, Reading, Naming):
     @field_validator("operator", "variance", "standard_deviation", mode="before")
     @classmethod
     def _numbers_or_columns(cls, given: Any, info: ValidationInfo) -> Any:
-        if given is None or varies_by_row(str(info.field_name), given):
+        if given is None or holds_truth_value(given) or varies_by_row(str(info.field_name), given):
             return given
         return as_numbers(given, ranks=(2,) if info.field_name == "operator" else (0, 1))
 

@@ -11,6 +11,7 @@ PAPER = Paper(
         "Each filter's swept setting is chosen by the lowest RMSE on the first truth. The scores "
         "are medians over the other truths. Nothing else is tuned, and the grids are coarse.",
         "split_kalman is in no table: it needs more channels than these networks have.",
+        "continuous_linear has no table: at regular times it is a linear map.",
         "A cycle's cost is processor time on the machine that made this report.",
     ),
 )
