@@ -84,6 +84,11 @@ def test_an_overflow(method):
     assert cause_of(model, method, observed) == "the forecast overflowed in component 0"
 
 
+def test_an_analysis_whose_mean_alone_overflows():
+    observed = ka.read_observations([1, 1e308, 1], variance=1e-4)
+    assert cause_of(walk(1), ETKF(), observed).startswith("the analysis overflowed")
+
+
 def level_and_root(state):
     return state[0], np.sqrt(state[0])
 

@@ -68,6 +68,16 @@ def test_stochastic_filters_converge_on_every_row(method):
     assert_ends_as(estimate, conditioned(np.ones(3), 2 * np.eye(3), *rows), 0.04)
 
 
+@pytest.mark.parametrize("method", [ETKF(), ParticleFilter(), SquareRoot(), Climatology()])
+def test_an_exact_row_and_a_diffuse_prior_are_refused(method):
+    observed = ka.read_observations([1, 2], variance=1)
+    exact = with_rows(observed, variances=[[1], [0]])
+    with pytest.raises(ka.InputError, match="needs noise in every channel"):
+        ka.assimilate(walk(1), method, exact, prior=PRIOR)
+    with pytest.raises(ka.InputError, match="cannot start from a diffuse prior"):
+        ka.assimilate(walk(1), method, observed, prior=ka.Prior(mean=0, variance=np.inf))
+
+
 def test_climatology_sees_its_climate_through_each_rows_operator():
     covariance = np.array([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 2]])
     model = Linear(transition=np.zeros((3, 3)), noise_covariance=covariance, offset=[1, 1, 1])

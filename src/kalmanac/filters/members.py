@@ -81,7 +81,8 @@ def run_compiled(
     # NaN follows the first failure, which is the forecast's if the analysis before it was sound.
     sound = np.isfinite(record["forecast_variance"].data)
     cycle = int(np.argmin(sound.all(axis=1)))
-    if cycle and not np.isfinite(record["analysis_variance"].data[cycle - 1]).all():
+    analyses = [record[f"analysis_{name}"].data[:cycle] for name in ("mean", "variance")]
+    if not np.isfinite(analyses).all():
         return record
     cause, observations = None, problem.observations
     # Only a user's model can fail in other ways than by overflow. The loop keeps no copy of its
