@@ -16,6 +16,7 @@ from kalmanac.pipeline.points import key_in
 FIRST_RUN: Message = "this is the first run"
 FORCED: Message = "forced on the command line"
 FOLLOWS: Message = "only where the numbers behind them change"
+NO_RECORD: Message = "the last run left no record"
 _MOST_CAUSES = 5
 
 
@@ -75,7 +76,7 @@ class _Why:
             edits = changes.of_configuration()  # such as names, which are in no key
             return _joined(edits) if edits else "not computed by the last run"
         was_scored = read_manifest(self.plan.experiments[job.subject].skill.manifest)
-        return "the last run left no record" if was_scored else "the experiment is new here"
+        return NO_RECORD if was_scored else "the experiment is new here"
 
     def of_outputs(self, job: Job) -> Message:
         if self.is_first or self.schedule.is_forced(job):
@@ -91,7 +92,11 @@ class _Why:
             causes += changes.of_configuration()
         if job is self.plan.report and manifest.get("key") != job.key and not causes:
             return "it describes the latest run"
-        return _joined(causes) if causes else FOLLOWS
+        if causes:
+            return _joined(causes)
+        if any(map(self.schedule.runs, job.needs)):
+            return FOLLOWS
+        return "the settings or results behind them have changed" if before else NO_RECORD
 
     def _changes(self, name: str) -> Changes | None:
         if before := self.history["experiments"].get(name):

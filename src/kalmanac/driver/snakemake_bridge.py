@@ -70,6 +70,7 @@ class Bridge:
     def _steer(self, dag: Any) -> None:
         """Plan for the command line's targets, and take dates out of Snakemake's hands."""
         dag.check_output_mtime = _accept_any_date
+        dag.print_reasons = lambda: None  # to Snakemake, every job that runs is forced
         # The schedule alone decides: keys cover parameters and code, and a manifest comes last.
         dag.ignore_incomplete = True
         settings = self.workflow.dag_settings

@@ -86,11 +86,14 @@ def _join(runs: list[Record]) -> Record:
         present = {index: run[name] for index, run in enumerate(runs) if name in run}
         shapes = {variable.data.shape for variable in present.values()}
         dims, first = next(iter(present.values()))
+        if len(present) == len(runs) and len(shapes) == 1:
+            data = np.array([variable.data for variable in present.values()], dtype=first.dtype)
+            joined[name] = Variable(("run", *dims), data)
+            continue
         data = np.full((len(runs), *np.max(list(shapes), axis=0)), np.nan)
         for index, variable in present.items():
             data[index][tuple(slice(length) for length in variable.data.shape)] = variable.data
-        whole = len(present) == len(runs) and len(shapes) == 1
-        joined[name] = Variable(("run", *dims), data.astype(first.dtype) if whole else data)
+        joined[name] = Variable(("run", *dims), data)
     return joined
 
 

@@ -8,7 +8,7 @@ from kalmanac.core.files import read_csv
 from kalmanac.core.plugins import rebuild
 from kalmanac.pipeline import store
 from kalmanac.report.paper import Design, ModelOf, Need, Product
-from kalmanac.report.results import Runs, arrays_of
+from kalmanac.report.results import Runs, arrays_of, edits_of
 
 
 def arguments(product: Product, models: dict[str, Any]) -> list[Any]:
@@ -42,7 +42,7 @@ def edits_behind(product: Product, models: dict[str, Any]) -> set[str]:
     edits: set[str] = set()
     for need in product.needs:
         if isinstance(need, Design):
-            edits.update(key for run in _read(need) for key in run.edits)
+            edits.update(edits_of(need))
         elif isinstance(need, ModelOf):
             edits.update(models[need.design.experiment]["edits"])
         else:

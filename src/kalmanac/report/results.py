@@ -3,12 +3,14 @@
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from kalmanac.core.files import hash_file
 from kalmanac.core.records import Array, Record, pick_replicate
 from kalmanac.pipeline import store
 from kalmanac.report.paper import Design
@@ -61,15 +63,10 @@ class Runs:
 
     @classmethod
     def read(cls, experiment: str, design: Design | None = None) -> Self:
-        skill = store.read(Path("results/experiments", experiment, "skill.nc"))
-        scores = {name: data for name, (dims, data) in skill.items() if dims[1:2] == ("replicate",)}
-        replicates = skill["replicate"].data.size
-        runs = []
-        for index, description in enumerate(map(json.loads, skill["description"].data)):
-            label, settings = description["filter"], description["settings"]
-            edits = design.edits(label, settings, replicates) if design else []
-            runs.append(ScoredRun(description, {n: s[index] for n, s in scores.items()}, edits))
-        return cls(runs)
+        descriptions, scores, edits = _scored(experiment, design)
+        names, rows = list(scores), zip(*(each.copy() for each in scores.values()), strict=True)
+        runs = zip(descriptions, rows, edits, strict=True)
+        return cls([ScoredRun(d, dict(zip(names, row, strict=True)), e) for d, row, e in runs])
 
     def __iter__(self) -> Iterator[ScoredRun]:
         return iter(self.runs)
@@ -116,3 +113,34 @@ class Runs:
             self.one(**settings)
         medians = [np.median([score(run.scores) for run in group]) for _, group in groups]
         return np.array([value for value, _ in groups], dtype=float), np.array(medians)
+
+
+def edits_of(design: Design) -> set[str]:
+    """The settings in which any run of an experiment departs from the paper's."""
+    return {key for edits in _scored(design.experiment, design).edits for key in edits}
+
+
+class _Scored(NamedTuple):
+    descriptions: list[dict[str, Any]]
+    scores: Arrays  # each (run, replicate, ...)
+    edits: list[list[str]]
+
+
+def _scored(experiment: str, design: Design | None) -> _Scored:
+    """A paper's claims ask for the same experiment dozens of times."""
+    file = Path("results/experiments", experiment, "skill.nc")
+    return _read_scored(file, hash_file(file), design)
+
+
+@lru_cache(maxsize=32)
+def _read_scored(file: Path, sha256: str, design: Design | None) -> _Scored:
+    skill = store.read(file)
+    scores = {name: data for name, (dims, data) in skill.items() if dims[1:2] == ("replicate",)}
+    descriptions, count = (
+        list(map(json.loads, skill["description"].data)),
+        len(skill["replicate"].data),
+    )
+    edits = [
+        design.edits(d["filter"], d["settings"], count) if design else [] for d in descriptions
+    ]
+    return _Scored(descriptions, scores, edits)
