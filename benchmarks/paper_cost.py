@@ -15,8 +15,6 @@ from measuring import KALMANAC, measure, megabytes_in
 from kalmanac.core.locations import workflow_folder
 
 DRAWING = ("figure", "plots")
-# A value in the sweep of slow_fast's four tables and of its Figures 4.1-4.4.
-EDIT = "observations.variance: [0.1, 2.0]", "observations.variance: [0.1, 2.5]"
 
 
 def breakdown(logs, total):
@@ -36,7 +34,7 @@ with tempfile.TemporaryDirectory() as scratch:
     if (folder / "results").exists() or (folder / "config.yaml").exists():
         sys.exit(f"{folder} already holds a project; name a new folder")
     folder.mkdir(exist_ok=True)
-    config = Path(shutil.copy(workflow_folder() / "config.yaml", folder))
+    shutil.copy(workflow_folder() / "config.yaml", folder)
 
     def run(*arguments):
         command = [KALMANAC, "run", *arguments, "--cores", "2"]
@@ -46,11 +44,3 @@ with tempfile.TemporaryDirectory() as scratch:
     print(f"{target}: {first}, {megabytes_in(folder / 'results'):.0f} MB on disk")
     for what, seconds in breakdown(folder / "results/logs", first.cpu_seconds).items():
         print(f"  {what}: {seconds:.0f} s, {seconds / first.cpu_seconds:.0%}")
-    print(f"with nothing to do: {run(target)}", flush=True)
-    if target in ("all", "report"):
-        print(f"the pages alone: {run(target, '--forcerun', 'pages')}")
-        original = config.read_text(encoding="utf-8")
-        config.write_text(original.replace(*EDIT), encoding="utf-8")
-        print(f"with one sweep value changed: {run(target)}")
-        config.write_text(original, encoding="utf-8")
-        print(f"and changed back: {run(target)}")

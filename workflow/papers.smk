@@ -1,4 +1,5 @@
 # Each product of a paper is a job of its own, so that an edit remakes only what it touches.
+# Studies and claims go first, since they are slow and the report waits for them.
 
 
 use rule truth as study with:
@@ -9,6 +10,7 @@ use rule truth as study with:
         manifest="results/.jobs/study/{paper}/{name}.json",
     log:
         "results/logs/study/{paper}/{name}.log",
+    priority: 1
 
 
 use rule truth as table with:
@@ -39,6 +41,7 @@ use rule truth as claims with:
         manifest="results/.jobs/claims/{paper}.json",
     log:
         "results/logs/claims/{paper}.log",
+    priority: 1
 
 
 use rule truth as summary with:

@@ -59,3 +59,27 @@ def test_the_scorecard_is_a_target_and_goes_with_its_paper(tmp_path):
     project.run(SUMMARY)
     assert not (tmp_path / "results/scorecard.csv").exists()
     assert all("studies" in file.parts for file in project.files("papers"))
+
+
+def test_snakemakes_own_options_see_every_job_and_a_run_only_its_own(tmp_path):
+    project = Project(tmp_path, SMALL)
+    assert "7 points of small: this is the first run" in project.run("-n")
+    project.run()
+    assert "estimate" in project.run("--dag")
+    assert SUMMARY in project.run("--summary")
+    project.run("--report", "run.html")
+    assert "estimate" in (tmp_path / "run.html").read_text()
+
+    # Python lists each import, but for those of the job server, whose output is dropped.
+    project.environment["PYTHONPROFILEIMPORTTIME"] = "1"
+    imported = set(project.run().split())
+    assert "kalmanac.driver.outline" in imported
+    assert not imported & {"numba", "xarray", "matplotlib", "netCDF4"}
+    del project.environment["PYTHONPROFILEIMPORTTIME"]
+
+    project.edit("config.yaml", "0.5]", "0.7]")
+    assert "3 points of small: observations.variance 0.7 is new" in project.run("-n")
+    assert len(project.written_by("--until", "observations")) == 1
+    figures = project.written_by(below="experiments/small/figures")
+    assert figures == [SWEEP.rpartition("/")[2]]
+    assert len(project.written_by("--forcerun", "pages", below="report")) == 3

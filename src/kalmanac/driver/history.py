@@ -13,6 +13,7 @@ from kalmanac.core import plugins
 from kalmanac.core.files import write_whole
 from kalmanac.core.fingerprint import fingerprint, fingerprints_by_module, name_of
 from kalmanac.core.json_settings import is_built_in
+from kalmanac.core.keys.sources import PACKAGE
 from kalmanac.core.streams import DEFAULT_SEED
 from kalmanac.core.text_files import shown_path
 from kalmanac.core.versions import numerical_versions
@@ -93,7 +94,7 @@ def units_of(point: Point) -> Iterator[str]:
 def code_of_job(job: Job) -> Code:
     assert job.code
     (definitions, files, *_), key = job.code
-    read = {Path(file).name: checksum(file) for file in files}
+    read = {Path(file).name: checksum(str(PACKAGE / file)) for file in files}
     return {"key": key, "users": {}, "ours": _by_file(*definitions) | read}
 
 

@@ -8,9 +8,14 @@ from kalmanac.pipeline.jobs import Job, checksum, read_manifest, size_of
 
 
 class Schedule:
-    def __init__(self, is_asked: Callable[[Job], bool], due: Collection[Job] = ()) -> None:
-        """`is_asked` tells the jobs that the command line forces. Those `due` run even if done."""
-        self.is_asked = is_asked
+    def __init__(
+        self, is_asked: Callable[[Job], bool], due: Collection[Job] = (), is_sparing: bool = True
+    ) -> None:
+        """`is_asked` tells the jobs that the command line forces. Those `due` run even if done.
+
+        If it `is_sparing`, a batch that has all its points does not follow one that it needs.
+        """
+        self._is_asked, self._is_sparing = is_asked, is_sparing
         self._forced: dict[Job, bool] = {}
         self._running = dict.fromkeys(due, True)
         self._checksum = cache(checksum)
@@ -19,15 +24,16 @@ class Schedule:
     def is_forced(self, job: Job) -> bool:
         """Whether it recomputes even the points that are stored."""
         if job not in self._forced:
-            self._forced[job] = self.is_asked(job) or any(map(self.is_forced, job.needs))
+            self._forced[job] = self._is_asked(job) or any(map(self.is_forced, job.needs))
         return self._forced[job]
 
     def runs(self, job: Job) -> bool:
         """One that runs only because another does may yet find that it has nothing to change."""
         if job not in self._running:
+            follows = not (job.is_batch and self._is_sparing)
             self._running[job] = (
-                self.is_asked(job)
-                or any(map(self.runs, job.needs))
+                self.is_forced(job)
+                or (follows and any(map(self.runs, job.needs)))
                 or not job.is_done(self._checksum)
             )
         return self._running[job]

@@ -77,14 +77,14 @@ class Bridge:
         settings.rerun_triggers = frozenset([RerunTrigger.MTIME])
         if os.path.lexists("results") and not Path("results").is_dir():
             raise InputError("results: is not a folder; move it, or run somewhere else")
+        # These options pick jobs by their place among the others.
+        picks = settings.until or settings.omit_from or settings.allowed_rules or settings.batch
+        self.is_trimmed = self.is_executing and not (picks or self.workflow.touch)
         self.planner = Planner(*_sources(self.workflow), afresh=settings.forceall)
         if outline := self.planner.outline():
             self._adopt(outline, dag)
         if not outline or (self.is_executing and self._has_work(dag)):
             self._plan_whole(dag)
-        # These options pick jobs by their place among the others.
-        picks = settings.until or settings.omit_from or settings.allowed_rules or settings.batch
-        self.is_trimmed = self.is_executing and not (picks or self.workflow.touch)
         # Snakemake deletes a job's outputs before it starts, and so none could stay as it is.
         if self.is_executing and dag.targetfiles <= self.by_manifest.keys():
             _declare_manifests_only(self.workflow.rules)
@@ -115,6 +115,7 @@ class Bridge:
         self.schedule = Schedule(
             lambda job: job.rule in rules or job.manifest in files,
             due=[self.plan.report] if self.leftovers else [],
+            is_sparing=self.is_trimmed,  # or Snakemake would overlook the jobs below those spared
         )
 
     def _index(self, plan: Outline) -> None:

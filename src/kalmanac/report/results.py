@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -37,9 +37,9 @@ class ScoredRun:
         if key == "filter":
             return self.description["filter"]
         settings = self.description["settings"]
-        for section in ("", "observations.", "model.", "filter.", "filter.model."):
-            if section + key in settings:
-                return settings[section + key]
+        for dotted in _meanings(key):
+            if dotted in settings:
+                return settings[dotted]
         return self.description["model"].get(key, self.description["method"].get(key))
 
     def series(self, stage: str, replicate: int = 0) -> Arrays:
@@ -52,6 +52,12 @@ class ScoredRun:
         if "time" not in record:
             raise NotComparableError("the experiment does not have 'keep: series'")
         return record
+
+
+@cache
+def _meanings(key: str) -> list[str]:
+    sections = ("", "observations.", "model.", "filter.", "filter.model.")
+    return [section + key for section in sections]
 
 
 Score = Callable[[Arrays], Array]  # a run's scores -> one value for each replicate
