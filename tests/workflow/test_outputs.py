@@ -67,7 +67,7 @@ def test_snakemakes_own_options_see_every_job_and_a_run_only_its_own(tmp_path):
     project.run()
     assert "estimate" in project.run("--dag")
     assert SUMMARY in project.run("--summary")
-    project.run("--report", "run.html")
+    assert "Missing metadata" not in project.run("--report", "run.html")
     assert "estimate" in (tmp_path / "run.html").read_text()
 
     # Python lists each import, but for those of the job server, whose output is dropped.

@@ -51,7 +51,11 @@ class Bridge:
         workflow.register_resource("processors", available_cpu_count())
         # Snakemake has no hook between reading its targets and building the DAG. These names, and
         # the DAG's attributes that are used here, are no documented interface; tests guard them.
-        prepare_dag, execute = workflow._prepare_dag, workflow.execute
+        prepare_dag, execute, report = (
+            workflow._prepare_dag,
+            workflow.execute,
+            workflow.create_report,
+        )
 
         def prepare_and_steer(*arguments: Any, **named: Any) -> None:
             prepare_dag(*arguments, **named)
@@ -65,7 +69,12 @@ class Bridge:
                 self._explain()
             return outcome
 
+        def report_on_manifests(*arguments: Any, **named: Any) -> Any:
+            _declare_manifests_only(workflow.rules)  # Snakemake has records of no other output
+            return report(*arguments, **named)
+
         workflow._prepare_dag, workflow.execute = prepare_and_steer, execute_and_explain
+        workflow.create_report = report_on_manifests
 
     def _steer(self, dag: Any) -> None:
         """Plan for the command line's targets, and take dates out of Snakemake's hands."""
