@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 from project import ROOT
 from scipy.optimize import minimize_scalar
 from scipy.stats import multivariate_normal
@@ -10,6 +12,7 @@ from scipy.stats import multivariate_normal
 import kalmanac as ka
 from kalmanac.compiler import user_code
 from kalmanac.core.errors import Notice
+from kalmanac.fitting.scales import Scale
 
 KALMAN = ka.filters.Kalman()
 NOISE, LEVEL = "observations.variance", "model.noise_covariance.0.0"
@@ -20,11 +23,6 @@ BEFORE = ka.Prior(mean=0, variance=1, time=0)
 def nile(noise=15099, level=1469.1, method=KALMAN):
     seen = ka.read_observations(ROOT / "examples/nile/nile.csv", time="year", variance=noise)
     return ka.models.Linear(transition=[[1]], noise_covariance=[[level]]), method, seen
-
-
-def fit_nile(*problem, bounds=(1, 1e7), **options):
-    bounds = {NOISE: bounds, LEVEL: bounds}
-    return ka.fit(*nile(*problem), prior=VAGUE, burn_in=1, bounds=bounds, **options)
 
 
 def independent(values, variance=1.0):
@@ -43,14 +41,19 @@ SAMPLE = 3 + 2 * np.random.default_rng(1).standard_normal(80)
 @pytest.mark.parametrize("bounds", [(1, 1e7), (0, None)])
 @pytest.mark.parametrize("factors", [(100, 100), (100, 0.01), (0.01, 100), (0.01, 0.01)])
 def test_the_nile_gives_durbin_and_koopmans_variances_from_far_off(factors, bounds):
-    fit = fit_nile(15099 * factors[0], 1469.1 * factors[1], bounds=bounds, profiles=False)
+    fit = ka.fit(
+        *nile(15099 * factors[0], 1469.1 * factors[1]),
+        prior=ka.Prior(mean=0, variance=np.inf),
+        bounds={NOISE: bounds, LEVEL: bounds},
+        profiles=False,
+    )
     assert fit.converged
     assert fit.value.values == pytest.approx([15099, 1469.1], rel=1e-4)
 
 
 def test_the_niles_errors_and_profile_are_those_of_its_differences():
     """Under a diffuse prior, the likelihood is that of the yearly differences, an MA(1)."""
-    fit = fit_nile()
+    fit = ka.fit(*nile(), prior=VAGUE, burn_in=1, bounds={NOISE: [1, 1e7], LEVEL: [1, 1e7]})
     changes = np.diff(nile()[2].value.values[:, 0])
     parts = np.array([2 * np.eye(99) - np.eye(99, k=1) - np.eye(99, k=-1), np.eye(99)])
 
@@ -175,6 +178,46 @@ def test_a_maximum_against_values_that_the_model_refuses_has_not_converged():
     assert np.isnan([fit.standard_error[0], fit.confidence_low[0]]).all()
 
 
+def test_a_filter_that_always_diverges_gives_a_result_that_says_so():
+    _, _, seen = nile()
+    model = ka.models.Linear(transition=[[1e200]], noise_covariance=[[1]])
+    with pytest.warns(Notice, match="did not converge: the filter diverged"):
+        fit = ka.fit(model, KALMAN, seen, prior=VAGUE, bounds={NOISE: [1, 1e7]})
+    assert (fit.converged, fit.log_likelihood, fit.failed_runs) == (False, -np.inf, fit.runs)
+    assert ka.plots.profile(fit).axes[0].get_title("left") == "not converged"
+
+
+ENDS = st.sampled_from([-np.inf, -1e9, -3.0, -1e-7, 0.0, 1e-12, 1.0, 2.0, 1e15, np.inf])
+
+
+@given(st.lists(ENDS, min_size=2, max_size=2, unique=True), ENDS, st.floats(0.01, 0.99))
+def test_a_scale_keeps_within_its_bounds_and_can_be_undone(ends, start, place):
+    low, high = sorted(ends)
+    scale = Scale.of(low, high, start)
+    assert low < scale.value(0) < scale.value(place) < scale.value(1) < high
+    assert scale.place(scale.value(place)) == pytest.approx(place, abs=1e-9)
+    rise = (scale.value(place + 1e-6) - scale.value(place - 1e-6)) / 2e-6
+    assert scale.slope(place) == pytest.approx(rise, rel=1e-5)
+
+
+def test_keys_reach_into_arrays_mappings_and_numbers_that_stand_for_all_components():
+    class Mine(ka.models.Map):
+        start = (1.0, 0.0)
+        weights: np.ndarray = np.array([[1, 2], [2, 1]])
+        rates: dict[str, float]
+
+        def next_state(self, state, time):
+            return state
+
+    values = {"model.weights.0.1": 0.5, "model.rates.birth": 3, "model.noise_variance.1": 4}
+    values["prior.variance.1"] = 7
+    fit = xr.Dataset({"value": ("key", [*values.values()])}, {"key": [*values]}, {"components": 2})
+    model = ka.fitted(fit, Mine(rates={"birth": 1, "death": 2}))
+    assert model.weights.tolist() == [[1, 0.5], [2, 1]]
+    assert (model.rates, model.noise_variance) == ({"birth": 3, "death": 2}, (0, 4))
+    assert ka.fitted(fit, ka.Prior(mean=0, variance=np.inf)).variance == (np.inf, 7)
+
+
 @pytest.mark.parametrize(
     ("bounds", "message"),
     [
@@ -191,7 +234,7 @@ def test_a_maximum_against_values_that_the_model_refuses_has_not_converged():
         ({"model.transition": [0, 1]}, "needs 2 position"),
         ({"prior.covariance.0.0": [0, 1]}, "is not set"),
         ({"filter.smooth": [0, 1]}, "only numbers can be fitted"),
-        ({NOISE: [1, 2]}, r"stands for numbers that differ, \[1.0, 2.0\]"),
+        ({NOISE: [1, 2]}, "stands for numbers that differ"),
         ({LEVEL: [-2, -1]}, "no values within these bounds are accepted: model.noise_covariance"),
         (
             {"model.noise_covariance.0.1": [0, 1], "model.noise_covariance.1.0": [0, 1]},

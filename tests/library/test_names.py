@@ -150,3 +150,21 @@ def test_plots_are_labelled_in_plain_text():
         r"sum (\$)",
     ]
     assert ka.plots.errors(estimate, truth).axes[0].get_ylabel() == r"RMS error (\$)"
+
+
+def test_plots_cope_with_a_diffuse_start_angles_and_mixed_units():
+    _, seen, estimate = twin({"operator": [[1, 1], [0, 2]], "units": ["rad", "m"]})
+    estimate["analysis_variance"][0] = estimate["innovation_variance"][0] = np.inf
+    unwrapped = seen.value[:, 0].values.copy()
+    seen["value"][:, 0] = np.angle(np.exp(1j * unwrapped))
+    estimate["innovation"][:, 0] = 0.1
+    seen = seen.assign(angle=("channel", [True, False]), noise_variance=seen.value**2)
+    level, _, channel = ka.plots.estimate(estimate, seen).axes
+    assert np.isnan(level.lines[0].get_ydata()[0])
+    assert np.isfinite(level.get_ylim()).all()
+    forecast, marks = (line.get_ydata()[1:] for line in channel.lines[:2])
+    np.testing.assert_allclose(marks - forecast, 0.1)
+    assert abs(np.diff(forecast)).max() <= np.pi
+    assert len(channel.collections[1].get_segments()) == 12  # the error bars
+    _, expected = ka.plots.errors(estimate).axes[0].lines
+    np.testing.assert_array_equal(expected.get_ydata(), [np.nan] + [1] * 11)

@@ -36,7 +36,7 @@ class Likelihood:
         self.values, self.burn_in = problem.values, problem.burn_in
         self.streams, self.truth, self.count_run = streams, truth, count_run
         self.runs = self.failed_runs = 0
-        self.first_refusal: InputError | None = None
+        self.refusals: list[InputError] = []
         self.highest, self.highest_places = -np.inf, problem.start
         self._known: dict[tuple[bytes, int], float] = {}
 
@@ -89,7 +89,7 @@ class Likelihood:
             if np.isfinite(total) and not estimate["diverged"].data:
                 return estimate
         except InputError as error:
-            self.first_refusal = self.first_refusal or error
+            self.refusals.append(InputError(error.cause, *error.key))  # without the run's frames
         except (ArithmeticError, np.linalg.LinAlgError):
             pass
         self.failed_runs += 1

@@ -24,7 +24,10 @@ def maximise_likelihood(
         raise InputError("there is no observation to fit to, after any burn_in", "observations")
     with showing("Fitting", "runs") as report:
         likelihood = Likelihood(problem, streams, truth, lambda runs: report(runs, None))
-        starts = _starts(likelihood, problem.start)
+        if not (starts := _starts(likelihood, problem.start)):
+            # Divergence is a result, which must not stop a sweep.
+            peak = Peak.without_errors(problem.start, "diverged")
+            return _record(likelihood, problem, peak) | _profiles(likelihood, peak, {})
         is_random = likelihood(starts[0], stream=1) != likelihood(starts[0])
         for _ in range(_MOST_RESTARTS):
             peak = rough_peak(likelihood) if is_random else smooth_peak(likelihood, starts)
@@ -45,18 +48,18 @@ def maximise_likelihood(
 
 
 def _starts(likelihood: Likelihood, given: Array) -> list[Array]:
-    """The user's start, and the best of a search over all the bounds, for a start that is poor."""
+    """The user's start, and the best of a search over all the bounds, for a start that is poor.
+
+    There are none if the filter diverges everywhere.
+    """
     size = given.size
     best = max([given, *search.spread_out(size, _TRIALS_EACH * size)], key=likelihood)
     if not np.isfinite(likelihood(best)):
         best = search.scanned(likelihood, given, range(size), gain=0)
     if not np.isfinite(likelihood(best)):
-        if likelihood.first_refusal:
-            raise InputError(likelihood.first_refusal.cause, *likelihood.first_refusal.key)
-        raise InputError(
-            f"the filter diverged from the given values and from {likelihood.runs - 1} others "
-            "within the bounds, so there is nothing to fit; start from values with which it runs"
-        )
+        if likelihood.refusals and len(likelihood.refusals) == likelihood.runs:
+            raise InputError(likelihood.refusals[0].cause, *likelihood.refusals[0].key)
+        return []
     best = search.scanned(likelihood, best, range(size), gain=0)
     return [given, best] if np.isfinite(likelihood(given)) else [best]
 

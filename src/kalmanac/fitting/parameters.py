@@ -51,8 +51,8 @@ class Parameters:
             held = np.unique(numbers[chosen])
             if held.size != 1:
                 raise InputError(
-                    f"stands for numbers that differ, {reprlib.repr(held.tolist())}. Fit each by "
-                    f"its position, as in {key}.0; what is read from a column cannot be fitted",
+                    "stands for numbers that differ. Fit each by its position, counted from 0; "
+                    "what is read from a column cannot be fitted",
                     key,
                 )
             values.append(held[0] ** (1 / power))

@@ -8,6 +8,7 @@ from kalmanac.core.records import Record
 _OUTCOMES: dict[str, Message] = {
     "stalled": "the search made no more headway, though it was at no maximum",
     "blocked": "it ended beside values that the model refuses, or with which the filter diverges",
+    "diverged": "the filter diverged with the given values, and with all others that were tried",
     "rough": "the likelihood is too rough or too flat for its peak to be measured; more members or "
     "particles, or some model noise, make it smoother",
 }

@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 from kalmanac.core.records import Array
 from kalmanac.fitting import search
 from kalmanac.fitting.likelihood import Height, Likelihood
-from kalmanac.fitting.smooth import Peak, embedded
+from kalmanac.fitting.smooth import Outcome, Peak, embedded
 
 BATCHES = 4
 _MOST_ROUNDS = 8
@@ -45,7 +45,7 @@ def rough_peak(likelihood: Likelihood) -> Peak:
         places = search.by_simplex(likelihood, places, gain=0.1, runs_each=30)
     roughness = _roughness_at(likelihood, places)
     if not np.isfinite(roughness):
-        return _failed(places)._replace(outcome="blocked")
+        return _without_surface(places, "blocked")
 
     # A parameter whose bound is as likely, for all that the runs can tell, is held there.
     places, indifferent = search.onto_bounds(height, places, max(roughness, 0.01))
@@ -53,7 +53,7 @@ def rough_peak(likelihood: Likelihood) -> Peak:
     free = [index for index in range(size) if index not in held]
     widths = search.widths_at(height, places, max(_LEAST_DROP, _DROP_IN_ROUGHNESS * roughness))
     if _DROP_IN_ROUGHNESS * roughness > _MOST_DROP:
-        return _failed(places)
+        return _without_surface(places, "rough")
     return _centred(likelihood, places, widths, free)._replace(unidentifiable=indifferent)
 
 
@@ -71,7 +71,7 @@ def _roughness_at(likelihood: Likelihood, places: Array) -> float:
 def _centred(likelihood: Likelihood, places: Array, widths: Array, free: list[int]) -> Peak:
     size, axes = places.size, np.diag(widths[free])
     if not free:
-        return _failed(places)._replace(outcome="converged", widths=widths)
+        return _without_surface(places, "converged")._replace(widths=widths)
     for attempt in range(_MOST_ROUNDS):
         if (surface := _surface(likelihood, places, free, axes, attempt)) is None:
             axes = axes / 2
@@ -94,7 +94,7 @@ def _centred(likelihood: Likelihood, places: Array, widths: Array, free: list[in
             return Peak(places, widths, "converged", covariance, [], np.sqrt(noise.diagonal()))
         axes = axes @ directions * np.sqrt(2 * drop / np.clip(curvatures, drop / 2, 32 * drop))
         axes = axes / np.maximum(abs(axes).max(axis=0) / search.WIDEST / 1.001, 1)
-    return _failed(places)
+    return _without_surface(places, "rough")
 
 
 def _surface(
@@ -151,7 +151,5 @@ def _errors(surface: _Surface, step: Array, axes: Array) -> tuple[Array, Array] 
     return axes @ covariance @ axes.T + noise, noise
 
 
-def _failed(places: Array) -> Peak:
-    unknown = np.full((places.size, places.size), np.nan)
-    widths = np.full(places.size, search.WIDEST)
-    return Peak(places, widths, "rough", unknown, [], unknown.diagonal())
+def _without_surface(places: Array, outcome: Outcome) -> Peak:
+    return Peak.without_errors(places, outcome)._replace(monte_carlo_errors=places * np.nan)

@@ -16,8 +16,8 @@ from kalmanac.fitting.likelihood import Height, Likelihood
 from kalmanac.fitting.search import moved
 
 # Beside "converged": the search made no more headway, ended against points that have no
-# likelihood, or could not tell the peak from the roughness.
-Outcome = Literal["converged", "stalled", "blocked", "rough"]
+# likelihood, could not tell the peak from the roughness, or found no run that did not diverge.
+Outcome = Literal["converged", "stalled", "blocked", "rough", "diverged"]
 
 _FIRST_ROWS = 10
 _STEP = 0.04  # of the Hessian's differences, in widths
@@ -32,6 +32,11 @@ class Peak(NamedTuple):
     covariance: Array  # of the places; NaN for a parameter that has no standard error
     unidentifiable: list[int]
     monte_carlo_errors: Array | None = None  # only for a rough log-likelihood
+
+    @classmethod
+    def without_errors(cls, places: Array, outcome: Outcome) -> Self:
+        unknown = np.full((places.size, places.size), np.nan)
+        return cls(places, np.full(places.size, search.WIDEST), outcome, unknown, [])
 
     @property
     def is_rough(self) -> bool:
@@ -90,7 +95,7 @@ def _examined(likelihood: Likelihood, places: Array, start: Array) -> Peak:
             places = kept
     widths = search.widths_at(likelihood, places)
     if _is_cornered(likelihood, places, widths):
-        return Peak(places, widths, "blocked", embedded(np.empty((0, 0)), [], places.size), [])
+        return Peak.without_errors(places, "blocked")._replace(widths=widths)
     free, unidentifiable = _independent(likelihood, places, widths, indifferent)
     outcome, covariance = _curvature(likelihood, places, widths, free)
     if outcome != "blocked" and _is_jagged(likelihood, places, widths):

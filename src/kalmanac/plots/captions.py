@@ -27,10 +27,15 @@ def caption(dataset: xr.Dataset, dimension: str, position: int) -> str:
     return _with_units(name, units[position] if units else "")
 
 
+def has_mixed_units(dataset: xr.Dataset, dimension: str) -> bool:
+    return len(set(_texts(dataset, f"{dimension}_units"))) > 1
+
+
 def caption_of_all(dataset: xr.Dataset, dimension: str, quantity: str) -> str:
-    """Of a mean over components or channels, which has units only if they all have the same."""
-    units = set(_texts(dataset, f"{dimension}_units"))
-    return _with_units(quantity, units.pop() if len(units) == 1 else "")
+    """Of a mean over components or channels. Mixed units are taken in standard deviations."""
+    if has_mixed_units(dataset, dimension):
+        return f"{quantity}\n(std. deviations)"
+    return _with_units(quantity, next(iter(_texts(dataset, f"{dimension}_units")), ""))
 
 
 def _with_units(name: str, units: str) -> str:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
 from kalmanac.plots import style
-from kalmanac.plots.captions import caption, caption_of_all, component_positions
+from kalmanac.plots.captions import caption, caption_of_all, component_positions, has_mixed_units
 from kalmanac.scoring.uncertainty import OUTLIER
 
 Estimates = xr.Dataset | Mapping[str, xr.Dataset]
@@ -56,7 +56,8 @@ def estimate(
                 "analysis",
             )
             if "smoothed_mean" in run:
-                panel.plot(time, stage["smoothed_mean"], "--", color=style.GREEN, label="smoothed")
+                smoothed = stage["smoothed_mean"].where(stage.get("smoothed_variance", 0) != np.inf)
+                panel.plot(time, smoothed, "--", color=style.GREEN, label="smoothed")
             if truth is not None:
                 path = truth["state"].isel(component=component).sel(time=slice(time[0], time[-1]))
                 panel.plot(path["time"], path, **style.TRUTH | {"linewidth": 0.7}, label="truth")
@@ -84,13 +85,16 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
             name, dimension = "error", "component"
             squares = (run["analysis_mean"] - states) ** 2
             variance = run["analysis_variance"]
+        # Nothing is known while the prior is diffuse.
+        squares, variance = (series.where(variance != np.inf) for series in (squares, variance))
+        if has_mixed_units(run, dimension):  # metres cannot be added to radians
+            squares, variance = (x / variance.where(variance > 0) for x in (squares, variance))
         # A long run is shown as the means of blocks of cycles.
         block = -(-run.sizes["time"] // _MOST_POINTS)
         for index, (series, meaning) in enumerate(
             ((squares, f"RMS {name}"), (variance, "expected by the filter"))
         ):
-            known = series.where(variance != np.inf)  # nothing is, while the prior is diffuse
-            mean = known.mean(dimension).coarsen(time=block, boundary="trim").mean()
+            mean = series.mean(dimension).coarsen(time=block, boundary="trim").mean()
             panel.plot(
                 mean["time"],
                 np.sqrt(mean.where(mean < 1e200)),
@@ -152,7 +156,7 @@ def _draw_channel(panel: Any, run: xr.Dataset, seen: xr.Dataset, channel: int) -
         forecast[known] = np.unwrap(forecast[known])
     _band(panel, time, forecast, own["innovation_variance"], style.PURPLE, "channel's forecast")
     _mark_observations(panel, run, seen, channel, forecast)
-    panel.set_ylabel(caption(run, "channel", channel))
+    panel.set_ylabel(caption(run, "channel", channel) + ",\nunwrapped" * _is_angle(seen, channel))
 
 
 def _band(panel: Any, time: Any, mean: Any, variance: Any, colour: str, label: str) -> None:
@@ -190,4 +194,5 @@ def _finish_in_time(drawn: Figure, axes: Any, run: xr.Dataset) -> Figure:
             panel.xaxis.set_major_formatter(
                 dates.ConciseDateFormatter(panel.xaxis.get_major_locator())
             )
+    drawn.align_ylabels()
     return style.finish(drawn, axes)
