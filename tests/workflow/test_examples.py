@@ -3,6 +3,7 @@
 import io
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -83,6 +84,41 @@ def test_an_own_filter_joins_the_tables_and_its_edit_recomputes_it_alone(tmp_pat
     project.edit("half_gain.py", "gain @ y / 2", "gain @ y / 2.1")
     written = project.written_by("results/experiments/comparison/skill.csv")
     assert [name.split("/")[2] for name in written] == ["HalfGain"] * 3
+
+
+@pytest.mark.slow
+def test_the_tracker_follows_the_boat_across_the_bearings_jump(tmp_path):
+    project, fixes = example("tracker", tmp_path), pd.read_csv(ROOT / "examples/tracker/fixes.csv")
+    assert (fixes["bearing"].diff().abs() > 6).sum() >= 2
+    project.command("kalmanac", "assimilate", "config.yaml", "--output", "boat.nc")
+    estimate = xr.load_dataset(tmp_path / "boat.nc")
+    for name, part in (("east", np.sin), ("north", np.cos)):
+        errors = estimate["smoothed_mean"].sel(component=name).values - fixes[f"true_{name}"]
+        of_fixes = fixes["range"] * part(fixes["bearing"]) - fixes[f"true_{name}"]
+        assert (errors**2).mean() < (of_fixes**2).mean() / 4
+        assert errors.abs().max() < of_fixes.abs().max() / 2
+    for script in ("draw_track.py", "make_fixes.py"):
+        project.command("python", script)
+    assert (tmp_path / "track.png").exists()
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "fixes.csv"), fixes)
+
+
+@pytest.mark.slow
+def test_the_seasonal_series_gets_the_variances_that_statsmodels_finds(tmp_path):
+    """By UnobservedComponents(co2, "lltrend", seasonal=4, use_exact_diffuse=True) of 0.15."""
+    project = example("seasons", tmp_path)
+    written = project.written_by()
+    fit = project.table("experiments/co2/fit.csv")
+    expected = [0.00538517, 0.07306752, 0.00012035, 0.00095134]
+    assert fit["value"].tolist() == pytest.approx(expected, rel=1e-3)
+    errors = [0.00705692, 0.01516068, 0.00011832, 0.00046668]
+    assert fit["standard_error"].tolist() == pytest.approx(errors, rel=1e-2)
+    [file] = (name for name in written if name.startswith("estimates"))
+    last = xr.load_dataset(tmp_path / "results/store" / file).isel(replicate=0, time=172 + 11)
+    forecast = last["forecast_mean"].sel(component=["level", "season"]).sum().item()
+    assert forecast == pytest.approx(374.3512, abs=1e-3)
+    assert "figures/profile.png" in (tmp_path / "results/report/experiment_co2.html").read_text()
+    assert (tmp_path / "results/experiments/co2/figures/profile.png").exists()
 
 
 def test_list_help_and_version(tmp_path):
