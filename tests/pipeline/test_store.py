@@ -29,6 +29,11 @@ def test_we_and_xarray_read_what_was_written(file):
     assert "numba" in opened.attrs["library_versions"]
 
 
+def test_padding_holds_the_fill_value_so_that_equal_records_give_equal_bytes(tmp_path):
+    store.write(file := tmp_path / "point.nc", {"flag": RECORD["flag"]})
+    assert file.read_bytes().endswith(bytes([1, 0, 0x81, 0x81]))
+
+
 @pytest.mark.parametrize(
     "damage",
     [lambda b: b[:2000], lambda b: b[:40], lambda b: b"", lambda b: b[:2000] + b"!" + b[2001:]],

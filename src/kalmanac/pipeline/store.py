@@ -42,7 +42,6 @@ def write(file: Path, record: Record, **attributes: Any) -> None:
     stored = {name: _encode(variable) for name, variable in record.items()}
     # In memory, so that a full disk is an ordinary OSError.
     dataset = netCDF4.Dataset(file.name, "w", format="NETCDF3_64BIT_DATA", memory=1)
-    dataset.set_fill_off()
     dataset.setncatts(
         {
             "format_version": FORMAT_VERSION,
@@ -56,7 +55,9 @@ def write(file: Path, record: Record, **attributes: Any) -> None:
         for dim, length in zip(dims, data.shape, strict=True):
             if dim not in dataset.dimensions:
                 dataset.createDimension(dim, length)
-        variable = dataset.createVariable(name, data.dtype, dims)
+        # The format pads to four bytes, and unless it is filled, the padding holds stray memory.
+        fill = None if data.nbytes % 4 else False
+        variable = dataset.createVariable(name, data.dtype, dims, fill_value=fill)
         variable.setncatts(described.get(name, {}))
         # xarray's conventions, so that it reads these back as booleans, dates and text.
         if record[name].data.dtype == bool:
