@@ -2,7 +2,6 @@
 name: kalmanac
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11,<3.14
   - cftime >=1.6

@@ -30,6 +30,9 @@ class Pausing(ka.filters.CustomFilter):
     depends_on = []  # the files that it looks at only make it wait
     number: int = 0
 
+    def seconds_per_cycle(self, model, interval):
+        return 0.12  # so that the filter runs need two bundles
+
     def analyse(self, ensemble, predicted, observed, noise, random):
         gate = pathlib.Path(os.environ["GATE"])
         while self.number == 2 and gate.exists():
@@ -76,7 +79,7 @@ options = ["--profile", "profiles/slurm", "--slurm-init-seconds-before-status-ch
 run = subprocess.Popen(
     [BIN / "kalmanac", "run", *options, *CONFIGURATION],
     cwd=cluster.folder,
-    env=os.environ | {"KALMANAC_BUNDLE_SECONDS": "1.5"},
+    env=os.environ | {"KALMANAC_BUNDLE_SECONDS": "10"},
 )
 try:
     wait_for(lambda: slurm("squeue --noheader --states PENDING"))
@@ -84,7 +87,7 @@ try:
     slurm("scontrol update PartitionName=test State=UP")
 
     [cancelled] = wait_for(lambda: [file.name for file in gate.iterdir()])
-    kept = {file: date for file, date in cluster.files().items() if "number=" in file.name}
+    kept = {file: date for file, date in cluster.files().items() if file.parent.name == "Pausing"}
     assert len(kept) == 2, kept
     slurm(f"scancel {cancelled}")
     wait_for(lambda: f"JobId={cancelled} " in (state / "completed").read_text())

@@ -31,6 +31,8 @@ stop() {
   [ -z "$policy" ] || rm -f "$policy"
   if ((${#started[@]})); then
     timeout 10 scancel --user root 2>/dev/null || true
+    # A node does not stop while it has a job, and cannot end one without the other daemons.
+    for _ in $(seq 60); do [ -n "$(timeout 5 squeue -h 2>/dev/null)" ] && sleep 1 || break; done
     kill "${started[@]}" 2>/dev/null || true
     wait
     rm -f "$conf"
@@ -69,6 +71,7 @@ JobAcctGatherType=jobacct_gather/none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_Core
 SlurmdParameters=config_overrides
+KillWait=5
 MpiDefault=none
 ReturnToService=2
 NodeName=one NodeHostname=$host NodeAddr=127.0.0.1 Port=17001 CPUs=1 RealMemory=8000

@@ -54,7 +54,7 @@ def test_points_count_under_their_paper_and_time_follows_the_measured_speed(prog
     left = progress.seconds_left(1200)
     assert left["paper"] == pytest.approx(1800, rel=0.02)
     assert progress_line(progress, 1200, left) == (
-        "After 20 min: 400 of 1,010 points done, 1,005 reused; 0 of 6 jobs done; "
+        "After 20 min 00 s: 400 of 1,010 points done, 1,005 reused; 0 of 6 jobs done; "
         "at work on paper (400/1,000); about 31 min left."
     )
     tell(progress, RUNS, "failed", seconds=1200)

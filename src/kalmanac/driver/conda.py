@@ -53,7 +53,10 @@ def _create_environment(prefix: Path | None) -> str:
     command += ["--profile", "none", "--workflow-profile", "none"]
     command += ["--software-deployment-method", "conda"]
     command += ["--conda-prefix", str(prefix)] if prefix else []
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    command += ["--quiet", "host"]
+    # conda adds the user's own channels, from which nothing should come that conda-forge has.
+    strict = os.environ | {"CONDA_CHANNEL_PRIORITY": "strict"}
+    done = subprocess.run(command, env=strict, capture_output=True, text=True, errors="replace")
     if done.returncode:
         raise InputError(
             f"envs/environment.yaml: conda could not create it:\n{done.stderr.strip()}"

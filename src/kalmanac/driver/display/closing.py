@@ -8,7 +8,7 @@ from pathlib import Path
 
 from kalmanac.core.files import read_csv
 from kalmanac.driver.display.plain import listed
-from kalmanac.driver.display.progress import REPORT, Progress, counted, duration
+from kalmanac.driver.display.progress import REPORT, Progress, clock, counted
 from kalmanac.pipeline.jobs import Job
 
 # By the table or claim that a verdict belongs to, and by its entry there.
@@ -57,7 +57,7 @@ def closing_lines(
     made = Counter(w.job.rule for w in total.work if w.state == "done" and not w.is_unchanged)
     products = [counted(made[rule], *words) for rule, words in _PRODUCTS.items() if made[rule]]
     lines = [
-        f"{ending} after {duration(elapsed)}: {counted(total.computed, 'point')} computed and "
+        f"{ending} after {clock(elapsed)}: {counted(total.computed, 'point')} computed and "
         f"{total.reused:,} reused{'; made ' * bool(products)}{', '.join(products)}."
     ]
     lines += _few("Diverged", _divergences(done))
@@ -107,8 +107,9 @@ def _changes(before: Verdicts, now: Verdicts) -> Iterator[str]:
 
 def _place_to_open(done: list[Job]) -> str | None:
     """The report's first page if it was made, or else where the last products are."""
-    needed = {need for job in done for need in job.needs}
-    last = [job for job in done if job not in needed and job.rule != "summary"] or done
+    products = [job for job in done if job.rule != "summary"] or done
+    needed = {need for job in products for need in job.needs}
+    last = [job for job in products if job not in needed]
     files = [file for job in last if not job.is_batch for file in job.files]
     index = next((job.files[0] for job in done if job.rule == "pages"), None)
     return index or (os.path.commonpath(files) if files else None)

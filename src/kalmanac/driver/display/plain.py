@@ -3,7 +3,7 @@
 import sys
 from contextlib import suppress
 
-from kalmanac.driver.display.progress import Progress, duration
+from kalmanac.driver.display.progress import Progress, clock, duration
 
 _MOST_NAMES = 4
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 15.0, 300.0
@@ -42,7 +42,7 @@ def progress_line(progress: Progress, elapsed: float, left: dict[str, float]) ->
     parts.append(f"at work on {listed(active)}" if active else "waiting for a job to start")
     if left:
         parts.append(f"about {duration(sum(left.values()))} left")
-    return f"After {duration(elapsed)}: {'; '.join(parts)}."
+    return f"After {clock(elapsed)}: {'; '.join(parts)}."
 
 
 def listed(names: list[str]) -> str:

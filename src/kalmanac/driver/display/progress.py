@@ -137,7 +137,8 @@ class Progress:
         if not total.expected_so_far:
             return {}
         slowness = (total.seconds + _TRUST_SECONDS) / (total.expected_so_far + _TRUST_SECONDS)
-        at_once = (total.seconds + _TRUST_SECONDS * self.slots) / (elapsed + _TRUST_SECONDS)
+        running = max(total.count("running"), 1)
+        at_once = (total.seconds + _TRUST_SECONDS * running) / (elapsed + _TRUST_SECONDS)
         left = {}
         for subject in self.subjects:
             so_far = subject.expected_so_far
@@ -168,8 +169,14 @@ def counted(number: int, thing: str, plural: str = "") -> str:
     return f"{number:,} {thing if number == 1 else plural or f'{thing}s'}"
 
 
+def clock(seconds: float) -> str:
+    """A time that has passed, to the second in the first hour."""
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest:02} s" if 0 < minutes < 60 else duration(seconds)
+
+
 def duration(seconds: float) -> str:
-    """No more exact than a reader has use for."""
+    """An estimate, and so no more exact than a reader has use for."""
     if seconds < 100:
         return f"{max(seconds, 1):.0f} s"
     hours, minutes = divmod(round(seconds / 60), 60)

@@ -16,7 +16,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from kalmanac.driver.display.progress import Progress, Subject, duration
+from kalmanac.driver.display.progress import Progress, Subject, clock, duration
 
 _COLUMNS_FOR_BARS, _COLUMNS_FOR_ALL_NUMBERS = 72, 50
 
@@ -105,7 +105,7 @@ def view(
         style = "red" if subject.count("failed") else "bold" if subject is total else None
         table.add_row(label, *bar, *numbers, style=style)
 
-    status = f"{duration(elapsed)} so far"
+    status = f"{clock(elapsed)} so far"
     if not total.count("running"):
         status += "; waiting for a job to start"
     if hidden := len(subjects) - len(shown):
