@@ -273,6 +273,15 @@ def test_a_random_filter_agrees_with_the_exact_one_within_its_errors(method):
     assert ((fit.monte_carlo_error > 0) & (fit.monte_carlo_error < fit.standard_error / 2)).all()
 
 
+@pytest.mark.slow
+def test_a_random_filter_does_not_take_a_bent_ridge_for_a_peak():
+    model, _, seen = independent(SAMPLE - 3)
+    bounds = {NOISE: [0.01, 100], LEVEL: [0.01, 100]}
+    with pytest.warns(Notice, match="not identifiable|did not converge"):
+        fit = ka.fit(model, ka.filters.ETKF(members=50), seen, prior=BEFORE, bounds=bounds)
+    assert np.isnan(fit.standard_error).all()
+
+
 def fit_lorenz(noise_variance):
     truth = ka.simulate(ka.models.Lorenz63(noise_variance=noise_variance), interval=0.1, cycles=300)
     return ka.fit(

@@ -41,8 +41,11 @@ def maximise_likelihood(
             starts = [likelihood.highest_places]  # a profile has come upon a higher peak
         else:
             peak = peak._replace(outcome="stalled", covariance=peak.covariance * np.nan)
-        if peak.outcome == "converged" and not peak.is_rough:
-            flats = [profiles.moving_freely(likelihood, peak, walk) for walk in walks.values()]
+        if peak.outcome == "converged":
+            height = _height(likelihood, peak)
+            flats = [
+                profiles.moving_freely(height, problem.scales, peak, x) for x in walks.values()
+            ]
             peak = peak.with_unidentifiable(index for flat in flats for index in flat)
         return _record(likelihood, problem, peak) | _profiles(likelihood, peak, walks)
 
@@ -69,10 +72,13 @@ def _height(likelihood: Likelihood, peak: Peak) -> Height:
 
 
 def _walks(likelihood: Likelihood, peak: Peak, are_wanted: bool) -> dict[int, Array]:
-    """By parameter, the places along its profile. One on a bound always needs it, as a check."""
+    """By parameter, the places along its profile.
+
+    Those of parameters on a bound, and of a rough peak, are always needed to rule out a ridge.
+    """
     chosen = search.on_bound(peak.places) | are_wanted
-    if peak.is_rough and chosen.size > 1:  # only the surface tells how the others would follow
-        chosen &= np.isfinite(peak.covariance.diagonal())
+    if peak.is_rough and chosen.size > 1:
+        chosen[:] = peak.outcome == "converged"
     height = _height(likelihood, peak)
     return {
         int(index): profiles.profile(height, peak, int(index)) for index in np.flatnonzero(chosen)

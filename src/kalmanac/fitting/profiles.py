@@ -5,14 +5,15 @@ from scipy.interpolate import PchipInterpolator
 
 from kalmanac.core.records import Array
 from kalmanac.fitting import search
-from kalmanac.fitting.likelihood import Height, Likelihood
-from kalmanac.fitting.scales import CONFIDENCE_DROP
+from kalmanac.fitting.likelihood import Height
+from kalmanac.fitting.scales import CONFIDENCE_DROP, Scale
 from kalmanac.fitting.smooth import Peak
 
 _POINTS_A_SIDE = 12
 POINTS = 2 * _POINTS_A_SIDE + 1
 _DEEPEST = 3.0
 _LEVEL = 0.005  # a parabola falls by this much in a tenth of a standard error
+_ROUGHLY_LEVEL = 0.8  # and by this much, which shows above the roughness, in 1.3
 _STRIDE = 0.5  # in the root of twice the drop, which for a parabola counts standard errors
 
 
@@ -22,19 +23,25 @@ def profile(height: Height, peak: Peak, index: int) -> Array:
     return np.array(sorted(points, key=lambda places: places[index]))
 
 
-def moving_freely(likelihood: Likelihood, peak: Peak, points: Array) -> list[int]:
+def moving_freely(height: Height, scales: list[Scale], peak: Peak, points: Array) -> list[int]:
     """The parameters that go far along a profile while it stays level.
 
-    Where a ridge is all but level, the search follows it to a bound. The curvature there would
-    give the parameters that move along it standard errors that are far too small.
+    The search may follow a ridge to a bound, and a response surface takes a bent ridge for a peak.
+    Either would give the parameters that move along it standard errors that are far too small.
     """
-    level = [x for x in points if likelihood(x) > likelihood(peak.places) - _LEVEL]
-    changes = np.ptp([likelihood.values(places) for places in level], axis=0)
-    slopes = [scale.slope(x) for scale, x in zip(likelihood.scales, peak.places, strict=True)]
-    errors = np.array(slopes) * np.sqrt(peak.covariance.diagonal())
-    is_far = np.where(
-        np.isnan(errors), np.ptp(level, axis=0) > 8 * peak.widths, changes > errors / 2
-    )
+    drop = _ROUGHLY_LEVEL if peak.is_rough else _LEVEL
+    level = np.array([x for x in points if height(x) > height(peak.places) - drop])
+    spans = []  # in standard errors
+    for scale, places, top, variance in zip(
+        scales, level.T, peak.places, peak.covariance.diagonal(), strict=True
+    ):
+        change = scale.value(places.max()) - scale.value(places.min())
+        spans.append(change / scale.slope(top) / np.sqrt(variance))
+    excess = np.array(spans) / (2 * np.sqrt(2 * drop))  # over what a parabola would allow
+    if peak.is_rough:  # a skew alone may give half as much again
+        is_far = (excess > 1.25) & (excess > 2).any()
+    else:
+        is_far = np.where(np.isnan(excess), np.ptp(level, axis=0) > 8 * peak.widths, excess > 2.5)
     return np.flatnonzero(is_far).tolist()
 
 
@@ -51,8 +58,10 @@ def _side(height: Height, peak: Peak, index: int, side: int) -> list[Array]:
         if place == last[index] or root**2 / 2 > _DEEPEST:
             break
         guess = search.moved(np.clip(last + trend * (place - last[index]), 0, 1), index, place)
-        # On a rough likelihood an optimiser would gain only luck, so the surface's ridge is used.
-        found = guess if is_rough else _refitted(height, peak, index, guess, last)
+        if is_rough:
+            found = _refitted_roughly(height, peak, index, guess)
+        else:
+            found = _refitted(height, peak, index, guess, last)
         new_root = np.sqrt(2 * max(height(peak.places) - height(found), 0))
         if not np.isfinite(new_root) or (new_root - root > 3 * _STRIDE and not is_rough):
             step = abs(place - last[index]) / 3
@@ -75,6 +84,24 @@ def _refitted(height: Height, peak: Peak, index: int, guess: Array, last: Array)
     if (better := search.scanned(height, places, idle, search.COARSE.gain)) is not places:
         widths = search.widths_at(height, better)
         places = search.by_gradient(height, better, widths, others, search.COARSE)
+    return places
+
+
+def _refitted_roughly(height: Height, peak: Peak, index: int, places: Array) -> Array:
+    """Move each of the others to the top of a parabola. The highest run would only be luck."""
+    offsets = np.linspace(-1, 1, 5)
+    for other in (each for each in range(places.size) if each != index):
+        width = peak.widths[other]
+        for _ in range(3):
+            centre = np.clip(places[other], width, 1 - width)
+            heights = [height(search.moved(places, other, centre + x * width)) for x in offsets]
+            if not np.isfinite(heights).all():
+                break
+            bend, slope, _ = np.polyfit(offsets, heights, 2)
+            top = np.clip(-slope / (2 * bend), -1, 1) if bend < 0 else np.sign(slope)
+            places = search.moved(places, other, np.clip(centre + top * width, 0, 1))
+            if abs(top) < 1:
+                break
     return places
 
 
