@@ -1,11 +1,16 @@
 """Plan, run and explain as the workflow does, in the test's process and its working folder."""
 
 import json
+import os
+import sys
+from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
 from reduced import WORK
 
 from kalmanac.core import plugins
+from kalmanac.core.files import write_whole
 from kalmanac.driver import history
 from kalmanac.driver.ledger import Ledger
 from kalmanac.driver.planner import Planner
@@ -19,6 +24,19 @@ def new_planner(*files, **overrides):
     plugins.forget_loaded()  # as in a new process
     point_code.begin_run()
     return Planner([Path(file) for file in files or ["config.yaml"]], overrides)
+
+
+@contextmanager
+def users_folder(folder, files):
+    """Work in a folder with these files, and leave no trace of its code in this process."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        patch.setattr(sys, "path", list(sys.path))
+        patch.setattr(os, "environ", dict(os.environ))
+        for name, text in files.items():
+            write_whole(Path(name), text)
+        yield
+        plugins.forget_loaded()
 
 
 def edit(file, old, new):

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 import pytest
-from looping import edit, new_planner
+from looping import edit, new_planner, users_folder
 
 from kalmanac import InputError
 from kalmanac.core import plugins
@@ -63,16 +63,10 @@ FILES = {
 @pytest.fixture(autouse=True)
 def expanded(tmp_path, monkeypatch):
     """A project, and the names of the experiments that are expanded afresh."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(os, "environ", dict(os.environ))
-    Path("lab").mkdir()
-    for name, text in FILES.items():
-        Path(name).write_text(text)
     names, expand = [], experiments._expand
     monkeypatch.setattr(experiments, "_expand", lambda n, *a: names.append(n) or expand(n, *a))
-    yield names
-    plugins.forget_loaded()
+    with users_folder(tmp_path, FILES):
+        yield names
 
 
 def keys(plan):
@@ -122,6 +116,34 @@ def test_an_edit_that_keeps_size_and_date_is_seen(expanded, file, old, new, reac
     assert first != second == keys(afresh()) == keys(new_planner().outline())
     edit(file, new, old)
     assert keys(new_planner().plan()) == first
+
+
+def own_model(body):
+    Path("m.py").write_text(f"import kalmanac as ka\nclass M(ka.models.Linear):\n    {body}")
+    edit("config.yaml", "{name: linear,", '{name: "m.py:M",')
+
+
+def test_an_edit_that_no_key_covers_is_seen():
+    """With a type hint, `names` is the class's own attribute, and labels nothing."""
+    own_model("names = ('level',)")
+    first = keys(new_planner().plan())
+    edit("m.py", "names =", "names: __import__('typing').ClassVar[tuple] =")
+    assert first != keys(new_planner().plan()) == keys(afresh())
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "depends_on: list[str] = ['scale.txt']",
+        "depends_on = property(lambda self: ['scale.txt'])",
+    ],
+)
+def test_a_models_depends_on_may_follow_from_its_settings(body):
+    own_model(f"{body}\n    def unused(self): return open('scale.txt')")
+    first = keys(new_planner().plan())
+    assert keys(new_planner().plan()) == first
+    edit("scale.txt", "1.0", "1.00")
+    assert keys(new_planner().plan()) != first
 
 
 def repoint_link():

@@ -1,14 +1,11 @@
 """What a dry run says. Jobs here write placeholders."""
 
 import json
-import os
-import sys
 from pathlib import Path
 
 import pytest
-from looping import Loop, edit
+from looping import Loop, edit, users_folder
 
-from kalmanac.core import plugins
 from kalmanac.core.files import write_whole
 from kalmanac.driver.changes import listed
 from kalmanac.driver.history import HISTORY
@@ -57,17 +54,12 @@ def placeholders(order):
 
 
 @pytest.fixture(autouse=True)
-def project(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(os, "environ", dict(os.environ))
-    for name, text in FILES.items():
-        Path(name).write_text(text)
-    first = Loop()
-    assert first.why()[0] == "9 points of twin and tank: this is the first run"
-    first.run(placeholders)
-    yield
-    plugins.forget_loaded()
+def project(tmp_path):
+    with users_folder(tmp_path, FILES):
+        first = Loop()
+        assert first.why()[0] == "9 points of twin and tank: this is the first run"
+        first.run(placeholders)
+        yield
 
 
 def of_points(**options):

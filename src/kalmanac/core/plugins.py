@@ -97,7 +97,9 @@ def evidence_for(reference: str, description: dict[str, Any] | None = None) -> E
         return evidence
     declared = getattr(loaded.value, "depends_on", None)
     is_setting = "depends_on" in getattr(loaded.value, "__pydantic_fields__", ())
-    if description and (is_setting or hasattr(declared, "__get__")):
+    if is_setting or hasattr(declared, "__get__"):
+        if not description:  # as for scoring, whose key has the files through those of its points
+            return Evidence(evidence.key)
         declared = rebuild(description).depends_on
     return _settled(evidence, declared, loaded.value)
 
@@ -118,14 +120,17 @@ def certain_key(reference: str, folder: Path) -> str | None:
     return digest([loaded.reference, evidence.key])
 
 
-def files_behind(reference: str) -> list[Path]:
+def files_behind(reference: str, folder: Path = Path()) -> list[Path]:
     """The user's source files that have been imported along with the one that a reference names."""
-    source = Path(_find(reference, Path()).reference.rpartition(":")[0])
-    folder = source.resolve().parent if source.suffix == ".py" else source.parent.resolve()
-    if (project := _projects.get(folder)) is None:
-        return []
-    files = (vars(module).get("__file__") for module in project.modules.values())
-    return list(dict.fromkeys([*project.files, *map(Path, filter(None, files))]))
+    loaded = _find(reference, folder)
+    source = Path(loaded.reference.rpartition(":")[0])
+    home = source.resolve().parent if source.suffix == ".py" else source.parent.resolve()
+    owners = getattr(loaded.value, "__mro__", [loaded.value])
+    modules = [sys.modules.get(getattr(owner, "__module__", "")) for owner in owners]
+    if project := _projects.get(home):
+        modules += [*project.files.values(), *project.modules.values()]
+    files = (vars(module).get("__file__") for module in modules if module)
+    return [Path(file) for file in dict.fromkeys(files) if file and is_users_file(file)]
 
 
 def _examined(loaded: _Loaded) -> Evidence:

@@ -132,15 +132,23 @@ def _facts(consulted: Consulted) -> tuple[dict[str, Any], dict[tuple[str, Path],
     """The hashes of the files and of the users' code; None unless they are beyond doubt."""
     if any(len(seen) > 1 for seen in consulted.files.values()):
         return None
-    keys = {each: _key_of(*each) for each in list(consulted.references) if not _is_ours(each[0])}
+    keys = {
+        each: _plugins().certain_key(*each)
+        for each in list(consulted.references)
+        if not _is_ours(each[0])
+    }
     if None in keys.values():
         return None
-    return {file: seen.pop() for file, seen in consulted.files.items()}, keys
+    files = {file: seen.pop() for file, seen in consulted.files.items()}
+    for each in keys:
+        # Planning may also heed what no key covers, such as the type hints of a class.
+        files |= {str(file): _hash_of(file) for file in _plugins().files_behind(*each)}
+    return files, keys
 
 
 def _still_holds(files: dict[str, str | None], keys: dict[tuple[str, Path], str]) -> bool:
     return all(_hash_of(Path(file)) == known for file, known in files.items()) and all(
-        _key_of(*each) == known for each, known in keys.items()
+        _plugins().certain_key(*each) == known for each, known in keys.items()
     )
 
 
@@ -152,10 +160,9 @@ def _hash_of(file: Path) -> str | None:
     return hash_file(file)[:HASH_DIGITS]
 
 
-def _key_of(reference: str, folder: Path) -> str | None:
-    from kalmanac.core.plugins import certain_key  # imports NumPy
-
-    return certain_key(reference, folder)
+def _plugins() -> Any:
+    """Imported only for a user's code, since it needs NumPy."""
+    return import_module("kalmanac.core.plugins")
 
 
 def _is_ours(reference: str) -> bool:

@@ -63,7 +63,8 @@ class Planner:
         if experiment is None:
             with noting() as consulted:
                 experiment = self.cache.make(text, afresh)
-        self.files_read[name] = {file: min(seen, key=str) for file, seen in consulted.files.items()}
+        read = (each for each in consulted.files.items() if not each[0].endswith(".py"))
+        self.files_read[name] = {file: min(seen, key=str) for file, seen in read}
         return experiment
 
 
