@@ -7,14 +7,15 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from kalmanac.compiler.routines import inlined
+from kalmanac.core.grids import Grid
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Count, Positive, Real
+from kalmanac.models.capabilities.gridded import Gridded
 from kalmanac.models.capabilities.integrated import Equations
-from kalmanac.models.capabilities.local import Local
 from kalmanac.models.capabilities.quadratic import Quadratic, QuadraticForm
 
 
-class Lorenz96(Quadratic, Local):
+class Lorenz96(Quadratic, Gridded):
     """du_i = u_(i-1) (u_(i+1) - u_(i-2)) - u_i + forcing, on a ring of `size` (Lorenz 1996)."""
 
     name: ClassVar[str] = "lorenz96"
@@ -27,6 +28,9 @@ class Lorenz96(Quadratic, Local):
     @property
     def dimension(self) -> int:
         return self.size
+
+    def grids(self) -> list[Grid]:
+        return [Grid(shape=(self.dimension,), periodic=True, name="u")]
 
     def equations(self) -> Equations:
         return Equations(_tendency, _linearised, np.array([self.forcing]))

@@ -1,0 +1,137 @@
+"""Lorenz's models II and III: smooth waves on a ring, and in III small ones that ride on them."""
+
+import math
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from kalmanac.compiler.lanes import LANES, Lanes, lanes_at, zero_lanes
+from kalmanac.compiler.routines import apart, inlined
+from kalmanac.core.errors import InputError
+from kalmanac.core.grids import Grid
+from kalmanac.core.records import Array
+from kalmanac.core.settings import Count, Positive, Real
+from kalmanac.models.capabilities.gridded import Gridded
+from kalmanac.models.capabilities.grouped import GroupedEquation
+from kalmanac.numerics.runge_kutta import Tendency
+
+
+class Lorenz2005(GroupedEquation, Gridded):
+    """Model III of Lorenz (2005) on a ring, or with `filter_width` 1 his model II.
+
+    A filter over the points within I splits the state Z into large scales X and small ones Y::
+
+        dZ = [X, X]_K + b² [Y, Y]_1 + c [Y, X]_1 - X - b Y + F
+        [P, Q]_1 = P_(n-1) Q_(n+1) - P_(n-2) Q_(n-1)
+        [X, X]_K = mean_i(W_(n-K+i) X_(n+K+i)) - W_(n-2K) W_(n-K),   W_n = mean_i(X_(n+i))
+
+    The means run over |i| ≤ K/2, and for an even K their end terms count half.
+
+    Parameters
+    ----------
+    size : int, default 960
+    wave_width, filter_width : int, default 32 and 12
+        K and I. With both at 1, this is Lorenz-96.
+    scale_ratio, coupling, forcing : float, default 10, 2.5 and 15
+        b, c and F.
+    step : float, default 0.002
+    """
+
+    name: ClassVar[str] = "lorenz2005"
+    spin_up_time: ClassVar[float] = 10.0
+
+    size: Annotated[Count, Field(ge=5)] = 960
+    wave_width: Count = 32
+    filter_width: Count = 12
+    scale_ratio: Positive = 10.0
+    coupling: Real = 2.5
+    forcing: Real = 15.0
+    step: Positive = 0.002
+
+    @model_validator(mode="after")
+    def _check_widths(self) -> Self:
+        for key, parts in (("wave_width", 4), ("filter_width", 2)):
+            if parts * getattr(self, key) > self.size:
+                most = self.size // parts
+                raise InputError(f"can be at most {most} on a ring of {self.size} points", key)
+        return self
+
+    @property
+    def dimension(self) -> int:
+        return self.size
+
+    def grids(self) -> list[Grid]:
+        return [Grid(shape=(self.size,), periodic=True, name="Z")]
+
+    def rough_state(self, random: np.random.Generator) -> Array:
+        return self.forcing / 2 + random.standard_normal(self.size) / self.scale_ratio
+
+    def group_tendency(self) -> tuple[Tendency, Array]:
+        i = self.filter_width
+        alpha, beta = (3 * i**2 + 3) / (2 * i**3 + 4 * i), (2 * i**2 + 1) / (i**4 + 2 * i**2)
+        weights = alpha - beta * np.arange(i + 1)
+        weights[-1] /= 2
+        settings = self.wave_width, self.scale_ratio, self.coupling, self.forcing
+        return _tendency, np.append(settings, weights)
+
+    def seconds_to_advance(self, interval: float) -> float:
+        return 3e-8 * self.size * self.substeps * math.ceil(interval / self.step)
+
+
+@inlined
+def _wrap(ring: Lanes, size: int, margin: int) -> None:
+    """Continue a ring beyond both its ends."""
+    for n in range(margin):
+        ring[size + n], ring[-1 - n] = ring[n], ring[size - 1 - n]
+
+
+@inlined
+def _running_mean(ring: Lanes, size: int, width: int, means: Lanes) -> None:
+    half, total = width // 2, zero_lanes()
+    scale, excess = 1 / width, 0.0 if width % 2 else 0.5
+    for n in range(-half, half):
+        total += ring[n]
+    for n in range(size):
+        first, last = ring[n - half], ring[n + half]
+        means[n] = scale * (total + last - excess * (first + last))
+        total += last - first
+
+
+@apart
+def _tendency(parameters: Array, states: Array, time: float, rates: Array) -> None:
+    margin = max(2 * int(parameters[0]), parameters.size - 5)
+    _fill_rates(parameters, states, margin, np.empty(4 * LANES * (len(states) + 2 * margin)), rates)
+
+
+@inlined
+def _fill_rates(parameters: Array, states: Array, margin: int, work: Array, rates: Array) -> None:
+    size, k, (b, c, forcing), weights = (
+        len(states),
+        int(parameters[0]),
+        parameters[1:4],
+        parameters[4:],
+    )
+    room, z, dz = size + 2 * margin, lanes_at(states, 0), lanes_at(rates, 0)
+    x, y = lanes_at(work, margin), lanes_at(work, margin + room)
+    w, products = lanes_at(work, margin + 2 * room), lanes_at(work, margin + 3 * room)
+    for n in range(size):
+        w[n] = z[n]
+    _wrap(w, size, margin)
+    for n in range(size):
+        large = weights[0] * w[n]
+        for i in range(1, weights.size):
+            large += weights[i] * (w[n - i] + w[n + i])
+        x[n], y[n] = large, w[n] - large
+    _wrap(x, size, margin)
+    _wrap(y, size, margin)
+    _running_mean(x, size, k, w)
+    _wrap(w, size, margin)
+    for n in range(size):
+        products[n] = w[n - k] * x[n + k]
+    _wrap(products, size, margin)
+    _running_mean(products, size, k, dz)
+    for n in range(size):
+        small = b * b * y[n - 1] * (y[n + 1] - y[n - 2])
+        mixed = c * (y[n - 1] * x[n + 1] - y[n - 2] * x[n - 1])
+        dz[n] += small + mixed - w[n - 2 * k] * w[n - k] - x[n] - b * y[n] + forcing
