@@ -70,10 +70,8 @@ class Lorenz2005(GroupedEquation, Gridded):
     def group_tendency(self) -> tuple[Tendency, Array]:
         i = self.filter_width
         alpha, beta = (3 * i**2 + 3) / (2 * i**3 + 4 * i), (2 * i**2 + 1) / (i**4 + 2 * i**2)
-        weights = alpha - beta * np.arange(i + 1)
-        weights[-1] /= 2
-        settings = self.wave_width, self.scale_ratio, self.coupling, self.forcing
-        return _tendency, np.append(settings, weights)
+        settings = self.scale_ratio, self.coupling, self.forcing
+        return _tendency, np.array([self.wave_width, i, alpha, beta, *settings])
 
     def seconds_to_advance(self, interval: float) -> float:
         return 3e-8 * self.size * self.substeps * math.ceil(interval / self.step)
@@ -87,50 +85,61 @@ def _wrap(ring: Lanes, size: int, margin: int) -> None:
 
 
 @inlined
-def _running_mean(ring: Lanes, size: int, width: int, means: Lanes) -> None:
-    half, total = width // 2, zero_lanes()
-    scale, excess = 1 / width, 0.0 if width % 2 else 0.5
-    for n in range(-half, half):
+def _running_sum(ring: Lanes, size: int, first: int, last: int, sums: Lanes) -> None:
+    """At each point, the sum from `first` to `last` points further on."""
+    total = zero_lanes()
+    for n in range(first, last):
         total += ring[n]
     for n in range(size):
-        first, last = ring[n - half], ring[n + half]
-        means[n] = scale * (total + last - excess * (first + last))
-        total += last - first
+        sums[n] = total + ring[n + last]
+        total += ring[n + last] - ring[n + first]
+
+
+@inlined
+def _running_mean(ring: Lanes, size: int, width: int, means: Lanes) -> None:
+    half, scale, excess = width // 2, 1 / width, 0.0 if width % 2 else 0.5
+    _running_sum(ring, size, -half, half, means)
+    for n in range(size):
+        means[n] = scale * (means[n] - excess * (ring[n - half] + ring[n + half]))
 
 
 @apart
 def _tendency(parameters: Array, states: Array, time: float, rates: Array) -> None:
-    margin = max(2 * int(parameters[0]), parameters.size - 5)
-    _fill_rates(parameters, states, margin, np.empty(4 * LANES * (len(states) + 2 * margin)), rates)
+    margin = int(max(2 * parameters[0], parameters[1]))
+    # The rows of `work` would not keep it from being freed, but the call does.
+    work = np.empty(3 * LANES * (len(states) + 2 * margin))
+    _fill_rates(parameters, states, margin, work, rates)
 
 
 @inlined
 def _fill_rates(parameters: Array, states: Array, margin: int, work: Array, rates: Array) -> None:
-    size, k, (b, c, forcing), weights = (
-        len(states),
-        int(parameters[0]),
-        parameters[1:4],
-        parameters[4:],
-    )
-    room, z, dz = size + 2 * margin, lanes_at(states, 0), lanes_at(rates, 0)
+    size, k, i = len(states), int(parameters[0]), int(parameters[1])
+    alpha, beta, b, c, forcing = parameters[2:]
+    z, dz, room = lanes_at(states, 0), lanes_at(rates, 0), size + 2 * margin
     x, y = lanes_at(work, margin), lanes_at(work, margin + room)
-    w, products = lanes_at(work, margin + 2 * room), lanes_at(work, margin + 3 * room)
+    w = lanes_at(work, margin + 2 * room)
+
+    # The filter's weights, alpha - beta |offset|, are a box plus a triangle, the sum of a sum.
     for n in range(size):
-        w[n] = z[n]
-    _wrap(w, size, margin)
-    for n in range(size):
-        large = weights[0] * w[n]
-        for i in range(1, weights.size):
-            large += weights[i] * (w[n - i] + w[n + i])
-        x[n], y[n] = large, w[n] - large
-    _wrap(x, size, margin)
+        y[n] = z[n]
     _wrap(y, size, margin)
+    _running_sum(y, size, 0, i - 1, w)
+    _wrap(w, size, margin)
+    _running_sum(w, size, 1 - i, 0, x)
+    for n in range(size):
+        x[n] = beta * x[n] + (alpha - beta * i) * (w[n - i] + w[n] + 0.5 * (y[n + i] - y[n - i]))
+    _wrap(x, size, margin)
+
     _running_mean(x, size, k, w)
     _wrap(w, size, margin)
     for n in range(size):
-        products[n] = w[n - k] * x[n + k]
-    _wrap(products, size, margin)
-    _running_mean(products, size, k, dz)
+        y[n] = w[n - k] * x[n + k]
+    _wrap(y, size, margin)
+    _running_mean(y, size, k, dz)
+
+    for n in range(size):
+        y[n] = z[n] - x[n]
+    _wrap(y, size, 2)
     for n in range(size):
         small = b * b * y[n - 1] * (y[n + 1] - y[n - 2])
         mixed = c * (y[n - 1] * x[n + 1] - y[n - 2] * x[n - 1])
