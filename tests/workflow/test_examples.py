@@ -129,3 +129,12 @@ def test_list_help_and_version(tmp_path):
     assert project.command("kalmanac", "--version").startswith("kalmanac 0.")
     imports = project.command("python", "-X", "importtime", "-c", "import kalmanac.cli")
     assert "numpy" not in imports
+
+
+@pytest.mark.slow
+def test_a_numpy_model_runs_on_whole_ensembles_and_is_localised(tmp_path):
+    project = example("numpy_model", tmp_path)
+    project.run()
+    assert "plain Python" not in project.output
+    errors = project.table("experiments/burgers/summary.csv").set_index("filter")["rmse"]
+    assert errors["local"] < errors["global"] < 0.2

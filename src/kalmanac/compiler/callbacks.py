@@ -18,6 +18,8 @@ from kalmanac.core.keys.libraries import is_users_file
 from kalmanac.core.records import Array
 from kalmanac.core.text_files import shown_path
 
+CALLS_PER_CHECK = 16
+
 
 def place_of(function: Callable[..., Any]) -> Message:
     """As in 'model.py, line 12: tendency'."""
@@ -72,11 +74,17 @@ def call_twice(
 ) -> Array:
     """As `call_checked`, and refuse a function whose result is not decided by its arguments."""
     first, second = (call_checked(function, size, *map(copy.copy, arguments)) for _ in range(2))
+    check_repeated(function, first, second, is_model)
+    return first
+
+
+def check_repeated(
+    function: Callable[..., Any], first: Array, second: Array, is_model: bool
+) -> None:
     # Threads may add up a sum in another order.
     scale = np.abs(first[np.isfinite(first)]).max(initial=0)
     if not np.allclose(first, second, rtol=0, atol=1e-12 * scale, equal_nan=True):
         refuse_draws(f"{place_of(function)} gives two results for one state, as if it", is_model)
-    return first
 
 
 def refuse_draws(culprit: str, is_model: bool) -> None:
@@ -94,6 +102,7 @@ class Call(NamedTuple):
     is_model: bool
     inputs_at: int = 0
     inputs: int = 0
+    whole_ensemble: bool = False  # the state is then (component, member)
 
     def given(self, parameters: Array, state: Array, time: float) -> tuple[Any, ...]:
         """The arguments, as copies that the function may overwrite."""
@@ -103,29 +112,33 @@ class Call(NamedTuple):
         return (state.copy(), time, held.copy())[: self.arguments]
 
 
-class _Callback:
+class Callback:
     def __init__(self, owner: Any, name: str, call: Call) -> None:
         self.owner, self.name, self.call = weakref.ref(owner), name, call
         self.calls = 0
 
-    def __call__(self, parameters: Array, state: Array, time: float, size: int) -> Array:
+    def fill(self, parameters: Array, states: Array, time: float, results: Array) -> None:
+        """Give each column of states that is finite its column of results."""
+        for column in np.flatnonzero(np.isfinite(states).all(axis=0)):
+            results[:, column] = self._result(parameters, states[:, column], time, len(results))
+
+    def _result(self, parameters: Array, state: Array, time: float, size: int) -> Array:
         self.calls += 1
         function, given = getattr(self.owner(), self.name), self.call.given(parameters, state, time)
-        # A draw may begin late in a run. Looking for one costs at most a call in sixteen.
-        if self.calls % 16 == 0:
+        if self.calls % CALLS_PER_CHECK == 0:  # a draw may begin late in a run
             return call_twice(function, size, given, self.call.is_model)
         return call_checked(function, size, *given)
 
 
 # Compiled code holds only a key of this table, so that it can be cached.
-_callbacks: dict[int, _Callback] = {}
+_callbacks: dict[int, Callback] = {}
 
 
-def handle_of(owner: Any, name: str, call: Call) -> float:
+def handle_of(owner: Any, name: str, call: Call, kind: type[Callback] = Callback) -> float:
     """What tells `call_back` to call this attribute of an object, for as long as that exists."""
     handle = hash((id(owner), name, call)) % 2**52  # exact as a float
     if handle not in _callbacks:
-        _callbacks[handle] = _Callback(owner, name, call)
+        _callbacks[handle] = kind(owner, name, call)
         weakref.finalize(owner, _callbacks.pop, handle)
     return float(handle)
 
@@ -136,9 +149,7 @@ def _run_callback(parameters: Array, states: Array, time: float, results: Array)
     if interrupted_by:
         return
     try:
-        callback = _callbacks[int(parameters[-1])]
-        for column in np.flatnonzero(np.isfinite(states).all(axis=0)):
-            results[:, column] = callback(parameters, states[:, column], time, len(results))
+        _callbacks[int(parameters[-1])].fill(parameters, states, time, results)
     except BaseException as error:
         interrupted_by.append(error)
 

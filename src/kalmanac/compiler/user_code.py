@@ -31,6 +31,7 @@ from kalmanac.compiler.routines import (
 )
 from kalmanac.compiler.snapshots import names_in, snapshot
 from kalmanac.compiler.views import on_stack
+from kalmanac.compiler.whole_ensembles import try_on_ensembles
 from kalmanac.compiler.whole_program import OPTIONS
 from kalmanac.core.errors import Message, Notice
 from kalmanac.core.keys.evidence import Evidence, examine
@@ -82,6 +83,9 @@ def by_column(
     evidence = _examined(unbound or function, owner)
     for place in evidence.draws:
         refuse_draws(place, call.is_model)
+    if call.whole_ensemble:
+        try_on_ensembles(function, *call.given(parameters, typical, time))
+        return call_back
     # In plain Python first, where a mistake is quick to find.
     call_twice(function, adaptation.results, call.given(parameters, typical, time), call.is_model)
 
@@ -105,14 +109,15 @@ def by_column(
     return call_back
 
 
-def _notice_slow(function: Any, reason: Message) -> None:
+def _notice_slow(function: Any, reason: Message, is_model: bool = False) -> None:
     if (place := place_of(function)) not in _noticed:
         _noticed.add(place)
         message = (
             f"{place} runs in plain Python, which is slower, "
             f"since numba cannot compile it ({reason[:110]})"
         )
-        warnings.warn(Notice(message), stacklevel=2)
+        advice: Message = "; with whole_ensemble = True, a model takes all members in one call"
+        warnings.warn(Notice(message + advice * is_model), stacklevel=2)
 
 
 def _agree(
@@ -157,7 +162,7 @@ def _compile(function: FunctionType, adaptation: Adaptation) -> ByColumn:
     except MemoryError:
         raise
     except Exception as error:  # numba's own errors are of many kinds
-        _notice_slow(function, _reason(error))
+        _notice_slow(function, _reason(error), adaptation.call.is_model)
         return call_back
     return compiled
 

@@ -11,11 +11,12 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from kalmanac.compiler.callbacks import Call, handle_of
+from kalmanac.compiler.callbacks import Call, Callback, handle_of
 from kalmanac.compiler.routines import Routine, inlined
 from kalmanac.compiler.signatures import WITH_INPUTS, WITH_TIME, count_arguments
 from kalmanac.compiler.user_code import Adaptation, by_column
 from kalmanac.compiler.views import matrix_at
+from kalmanac.compiler.whole_ensembles import EnsembleCallback
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Positive
@@ -36,10 +37,15 @@ class CustomModel(NoisySteps):
 
     Each method may take `inputs` after the time: an array with the observations' inputs, which
     hold from their row until the next. It may also leave out the time.
+
+    Code that numba cannot compile, such as an FFT, is called for one member after the other. With
+    `whole_ensemble = True` it is called once instead, with a state (component, member), and
+    returns that shape. A `jacobian` still takes one state.
     """
 
     start: ClassVar[Any] = None
     spin_up_time: ClassVar[float] = 0.0
+    whole_ensemble: ClassVar[bool] = False
     rule: ClassVar[str]  # the name of the user's method
 
     @property
@@ -87,12 +93,13 @@ class DifferentialEquation(CustomModel, Integrated):
 
     def advance_routine_within(self, members: int, lower: Array, upper: Array) -> Routine:
         tendency, _, parameters = self.equations()
-        limited, shape = np.concatenate([parameters, lower, upper]), (self.dimension, members)
-        steps = runge_kutta(with_clipped_stages(tendency), limited, self.substeps, shape)
-        return self.noisy_steps(members, noise_first=False, steps=_with_inputs(self, steps))
+        limited = np.concatenate([parameters, lower, upper])
+        steps = _integrated(self, with_clipped_stages(tendency), limited, members)
+        return self.noisy_steps(members, noise_first=False, steps=steps)
 
     def step_routine(self, columns: int) -> Routine:
-        return _with_inputs(self, super().step_routine(columns))
+        tendency, _, parameters = self.equations()
+        return _integrated(self, tendency, parameters, columns)
 
     def tangent_routine(self, columns: int) -> Routine:
         return _with_inputs(self, super().tangent_routine(columns))
@@ -134,6 +141,13 @@ def _with_inputs(model: CustomModel, step: Routine) -> Routine:
     return step._replace(function=step_with_inputs(step.function, table_at))
 
 
+def _integrated(
+    model: DifferentialEquation, tendency: Tendency, parameters: Array, columns: int
+) -> Routine:
+    shape, together = (model.dimension, columns), bool(model.whole_ensemble)
+    return _with_inputs(model, runge_kutta(tendency, parameters, model.substeps, shape, together))
+
+
 def _equations(model: CustomModel) -> Equations:
     """The user's methods as compiled functions.
 
@@ -144,12 +158,15 @@ def _equations(model: CustomModel) -> Equations:
     fields, table = _numeric_fields(model), carried_inputs(model) or InputTable.zeros(0)
     inputs_at = fields.view(float).size + HEADER
     calls = {
-        name: Call(count, True, inputs_at, table.width)
+        name: Call(
+            count, True, inputs_at, table.width, bool(model.whole_ensemble) and name == model.rule
+        )
         for name, count in _arguments(model, table.width > 0).items()
     }
+    kind = EnsembleCallback if model.whole_ensemble else Callback
     handles = [
-        handle_of(model, name, calls[name]) if name in calls else 0.0
-        for name in ("jacobian", model.rule)
+        handle_of(model, "jacobian", calls["jacobian"]) if "jacobian" in calls else 0.0,
+        handle_of(model, model.rule, calls[model.rule], kind),
     ]
     parameters = np.concatenate([fields.view(float), table.packed(), handles])
 
