@@ -30,6 +30,7 @@ from kalmanac.filters.base import Filter, Series
 from kalmanac.filters.prior import Prior
 from kalmanac.fitting.parameters import fitted_run, fitted_variables
 from kalmanac.models.base import Model
+from kalmanac.models.capabilities.gridded import grid_attributes
 from kalmanac.models.labels import component_labels
 from kalmanac.observations.labels import angle_positions, channel_labels, component_positions
 from kalmanac.observations.network import check_increasing
@@ -44,6 +45,7 @@ from kalmanac.steps.measuring import as_observations
 from kalmanac.steps.observing import Observing, observe_truth
 from kalmanac.steps.resuming import Earlier, forecast_step, pop_as_attributes
 from kalmanac.steps.simulation import Schedule, simulate_truth
+from kalmanac.steps.truncation import resolved_truth
 
 
 class _Arguments(Settings):
@@ -84,7 +86,8 @@ def simulate(
         )
     with showing("Simulating"):
         truth = simulate_truth(model, schedule, given.start, Streams(given.seed))
-    return _dataset(truth, component_labels(model), model=_as_text(model), seed=given.seed)
+    described = {"model": _as_text(model), "seed": given.seed, **grid_attributes(model)}
+    return _dataset(truth, component_labels(model), **described)
 
 
 def observe(
@@ -253,13 +256,15 @@ def assimilate(
         logging.getLogger("kalmanac").warning("Notice: %s", account_of(estimate))
     state = pop_as_attributes(estimate)
     described = {"model": _as_text(model), "filter": _as_text(filter), "seed": streams.seed}
+    described |= grid_attributes(model)
     return _dataset(with_outliers(estimate) | fitted_variables(found), labels, **described, **state)
 
 
 def score(estimate: xr.Dataset, truth: xr.Dataset | None = None, *, burn_in: int = 0) -> xr.Dataset:
     """An estimate's skill after its first `burn_in` cycles: `rmse`, `correlation` and more.
 
-    Without a truth, it is the log-likelihood and the innovations' statistics.
+    Without a truth, it is the log-likelihood and the innovations' statistics. A truncated model's
+    estimate is scored on the components that it shares with the truth.
     """
     series = _record(estimate, "estimate", "time", *Series._fields, "diverged", "diverged_cycle")
     states, model = None, None
@@ -268,6 +273,7 @@ def score(estimate: xr.Dataset, truth: xr.Dataset | None = None, *, burn_in: int
         with under("truth", "time"):
             check_increasing(states["time"].data)
         check_same_order(labels_in(series), labels_in(states), "truth")
+        states = resolved_truth(states, model, estimate.sizes["component"])
     burn_in, cycles = _checked(_Arguments, burn_in=burn_in).burn_in, estimate.sizes["time"]
     check_burn_in(burn_in, cycles)
     sums = sum_errors(

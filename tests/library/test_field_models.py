@@ -170,7 +170,8 @@ def test_settings_that_cannot_work_are_refused(kind, settings, message):
 def test_ensemble_filters_make_no_square_matrix_of_the_ocean(method):
     model = QuasiGeostrophic()
     truth = ka.simulate(model, interval=5, cycles=2, start=np.zeros(model.dimension))
-    observed, prior = ka.observe(truth, stride=55, variance=4), ka.Prior(mean=0, variance=1e-3)
+    observed = ka.observe(truth, stride=55 if hasattr(method, "half_width") else 1, variance=4)
+    prior = ka.Prior(mean=0, variance=1e-3)
     ka.assimilate(model, method, observed, prior=prior)  # compiling is slow while it is traced
     tracemalloc.start()
     estimate = ka.assimilate(model, method, observed, prior=prior)

@@ -184,7 +184,11 @@ def _reference(
     if _own_axes(axes, choice.compare_with):
         cause = f"'{choice.compare_with}' has swept settings, so it is more than one filter"
         raise InputError(cause, "filters", label, "compare_with")
-    return _choose(setup, content, choice.compare_with)
+    reference = _choose(setup, content, choice.compare_with)
+    if reference.model.dimension != choice.model.dimension:
+        cause = f"the model of '{choice.compare_with}' has another number of components"
+        raise InputError(cause, "filters", label, "compare_with")
+    return reference
 
 
 @contextmanager

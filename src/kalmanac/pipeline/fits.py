@@ -4,11 +4,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from kalmanac.core.errors import InputError, suggestion, under
 from kalmanac.core.plugins import describe
-from kalmanac.core.streams import Streams
 from kalmanac.fitting.problem import FitProblem, without_outputs
 from kalmanac.fitting.scales import read_bounds
 from kalmanac.pipeline.points import Point, make_point
@@ -35,7 +32,7 @@ def plan_fit(
         if not written:
             return None
         bounds = {key: given[as_written] for key, as_written in written.items()}
-        prior = experiment.prior.for_truth(np.zeros(choice.model.dimension), Streams(0))
+        prior = setup.trial_prior(choice.model)
         parts = {"model": choice.model, "filter": choice.method, "prior": prior}
         try:
             FitProblem.of(parts | {"observations": setup.observed}, bounds, experiment.burn_in)

@@ -6,6 +6,7 @@ from typing import Any
 
 from kalmanac.core.json_settings import chosen
 from kalmanac.core.plugins import describe
+from kalmanac.models.capabilities.gridded import grid_attributes
 from kalmanac.models.labels import component_labels
 from kalmanac.pipeline.fits import earlier_fit, plan_fit
 from kalmanac.pipeline.points import Point, make_point
@@ -26,6 +27,7 @@ class Run:
     estimate: Point
     reads_truth: bool
     fit_keys: list[str]  # as the user wrote them
+    grids: str  # of a model that is a field, for its pictures
 
 
 class RunBuilder:
@@ -35,6 +37,7 @@ class RunBuilder:
         self.setup, self.experiment, self.timing = setup, setup.experiment, setup.timing
         self.model = describe(setup.model)
         self.observed = chosen(self.experiment.observations)
+        self.grids = grid_attributes(setup.model).get("grids", "")
 
     @cached_property
     def inputs(self) -> dict[str, Point]:
@@ -112,7 +115,9 @@ class RunBuilder:
         estimate = labelled(estimate, setup.labels | believed_labels)
         reads_truth, fit_keys = choice.method.reads_truth, fits["fit"].keys if fits["fit"] else []
         settings |= {"fit": fit_keys} if fit_keys else {}
-        return Run(label, swept, settings, experiment.burn_in, estimate, reads_truth, fit_keys)
+        return Run(
+            label, swept, settings, experiment.burn_in, estimate, reads_truth, fit_keys, self.grids
+        )
 
     def _truth(self) -> Point:
         setup, schedule, replicates = self.setup, self.timing.schedule, self.experiment.replicates

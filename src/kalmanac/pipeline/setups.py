@@ -17,6 +17,7 @@ from kalmanac.core.settings import as_mapping, check_length
 from kalmanac.core.streams import Streams
 from kalmanac.data.row_settings import KEYS
 from kalmanac.filters.base import Filter
+from kalmanac.filters.prior import Prior
 from kalmanac.filters.suitability import check_suited
 from kalmanac.models.base import Model
 from kalmanac.models.inputs import InputTable
@@ -39,6 +40,7 @@ from kalmanac.steps.measuring import as_observations
 from kalmanac.steps.observing import Observing
 from kalmanac.steps.resuming import Earlier, forecast_step
 from kalmanac.steps.simulation import Schedule, check_truth_size
+from kalmanac.steps.truncation import check_can_follow, resolved_prior
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ class Setup:
         with under("model"):
             model = self.model if overrides is None else self._believed_model(as_mapping(overrides))
         method = method.without_names(model)
-        prior = self.experiment.prior.for_truth(np.zeros(model.dimension), Streams(0))
+        prior = self.trial_prior(model)
         starts_early = self.timing.times[0] < self.timing.times[1]
         check_suited(method, model, self.network, prior, starts_early)
         if model is not self.model:
@@ -120,14 +122,16 @@ class Setup:
             raise InputError(f"no filter is labelled '{compare_with}'; {hint}", "compare_with")
         return FilterChoice(method, model, None if compare_with is None else str(compare_with))
 
+    def trial_prior(self, believed: Model) -> Prior:
+        """One like those that a filter with this model will get, for checks made in advance."""
+        prior = self.experiment.prior.for_truth(np.zeros(self.model.dimension), Streams(0))
+        return resolved_prior(prior, self.model, believed.dimension)
+
     def _believed_model(self, overrides: dict[str, Any]) -> Model:
         true = self.experiment.model
         same_kind = overrides.get("name", true["name"]) == true["name"]
         model = build_model({**true, **overrides} if same_kind else overrides, self.folder)
-        if model.dimension != self.model.dimension:
-            raise InputError(
-                f"has {model.dimension} components, but the truth has {self.model.dimension}"
-            )
+        check_can_follow(model, self.model, self.network)
         check_same_order(self.labels, component_labels(model), "names")
         model.check_times(self.timing.times)
         return model

@@ -19,6 +19,7 @@ from kalmanac.pipeline.skill_tables import as_text, by_replicate, summarised
 from kalmanac.pipeline.worker import Order, progress
 from kalmanac.scoring.error_sums import sum_errors
 from kalmanac.scoring.scores import scores_from
+from kalmanac.steps.truncation import resolved_truth
 
 
 def write_skill(order: Order) -> None:
@@ -69,7 +70,9 @@ def _score(files: dict[str, str], burn_in: int, model: Any, stamps: list[str]) -
         return scores_from(estimate, burn_in)
     truth = store.read(Path(files["truth"])) if "truth" in files else None
     edges = sorted({0, burn_in, estimate["time"].data.size})
-    quantities, count = rebuild(model).quantities, estimate["replicate"].data.size
+    true_model, count = rebuild(model), estimate["replicate"].data.size
+    truth = truth and resolved_truth(truth, true_model, estimate["component"].data.size)
+    quantities = true_model.quantities
     sums = (
         sum_errors(
             pick_replicate(estimate, each), truth and pick_replicate(truth, each), edges, quantities

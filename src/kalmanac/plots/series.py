@@ -1,6 +1,6 @@
 """Estimates and their errors over time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,12 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.figure import Figure
 
-from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
 from kalmanac.plots import style
 from kalmanac.plots.captions import caption, caption_of_all, component_positions, has_mixed_units
+from kalmanac.plots.runs import Estimates, labelled_runs, true_states
 from kalmanac.scoring.uncertainty import OUTLIER
 
-Estimates = xr.Dataset | Mapping[str, xr.Dataset]
 _MOST_POINTS = 400
 
 
@@ -33,7 +32,9 @@ def estimate(
     default the first three. The first channel that is no single component gets a row of its own,
     with its forecast. Observations with an error bar of their own show it as a 95% interval.
     """
-    runs = {label: run.isel(time=slice(-last, None)) for label, run in _labelled(estimates).items()}
+    runs = {
+        label: run.isel(time=slice(-last, None)) for label, run in labelled_runs(estimates).items()
+    }
     first = next(iter(runs.values()))
     components = range(min(first.sizes["component"], 3)) if components is None else components
     shown = component_positions(first, [components] if isinstance(components, str) else components)
@@ -73,7 +74,7 @@ def estimate(
 @style.applied
 def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
     """The RMS error and the spread over time; without a truth, the innovations and their spread."""
-    runs = _labelled(estimates)
+    runs = labelled_runs(estimates)
     drawn, axes = style.panels(len(runs), height=1.5, sharex=True, sharey=True)
     for (label, run), panel in zip(runs.items(), axes.flat, strict=True):
         if truth is None:
@@ -81,7 +82,7 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
             variance = run["innovation_variance"].where(run["innovation"].notnull())
             squares = run["innovation"] ** 2
         else:
-            states = truth["state"].sel(time=run["time"], method="nearest").to_numpy()
+            states = true_states(truth, run)
             name, dimension = "error", "component"
             squares = (run["analysis_mean"] - states) ** 2
             variance = run["analysis_variance"]
@@ -109,17 +110,6 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
         **({"yscale": "log"} if 0 < 20 * min(tops) < max(tops) < np.inf else {"ylim": (0, None)})
     )
     return _finish_in_time(drawn, axes, next(iter(runs.values())))
-
-
-def _labelled(estimates: Estimates) -> dict[str, xr.Dataset]:
-    runs = {"": estimates} if isinstance(estimates, xr.Dataset) else dict(estimates)
-    if not runs or any(
-        "analysis_mean" not in run or "replicate" in run.dims for run in runs.values()
-    ):
-        raise InputError(
-            "should be estimates with their series, of one replicate each", "estimates"
-        )
-    return runs
 
 
 def _direct_channels(observations: xr.Dataset | None) -> list[int | None]:

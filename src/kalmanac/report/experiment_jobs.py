@@ -17,6 +17,7 @@ def plots_job(planned: ExperimentJobs) -> Job:
         for name in ("estimate", "errors", *sweeps, *["profile"] * experiment.has_fit)
     ]
     task = {"rule": "plots", "skill": skill.files[0], "sweep_keys": experiment.sweep_keys}
+    task["grids"] = experiment.samples[0].grids
     title, code = f"experiment {experiment.name}, pictures", writer_code("plots")
     return product_job(
         experiment.name, title, task, code, files, [skill], skill.files[:1], 30, skill.megabytes

@@ -82,8 +82,8 @@ def _along(place: float, reach: float, points: int, grid: Grid) -> tuple[NDArray
         near = np.arange(math.floor(place - reach), math.ceil(place + reach) + 1)
     if not grid.periodic:
         near = near[(near >= 0) & (near < points)]
-        return near, near - place
-    gaps = np.abs(near - place) % points
+        return near, near.astype(float) - place
+    gaps: Array = np.abs(near - place) % points
     return near % points, np.minimum(gaps, points - gaps)
 
 

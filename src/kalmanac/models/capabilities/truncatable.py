@@ -14,8 +14,3 @@ class Truncatable(Model, Capability):
     @abstractmethod
     def resolved_components(self) -> int:
         """How many components a truncated model has. They are the first ones of the state."""
-
-
-def is_truncation(size: int, true_model: Model | None) -> bool:
-    """Whether a state of this size is the resolved part of that model's."""
-    return isinstance(true_model, Truncatable) and size == true_model.resolved_components

@@ -13,6 +13,7 @@ from kalmanac.pipeline.twin_prior import TwinPrior
 from kalmanac.scoring.error_sums import sum_errors
 from kalmanac.steps.assimilation import run_filter, with_outliers
 from kalmanac.steps.driving import without_unused_inputs
+from kalmanac.steps.truncation import resolved_prior, resolved_truth
 
 
 def compute(
@@ -25,18 +26,21 @@ def compute(
     twin_prior = TwinPrior(**parameters["prior"])
     if function := parameters["observations"]["function"]:
         remember_function(function)
-    quantities = rebuild(parameters["model"]).quantities
+    true_model = rebuild(parameters["model"])
     filters: dict[str, tuple[Any, Any]] = {
         role: (rebuild(parameters[f"{role}_model"]), rebuild(parameters[role]))
         for role in ("filter", "reference")
         if role in parameters
     }
+    size = filters["filter"][0].dimension
 
     def one_replicate(streams: Streams) -> Record:
         true = pick_replicate(truth, streams.replicate) if truth else None
         observed = pick_replicate(observations, streams.replicate)
         start = true["state"].data[0] if true else np.empty(0)
         prior = None if "resume" in observed else twin_prior.for_truth(start, streams)
+        prior = prior and resolved_prior(prior, true_model, size)
+        true = true and resolved_truth(true, true_model, size)
 
         def run(role: str, **options: Any) -> Record:
             own = *filters[role], without_unused_inputs(observed, filters[role][0]), prior
@@ -50,7 +54,7 @@ def compute(
         if parameters["keep"] == "series":
             return with_outliers(estimate)
         timeless = {name: value for name, value in estimate.items() if "time" not in value.dims}
-        return timeless | sum_errors(estimate, true, parameters["edges"], quantities)
+        return timeless | sum_errors(estimate, true, parameters["edges"], true_model.quantities)
 
     replicates = replicate_streams(parameters["seed"], parameters["replicates"])
     return stack_replicates(map(one_replicate, replicates), len(replicates))

@@ -12,6 +12,7 @@ from kalmanac.fitting.problem import FitProblem
 from kalmanac.observations.functions import remember_function
 from kalmanac.pipeline.twin_prior import TwinPrior
 from kalmanac.steps.driving import without_unused_inputs
+from kalmanac.steps.truncation import resolved_prior, resolved_truth
 
 
 def compute(
@@ -20,6 +21,7 @@ def compute(
     if function := parameters["observations"]["function"]:
         remember_function(function)
     model, method = rebuild(parameters["filter_model"]), rebuild(parameters["filter"])
+    true_model = rebuild(parameters["model"])
     bounds = {key: (low, high) for key, low, high in parameters["fit"]}
 
     def one_replicate(streams: Streams) -> Record:
@@ -27,6 +29,8 @@ def compute(
         observed = without_unused_inputs(pick_replicate(observations, streams.replicate), model)
         start = true["state"].data[0] if true else np.empty(0)
         prior = TwinPrior(**parameters["prior"]).for_truth(start, streams)
+        prior = resolved_prior(prior, true_model, model.dimension)
+        true = true and resolved_truth(true, true_model, model.dimension)
         parts = {"model": model, "filter": method, "observations": observed, "prior": prior}
         problem = FitProblem.of(parts, bounds, parameters["burn_in"])
         return maximise_likelihood(problem, streams, streams.replicate == 0, true)

@@ -33,10 +33,15 @@ def write(order: Order) -> None:
         )
         for run in samples
     }
+    grids = order["task"]["grids"]
+    for dataset in (*shared.values(), *estimates.values()) if grids else ():
+        dataset.attrs["grids"] = grids
     last = _legible_cycles(next(iter(estimates.values())))
     with style.styled(), warnings.catch_warnings(action="ignore"):  # of series that are all NaN
         figures = [
-            plots.estimate(estimates, shared["observations"], shared.get("truth"), last=last),
+            plots.field(estimates, shared.get("truth"))
+            if grids
+            else plots.estimate(estimates, shared["observations"], shared.get("truth"), last=last),
             plots.errors(estimates, shared.get("truth")),
             *(plots.sweep(skill, key) for key in order["task"]["sweep_keys"]),
         ]
