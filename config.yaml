@@ -430,6 +430,30 @@ experiments:
     replicates: 20
     keep: skill
 
+  community_kuramoto_sivashinsky:
+    model: {name: kuramoto_sivashinsky}
+    observations: {interval: 1, variance: 1}
+    prior: {variance: 0.001}
+    filters:
+      ETKF, 20 members: {name: etkf, members: 20, inflation: 1.0609, rotate: true}
+      LETKF, 6 members: {name: letkf, members: 6, inflation: 1.1236, rotate: true, half_width: 25}
+    cycles: 3000
+    burn_in: 2000
+    replicates: 20
+    keep: skill
+
+  # The filter knows only the eight slow variables, and is scored on those.
+  community_two_scale_lorenz96:
+    model: {name: two_scale_lorenz96}
+    observations: {components: [0, 1, 2, 3, 4, 5, 6, 7], interval: 0.05, variance: 0.1}
+    prior: {variance: 0.01}
+    filters:
+      ETKF, 20 members, linear closure: {name: etkf, members: 20, inflation: 1.69, model: {name: truncated_lorenz96}}
+    cycles: 1000
+    burn_in: 120
+    replicates: 20
+    keep: skill
+
   # ---- blended: Majda, Qi and Sapsis (2014) ----
   # The filters are tuned on another truth, by benchmarks/blended_tuning.yaml. Blended filters have
   # the paper's 10,000 particles by default, and here one of its two corrections of realizability.

@@ -4,7 +4,7 @@ from reduced import figures, paper_experiments, run_in_process
 
 
 def test_the_reduced_cases_score_as_dapper_does(tmp_path):
-    experiments = paper_experiments("community")
+    experiments = paper_experiments("community_lorenz")
     for experiment in experiments.values():
         experiment["replicates"] = 3
     results = run_in_process(tmp_path, experiments)
@@ -17,3 +17,16 @@ def test_the_reduced_cases_score_as_dapper_does(tmp_path):
     errors = pd.read_csv(folder / "skill.csv").groupby("filter", sort=False)["rmse"]
     summary = pd.read_csv(folder / "summary.csv")
     assert summary["rmse_standard_error"].tolist() == pytest.approx(errors.sem().tolist())
+
+
+@pytest.mark.slow
+def test_the_cases_on_fields_are_held_against_what_is_published(tmp_path):
+    experiments = paper_experiments(("community_kuramoto", "community_two_scale"))
+    for experiment in experiments.values():
+        experiment.update(replicates=3, cycles=500, burn_in=200)
+    results = run_in_process(tmp_path, experiments)
+
+    table = pd.read_csv(results / "papers/community/tables/table_3.csv")
+    assert table["verdict"].tolist() == ["not comparable"] * 2 + ["none published"]
+    assert table["ratio"][:2].between(0.7, 1.3).all()
+    assert table["ours"][2] < 0.1**0.5 * 0.8  # well below the observations' own error

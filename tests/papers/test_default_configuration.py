@@ -43,7 +43,12 @@ def test_the_tables_target_makes_every_table_and_no_figure(plan):
 
 
 def test_the_league_has_every_filter_on_every_model_that_it_fits(plan):
-    for name in sorted(MODELS.keys() - {"continuous_linear"}):  # at regular times, a linear map
+    absent = {
+        "continuous_linear",  # at regular times, a linear map
+        *("kuramoto_sivashinsky", "lorenz2005", "quasi_geostrophic", "two_scale_lorenz96"),  # large
+        "truncated_lorenz96",  # a filter's model rather than a truth's
+    }
+    for name in sorted(MODELS.keys() - absent):
         runs = plan.experiments[f"league_{name}"].experiment.runs
         parameters = runs[0].estimate.parameters
         model = rebuild(parameters["model"])

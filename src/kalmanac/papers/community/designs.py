@@ -57,3 +57,43 @@ LORENZ96 = Design(
     ("filter.ensemble",),
     replicates=20,
 )
+KURAMOTO_SIVASHINSKY = Design(
+    "community_kuramoto_sivashinsky",
+    {
+        "model.name": "kuramoto_sivashinsky",
+        "observations.interval": 1,
+        "observations.variance": 1,
+        "prior.variance": 0.001,
+        "cycles": 3000,
+        "burn_in": 2000,
+    },
+    {
+        "ETKF, 20 members": _filter("etkf", members=20, inflation=1.0609, rotate=True),
+        "LETKF, 6 members": _filter(
+            "letkf", members=6, inflation=1.1236, rotate=True, half_width=25
+        ),
+    },
+    replicates=20,
+)
+_TRUNCATED = {
+    "class": "kalmanac.models.truncated_lorenz96:TruncatedLorenz96",
+    "closure": "linear",
+    "step": 0.05,
+}
+TWO_SCALE = Design(
+    "community_two_scale_lorenz96",
+    {
+        "model.name": "two_scale_lorenz96",
+        "observations.components": list(range(8)),
+        "observations.interval": 0.05,
+        "observations.variance": 0.1,
+        "prior.variance": 0.01,
+        "cycles": 1000,
+        "burn_in": 120,
+    },
+    {
+        "ETKF, 20 members, linear closure": _filter("etkf", members=20, inflation=1.69)
+        | {f"filter.model.{key}": value for key, value in _TRUNCATED.items()},
+    },
+    replicates=20,
+)

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from kalmanac.core.files import read_csv
-from kalmanac.papers.community.designs import LORENZ63, LORENZ96
+from kalmanac.papers.community.designs import KURAMOTO_SIVASHINSKY, LORENZ63, LORENZ96, TWO_SCALE
 from kalmanac.pipeline.skill_tables import standard_error
 from kalmanac.report.paper import table
 from kalmanac.report.results import Runs
-from kalmanac.report.tables import PlainTable, compare
+from kalmanac.report.tables import PlainTable, Row, compare
 
 _NOTES = (
     "Ours is the median over the replicates, with their central 95%; the standard error is that "
@@ -26,25 +26,7 @@ _NOTES = (
     LORENZ96,
 )
 def scores(lorenz63: Runs, lorenz96: Runs) -> PlainTable:
-    rows: list[dict[str, str | float]] = []
-    for row in read_csv(Path(__file__).with_name("published.csv")):
-        runs = {"lorenz63": lorenz63, "lorenz96": lorenz96}[row["model"]].where(
-            filter=row["filter"]
-        )
-        entry = compare(row, itemgetter("mean_rms"), runs, runs)
-        errors = [float(standard_error(run.scores["mean_rms"])) for run in runs]
-        rows.append(
-            {
-                **row,
-                "ours": entry.ours.median,
-                "low": entry.ours.low,
-                "high": entry.ours.high,
-                "standard_error": errors[0] if len(errors) == 1 else np.nan,
-                "ratio": entry.ours.median / float(row["published"]),
-                "diverged": entry.diverged,
-                "verdict": entry.verdict,
-            }
-        )
+    rows = _beside_published(lorenz63=lorenz63, lorenz96=lorenz96)
     return PlainTable("Published and ours", rows, _NOTES)
 
 
@@ -67,3 +49,37 @@ def calibration(*experiments: Runs) -> PlainTable:
     ]
     note = "Both ratios are 1 for a calibrated filter. Ensembles are scored by their members."
     return PlainTable("Calibration", rows, [note])
+
+
+@table("3", "The same score as in Table 1, on models of fields.", KURAMOTO_SIVASHINSKY, TWO_SCALE)
+def field_scores(flame: Runs, two_scale: Runs) -> PlainTable:
+    rows = _beside_published(kuramoto_sivashinsky=flame, two_scale_lorenz96=two_scale)
+    note = "The filter with a closure has only the eight slow variables, and is scored on those."
+    return PlainTable("Published and ours", rows, [*_NOTES, note])
+
+
+def _beside_published(**by_model: Runs) -> list[dict[str, str | float]]:
+    published = read_csv(Path(__file__).with_name("published.csv"))
+    return [
+        _judged(row, by_model[row["model"]].where(filter=row["filter"]))
+        for row in published
+        if row["model"] in by_model
+    ]
+
+
+def _judged(row: Row, runs: Runs) -> dict[str, str | float]:
+    # Without a published score there is nothing to judge, and any number yields our spread.
+    entry = compare(
+        row | {"published": row["published"] or "1"}, itemgetter("mean_rms"), runs, runs
+    )
+    errors = [float(standard_error(run.scores["mean_rms"])) for run in runs]
+    return {
+        **row,
+        "ours": entry.ours.median,
+        "low": entry.ours.low,
+        "high": entry.ours.high,
+        "standard_error": errors[0] if len(errors) == 1 else np.nan,
+        "ratio": entry.ours.median / float(row["published"]) if row["published"] else "",
+        "diverged": entry.diverged,
+        "verdict": entry.verdict if row["published"] else "none published",
+    }
