@@ -179,3 +179,16 @@ def test_ensemble_filters_make_no_square_matrix_of_the_ocean(method):
     tracemalloc.stop()
     assert not estimate["diverged"]
     assert peak < 8 * model.dimension**2 / 50
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [SMALL[0], SMALL[-1]], ids=named)
+def test_a_resumed_run_has_the_bits_of_the_undivided_one(model):
+    truth = ka.simulate(model, interval=2.5 * model.step, cycles=8, start=draws(model, 1)[:, 0])
+    observed, prior = ka.observe(truth, variance=1), ka.Prior(mean=0, variance=0.1, time=0)
+    method = ka.filters.LETKF(members=5, half_width=2)
+    whole = ka.assimilate(model, method, observed, prior=prior)
+    first = ka.assimilate(model, method, observed.isel(time=slice(3)), prior=prior)
+    rest = ka.assimilate(model, method, observed.isel(time=slice(3, None)), resume=first)
+    assert not whole["diverged"]
+    np.testing.assert_array_equal(rest["analysis_mean"], whole["analysis_mean"][3:])

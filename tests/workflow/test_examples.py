@@ -134,7 +134,6 @@ def test_list_help_and_version(tmp_path):
 @pytest.mark.slow
 def test_a_numpy_model_runs_on_whole_ensembles_and_is_localised(tmp_path):
     project = example("numpy_model", tmp_path)
-    project.run()
-    assert "plain Python" not in project.output
+    assert "plain Python" not in project.run()
     errors = project.table("experiments/burgers/summary.csv").set_index("filter")["rmse"]
     assert errors["local"] < errors["global"] < 0.2

@@ -142,7 +142,9 @@ def _draw_section(place: Any, grid: Grid, rows: list[_Row]) -> None:
         bar = {"aspect": 20 if alone else 12, "extend": "both" if signed else "max"}
         _colour_bar(place, image, panels[half:], label=label, **bar)
     where = {} if alone else {"location": "bottom", "aspect": 25, "pad": 0.1 / len(rows)}
-    _colour_bar(place, by_row[0, 0].images[0], by_row[:, :half], label=name, extend="both", **where)
+    key = _colour_bar(place, by_row[0, 0].images[0], by_row[:, :half], extend="both", **where)
+    # At the side of an upright bar, the name would read as the next panel's axis.
+    (key.ax.set_title if alone else key.set_label)(name)
 
     for panel in axes[-1]:
         panel.set_xlabel("x" if is_map else "time")
@@ -155,8 +157,8 @@ def _draw_section(place: Any, grid: Grid, rows: list[_Row]) -> None:
         place.suptitle(", ".join(heading), fontsize="medium")
 
 
-def _colour_bar(place: Any, image: Any, beside: Any, **look: Any) -> None:
-    place.colorbar(image, ax=beside, ticks=ticker.MaxNLocator(4), **{"pad": 0.02} | look)
+def _colour_bar(place: Any, image: Any, beside: Any, **look: Any) -> Any:
+    return place.colorbar(image, ax=beside, ticks=ticker.MaxNLocator(4), **{"pad": 0.02} | look)
 
 
 def _finite(fields: list[Array]) -> Array:
