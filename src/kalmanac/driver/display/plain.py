@@ -39,7 +39,8 @@ def progress_line(progress: Progress, elapsed: float, left: dict[str, float]) ->
         for each in progress.subjects
         if each.count("running")
     ]
-    parts.append(f"at work on {listed(active)}" if active else "waiting for a job to start")
+    if active or total.count("waiting"):
+        parts.append(f"at work on {listed(active)}" if active else "waiting for a job to start")
     if left:
         parts.append(f"about {duration(sum(left.values()))} left")
     return f"After {clock(elapsed)}: {'; '.join(parts)}."

@@ -106,7 +106,7 @@ def view(
         table.add_row(label, *bar, *numbers, style=style)
 
     status = f"{clock(elapsed)} so far"
-    if not total.count("running"):
+    if total.count("waiting") and not total.count("running"):
         status += "; waiting for a job to start"
     if hidden := len(subjects) - len(shown):
         status += f"; {hidden} more rows"
