@@ -182,11 +182,26 @@ def conditioned(case):
     return answers
 
 
-def assert_right(estimate, answers, of_state=1.0, of_channels=1.0, within=1e-7):
-    """Errors are judged in each component's and channel's own unit.
+def _are_stand_ins(name, answers, mixed_units):
+    """What is said of unknown components is the limit of a large variance only in like units.
 
-    The stand-ins for what is still unknown depend on the units, so only units of 1 test them.
+    The covariance of two of them means nothing in any.
     """
+    stage, _, moment = {"gain": "analysis_gain", "innovation": "innovation_mean"}.get(
+        name, name
+    ).partition("_")
+    if moment not in ("mean", "covariance", "gain"):
+        return False
+    unknown = np.isinf(answers[f"{stage}_variance"])
+    if moment == "covariance":
+        return (np.logical_or if mixed_units else np.logical_and)(
+            unknown[:, None], unknown[:, :, None]
+        )
+    return mixed_units & (unknown if moment == "mean" else unknown[:, :, None])
+
+
+def assert_right(estimate, answers, of_state=1.0, of_channels=1.0, within=1e-7):
+    """Errors are judged in each component's and channel's own unit."""
     state, channel = np.atleast_1d(of_state), np.atleast_1d(of_channels)
     units = {
         "mean": state,
@@ -199,13 +214,7 @@ def assert_right(estimate, answers, of_state=1.0, of_channels=1.0, within=1e-7):
     assert not estimate["diverged"]
     for name, right in answers.items():
         unit, found = units.get(name, units.get(name.split("_")[-1], 1)), estimate[name].values
-        stage, _, moment = name.partition("_")
-        if (state != 1).any() and moment in ("mean", "covariance"):
-            unknown = np.isinf(answers[f"{stage}_variance"])
-            skipped = unknown if moment == "mean" else unknown[:, None] & unknown[:, :, None]
-            found = np.where(skipped, right, found)
-        if (state != 1).any() and name == "innovation":
-            found = np.where(np.isinf(answers["innovation_variance"]), right, found)
+        found = np.where(_are_stand_ins(name, answers, (state != 1).any()), right, found)
         np.testing.assert_allclose(found / unit, right / unit, within, within, err_msg=name)
         assert not (name.endswith("_variance") and (found < 0).any())
 

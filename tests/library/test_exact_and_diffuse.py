@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conditioning import assert_pieces_make, assert_right, conditioned, in_pieces, random_case
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from project import ROOT
 
@@ -15,7 +15,12 @@ from kalmanac.filters import ExactMoment, ExtendedKalman, InteractiveKalman, Kal
 from kalmanac.models import Linear
 from kalmanac.pipeline.twin_prior import TwinPrior
 
-FAMILY = [Kalman, ExactMoment, ExtendedKalman, UnscentedKalman, InteractiveKalman]
+# These compile a longer loop.
+STEPWISE = [
+    pytest.param(x, marks=pytest.mark.slow)
+    for x in (UnscentedKalman, ExtendedKalman, InteractiveKalman)
+]
+FAMILY = [Kalman, ExactMoment, *STEPWISE]
 EVERYTHING = {"smooth": True, "covariances": True, "gain": True}
 DIFFUSE = ka.Prior(mean=0, variance=np.inf)
 TREND = Linear(transition=[[1, 1], [0, 1]], noise_covariance=np.diag([0.01, 0.001]))
@@ -29,9 +34,8 @@ def run(matrix, noise, values, prior=DIFFUSE, method=None, **observing):
     return ka.assimilate(model, method or Kalman(smooth=True), seen, prior=prior)
 
 
-@settings(max_examples=60)
+@pytest.mark.parametrize("method", [Kalman, *STEPWISE])
 @given(
-    method=st.sampled_from(FAMILY),
     seed=SEEDS,
     size=st.integers(1, 4),
     channels=st.integers(1, 3),
@@ -56,7 +60,8 @@ def test_any_combination_whole_and_in_pieces(
         assert_pieces_make(whole, in_pieces(model, method, seen, case.prior, cuts))
 
 
-@given(st.sampled_from([Kalman, UnscentedKalman]), SEEDS)
+@pytest.mark.parametrize("method", [Kalman, STEPWISE[0]])
+@given(SEEDS)
 def test_matrices_that_are_singular_only_to_round_off(method, seed):
     """In units that are no powers of two, zero is no longer exact anywhere."""
     case = random_case(seed, 3, 3, exact=True, diffuse=True)
@@ -161,6 +166,40 @@ def test_a_long_gap_forgets_no_unknown_direction():
     assert lost == pytest.approx(gap * np.log(2))
 
 
+@pytest.mark.parametrize("method", [Kalman, STEPWISE[1]])
+def test_a_prior_long_before_the_first_row_is_as_diffuse_there(method):
+    matrix, values = np.array([[1, 1], [-0.09, 0]]), [1.0, 2.5, 2, 3]  # with the roots 0.9 and 0.1
+    early, late = (
+        run(
+            matrix,
+            np.eye(2),
+            values,
+            ka.Prior(mean=0, variance=np.inf, time=time),
+            method(smooth=True),
+            operator=[[1, 0]],
+            variance=1,
+        )
+        for time in (-100, 0)
+    )
+    for name in ("analysis_variance", "smoothed_mean", "smoothed_variance"):
+        np.testing.assert_allclose(early[name], late[name], 1e-9, err_msg=name)
+    lost = (early["log_likelihood"].sum() - late["log_likelihood"].sum()).item()
+    assert lost == pytest.approx(-100 * np.log(0.09))
+
+
+def test_a_gap_before_a_trend_with_seasons_changes_nothing():
+    peer = PEER["models"]["trend_and_seasons"]
+    late = run(
+        peer["transition"],
+        peer["noise_covariance"],
+        [None] * 500 + PEER["values"],
+        operator=peer["operator"],
+        variance=peer["variance"],
+    )
+    assert late["log_likelihood"].sum() == pytest.approx(sum(peer["llf_obs"]))
+    np.testing.assert_allclose(late["smoothed_mean"][500:], peer["smoothed_state"], 1e-7)
+
+
 def test_what_is_never_determined_stays_unknown_and_spoils_nothing_else():
     """Only a sum of two levels is observed, beside a component that fades unseen."""
     values = np.random.default_rng(0).standard_normal(2000).cumsum()
@@ -177,7 +216,7 @@ def test_what_is_never_determined_stays_unknown_and_spoils_nothing_else():
     )
 
 
-@pytest.mark.parametrize("method", [Kalman, UnscentedKalman])
+@pytest.mark.parametrize("method", [Kalman, STEPWISE[0]])
 @pytest.mark.parametrize("growth", [1, 3])
 def test_a_known_total_adds_nothing_however_often_it_is_observed(method, growth):
     """Three tanks exchange their contents. With growth, round-off in the total would explode."""

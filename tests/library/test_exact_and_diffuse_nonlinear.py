@@ -51,7 +51,8 @@ def test_both_are_the_limits_of_the_ordinary_filter(model, method):
 
 
 @pytest.mark.parametrize(
-    ("time", "components"), [(0, [0, 1, 2]), (None, [0, 1]), (None, [0, 0, 1])]
+    ("time", "components"),
+    [pytest.param(0, [0, 1, 2], marks=pytest.mark.slow), (None, [0, 1]), (None, [0, 0, 1])],
 )
 def test_a_nonlinear_model_cannot_move_what_is_unknown(time, components):
     seen = ka.observe(
@@ -60,6 +61,17 @@ def test_a_nonlinear_model_cannot_move_what_is_unknown(time, components):
     prior = ka.Prior(mean=0, variance=np.inf, time=time)
     with pytest.raises(ka.InputError, match="not linear"):
         ka.assimilate(LORENZ, ExtendedKalman(), seen, prior=prior)
+
+
+@pytest.mark.slow
+def test_a_chaotic_models_tangent_does_not_swamp_the_spread_of_sigma_points():
+    values, model = np.array([[1.0], [2.0]]), Lorenz63()
+    seen = ka.read_observations(values, time=[0, 60], components=[0], variance=0)
+    found = ka.assimilate(
+        model, UnscentedKalman(), seen, prior=ka.Prior(mean=[1, 2, 20], variance=1)
+    )
+    assert not found["diverged"] and (found["forecast_variance"][1] > 1).all()
+    assert found["innovation_variance"][1] > 1
 
 
 def test_other_methods_refuse_a_diffuse_prior():

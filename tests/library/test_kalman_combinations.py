@@ -64,7 +64,7 @@ def test_a_driven_turntable_is_a_smoothing_spline(method):
     assert_pieces_make(found, in_pieces(model, method(smooth=True), seen, DIFFUSE, [1, 5]))
 
 
-@pytest.mark.parametrize("longest", [1])
+@pytest.mark.parametrize("longest", [1, 1e4])
 def test_a_total_that_is_conserved_in_continuous_time_is_known(longest):
     drift = np.array([[-1, 0.3, 0.02], [0.6, -0.7, 0.05], [0.4, 0.4, -0.07]])
     flows = np.array([[1, -1, 0], [0, 0.3, -0.3]])

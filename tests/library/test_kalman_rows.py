@@ -17,14 +17,16 @@ from kalmanac.papers.slow_fast.hybrid import HybridLinear
 from kalmanac.papers.slow_fast.shared_gain import SharedGainLinear
 
 ROOT_FORM = partial(Kalman, form="square_root")
-FAMILY = [Kalman, ROOT_FORM, ExactMoment, ExtendedKalman, UnscentedKalman, InteractiveKalman]
+OTHERS = ExactMoment, ExtendedKalman, UnscentedKalman, InteractiveKalman
+FAMILY = [Kalman, ROOT_FORM, *(pytest.param(x, marks=pytest.mark.slow) for x in OTHERS)]
 EVERYTHING = {"smooth": True, "covariances": True, "gain": True}
 TREND = Linear(transition=[[1, 1], [0, 1]], noise_covariance=np.diag([0.01, 0.001]))
 SEEDS = st.integers(0, 10**6)
 
 
-@settings(max_examples=30)
-@given(st.sampled_from(FAMILY), SEEDS, st.integers(1, 3), st.sets(st.integers(1, 5), max_size=2))
+@pytest.mark.parametrize("method", FAMILY)
+@settings(max_examples=15)
+@given(SEEDS, st.integers(1, 3), st.sets(st.integers(1, 5), max_size=2))
 def test_rows_of_their_own_whole_and_in_pieces(method, seed, channels, cuts):
     case = random_case(seed, 3, channels)
     model, seen = case.model(), case.observations()
@@ -34,8 +36,9 @@ def test_rows_of_their_own_whole_and_in_pieces(method, seed, channels, cuts):
     assert_pieces_make(whole, in_pieces(model, method, seen, case.prior, cuts))
 
 
-@settings(max_examples=15)
-@given(st.sampled_from(FAMILY), SEEDS)
+@pytest.mark.parametrize("method", FAMILY)
+@settings(max_examples=6)
+@given(SEEDS)
 def test_whole_turns_in_an_angle_change_nothing(method, seed):
     case = random_case(seed, 3, 2).in_units(np.ones(3), np.array([1, 2.0**-10]))
     turns = np.random.default_rng(seed).integers(-2, 3, case.values.shape) * [0, 2 * np.pi]

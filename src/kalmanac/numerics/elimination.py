@@ -25,7 +25,7 @@ def eliminate(matrix: Array, top: int, first: int, last: int, sums: Array) -> in
                     largest, row, column = abs(matrix[i, j]), i, j
         if largest == 0:
             break
-        _swap(matrix, top, row)
+        swap_rows(matrix, top, row)
         _reflect(matrix, top, column, sums)
         top += 1
     return top
@@ -44,14 +44,14 @@ def triangularise(matrix: Array, sums: Array) -> int:
             if not abs(matrix[i, column]) <= largest:
                 largest, row = abs(matrix[i, column]), i
         if largest != 0:
-            _swap(matrix, top, row)
+            swap_rows(matrix, top, row)
             _reflect(matrix, top, column, sums)
             top += 1
     return top
 
 
 @inlined
-def _swap(matrix: Array, one: int, other: int) -> None:
+def swap_rows(matrix: Array, one: int, other: int) -> None:
     for j in range(matrix.shape[1]):
         matrix[one, j], matrix[other, j] = matrix[other, j], matrix[one, j]
 

@@ -25,6 +25,8 @@ def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
     values = skill[key].to_numpy()
     labels = skill["filter"].to_numpy()
     scores = skill[score].to_numpy()
+    if values.dtype.kind == "f" and np.isinf(values).any():  # no axis has a place for infinity
+        values = np.array(["" if np.isnan(x) else f"{x:g}" for x in values])
     numeric = values.dtype.kind == "f"
     swept = np.isfinite(values) if numeric else values != ""
     drawn, axes = style.panels(1, height=2.8)

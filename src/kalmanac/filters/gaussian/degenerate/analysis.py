@@ -29,7 +29,7 @@ from kalmanac.filters.gaussian.degenerate.belief import (
 )
 from kalmanac.filters.gaussian.degenerate.forecast import finite_covariance, scales_of, with_trace
 from kalmanac.filters.gaussian.degenerate.secants import secants_of
-from kalmanac.filters.gaussian.degenerate.unknown import any_unknown, is_unknown
+from kalmanac.filters.gaussian.degenerate.unknown import count_unknown, is_unknown
 from kalmanac.filters.gaussian.degenerate.update import (
     Channel,
     allow_for_round_off,
@@ -40,7 +40,6 @@ from kalmanac.filters.gaussian.linearised_channels import (
     ROWS,
     Linearise,
     Rows,
-    by_row,
     on_branch_of,
 )
 from kalmanac.filters.gaussian.update import CHANNELS, Channels
@@ -105,21 +104,17 @@ _secants = secants_of(_measured)
 
 
 @apart
-def linearise_row(measuring: Measuring, belief: Belief, cycle: int, observed: Array) -> int:
-    """Fill in the channels and their values. Returns one that is nonlinear in unknowns, or -1."""
+def linearise_function(measuring: Measuring, belief: Belief, cycle: int, observed: Array) -> int:
+    """Rewrite the channels and their values. Returns one that is nonlinear in unknowns, or -1."""
     rows, channels, size = measuring.rows, measuring.channels, belief.size
     mean, count = belief.mean[:size], observed.size
-    copy_into(observed, measuring.values[cycle])
-    if not rows.noise.size:
-        by_row(rows, cycle, mean, rows.noise, observed, channels)
-        return -1
     covariance = with_trace(belief, finite_covariance(belief))
     scales = scales_of(covariance)
     for j in range(size):
         for i in range(size if is_unknown(belief.unknown, j) else 0):
             covariance[i, j] = covariance[j, i] = 0.0
     measuring.linearise(rows, cycle, mean, covariance, observed, channels)
-    if any_unknown(belief.unknown, size):
+    if count_unknown(belief.unknown, size):
         slopes = channels.operator.copy()
         context = measuring.function, rows.parameters[count:], rows.times[cycle]
         _secants(context, mean.copy(), scales, belief.unknown, slopes)

@@ -37,6 +37,7 @@ class Belief(NamedTuple):
     root: Array  # S, with spare rows
     used: NDArray[np.int64]  # one number: how many rows S has
     unknown: Array  # D
+    weights: Array  # W
     log_scales: Array  # the logarithm of a factor that each row of D is stored without
     round_off: Array  # a covariance, without the smoother's columns
 
@@ -57,6 +58,7 @@ class Belief(NamedTuple):
             np.zeros((width + 2 * size + 4, width)),
             np.array([size], np.int64),
             np.zeros((len(unknown), width)),
+            carried.get("weights", np.eye(len(unknown))).copy(),
             carried.get("log_scales", np.zeros(len(unknown))).copy(),
             np.zeros((size + errors, size + errors)),
         )
@@ -78,13 +80,14 @@ class Belief(NamedTuple):
             mean=(("component",), self.mean[state]),
             root=(square, self.root[state, state]),
             unknown=(("direction", "component"), self.unknown[is_left, state]),
+            weights=(("direction", "first_direction"), self.weights[is_left]),
             log_scales=(("direction",), self.log_scales[is_left]),
             round_off=(square, self.round_off[state, state]),
         )
 
 
 BELIEF = types.NamedTuple(
-    [types.int64, REAL, VECTOR, MATRIX, types.int64[::1], MATRIX, VECTOR, MATRIX], Belief
+    [types.int64, REAL, VECTOR, MATRIX, types.int64[::1], MATRIX, MATRIX, VECTOR, MATRIX], Belief
 )
 
 
@@ -167,8 +170,8 @@ def add_covariance(belief: Belief, first: int, covariance: Array, scales: Array)
 
 
 @apart
-def move(belief: Belief, matrix: Array, new_mean: Array) -> None:
-    """x ← new_mean + matrix @ (x - mean)."""
+def move(belief: Belief, matrix: Array, new_mean: Array, roundings: Array) -> None:
+    """x ← new_mean + matrix @ (x - mean), but for D. The matrix's rows hold those `roundings`."""
     size, rows, slopes = belief.size, belief.used[0], transposed(matrix)
     errors, round_off = spreads_of(belief.root, rows, size), belief.round_off
     for j in range(size):
@@ -183,10 +186,16 @@ def move(belief: Belief, matrix: Array, new_mean: Array) -> None:
         for j in range(size):
             error += abs(matrix[i, j]) * errors[j]
             round_off[i, j] = (moved[i, j] + moved[j, i]) / 2
-        belief.mean[i], round_off[i, i] = new_mean[i], abs(round_off[i, i]) + error**2
-    if directions.any_unknown(belief.unknown, size):
-        directions.transform(belief.unknown, directions.without_stray_rotation(matrix))
-        directions.separate(belief.unknown, belief.log_scales, size)
+        belief.mean[i], round_off[i, i] = (
+            new_mean[i],
+            abs(round_off[i, i]) + (roundings[i] * error) ** 2,
+        )
+
+
+@apart
+def move_unknown(belief: Belief, matrix: Array) -> None:
+    directions.transform(belief.unknown, directions.without_stray_rotation(matrix))
+    directions.separate(belief.unknown, belief.weights, belief.log_scales, belief.size)
 
 
 @apart

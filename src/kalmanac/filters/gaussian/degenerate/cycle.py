@@ -1,5 +1,7 @@
 """The cycle loop for exact observations and a diffuse prior."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from kalmanac.filters.gaussian.degenerate.analysis import (
     MEASURING,
     Measuring,
     analyse,
-    linearise_row,
+    linearise_function,
 )
 from kalmanac.filters.gaussian.degenerate.belief import (
     BELIEF,
@@ -35,6 +37,7 @@ from kalmanac.filters.gaussian.degenerate.smoothing import (
     inflate,
     record_link,
 )
+from kalmanac.filters.gaussian.linearised_channels import by_row
 from kalmanac.models.base import Model
 from kalmanac.numerics.linear_algebra import copy_into
 
@@ -92,7 +95,8 @@ def filter_degenerate(
     wanted: Wanted,
 ) -> Filtered:
     size, (cycles, channels) = problem.model.dimension, measuring.values.shape
-    is_precise = dynamics.has_exact_slopes and not problem.observations.network.function
+    has_function = bool(problem.observations.network.function)
+    is_precise = dynamics.has_exact_slopes and not has_function
     precision = OF_FORMULAS if is_precise else OF_DIFFERENCES
     errors = len(measuring.channels.covariance)
     belief, covariance = Belief.first(problem, errors, precision, wanted.smooth)
@@ -102,7 +106,7 @@ def filter_degenerate(
     kept = Kept(forecasts, analyses, gains, np.full((cycles, wanted.notes), np.nan))
     outcome = np.zeros(5)
     try:
-        _cycles(
+        _loop(dynamics.slopes_from != forecasting.TRANSITION_MATRIX or has_function)(
             dynamics,
             measuring,
             inflation,
@@ -147,65 +151,78 @@ def _record(belief: Belief, cycle: int, means: Array, variances: Array, covarian
     return is_finite and are_finite(means[cycle], means[cycle])
 
 
-@kernel(DYNAMICS, MEASURING, REAL, REAL, BELIEF, MATRIX, SERIES, _KEPT, LINKS, VECTOR)
-def _cycles(
-    dynamics: Dynamics,
-    measuring: Measuring,
-    inflation: float,
-    now: float,
-    belief: Belief,
-    covariance: Array,
-    series: Series,
-    kept: Kept,
-    links: Links,
-    outcome: Array,
-) -> None:
-    """`outcome` gets a fault with its cycle, channel and size, and counts unexplained forecasts."""
-    size, times, count = belief.size, measuring.rows.times, measuring.values.shape[1]
-    step = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
-    observed, gains = np.empty(count), np.empty((count if kept.gains.size else 0, belief.mean.size))
-    if covariance.any():
-        add_covariance(belief, 0, covariance, deviations(covariance))
-        compress(belief)
-    for cycle in range(times.size):
-        at_cycle(cycle, times.size)
-        outcome[1] = cycle
-        begin_link(belief)
-        if dynamics.slopes_from == forecasting.TRANSITION_MATRIX:
-            result = forecasting.by_transition(dynamics.transition, belief, now, times[cycle], step)
-        else:
-            result = forecasting.by_moments(dynamics, belief, now, times[cycle], cycle)
-        if result >= forecasting.OVERFLOWED:
-            outcome[0] = _NONLINEAR_MODEL if result == forecasting.NONLINEAR else 0
-            return
-        outcome[4] += result == forecasting.UNEXPLAINED
-        copy_into(kept.notes[cycle], dynamics.moments[2])
-        if times[cycle] > now and inflation != 1:
-            inflate(belief, inflation)
-        now = times[cycle]
-        if not _record(
-            belief, cycle, series.forecast_mean, series.forecast_variance, kept.forecasts
-        ):
-            return
+@cache
+def _loop(linearises: bool) -> Callable[..., None]:
+    """A problem that is given by matrices need not wait for the rest to compile."""
 
-        outcome[2] = linearise_row(measuring, belief, cycle, observed)
-        if outcome[2] >= 0:
-            outcome[0] = _NONLINEAR_CHANNEL
-            return
-        innovations, variances = series.innovation[cycle], series.innovation_variance[cycle]
-        series.log_likelihood[cycle], outcome[2], outcome[3] = analyse(
-            measuring, belief, cycle, observed, innovations, variances, gains
+    @kernel(DYNAMICS, MEASURING, REAL, REAL, BELIEF, MATRIX, SERIES, _KEPT, LINKS, VECTOR)
+    def cycles(
+        dynamics: Dynamics,
+        measuring: Measuring,
+        inflation: float,
+        now: float,
+        belief: Belief,
+        covariance: Array,
+        series: Series,
+        kept: Kept,
+        links: Links,
+        outcome: Array,
+    ) -> None:
+        """`outcome` gets a fault, its cycle, channel and size, and the unexplained count."""
+        size, times, count = belief.size, measuring.rows.times, measuring.values.shape[1]
+        step = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
+        observed, gains = (
+            np.empty(count),
+            np.empty((count if kept.gains.size else 0, belief.mean.size)),
         )
-        if outcome[2] >= 0:
-            outcome[0] = _CONTRADICTION
-            return
-        for i in range(len(gains)):
-            for j in range(size):
-                kept.gains[cycle, j, i] = gains[i, j]
+        if covariance.any():
+            add_covariance(belief, 0, covariance, deviations(covariance))
+            compress(belief)
+        for cycle in range(times.size):
+            at_cycle(cycle, times.size)
+            outcome[1] = cycle
+            begin_link(belief)
+            if linearises and dynamics.slopes_from != forecasting.TRANSITION_MATRIX:
+                notes = kept.notes[cycle]
+                result = forecasting.by_moments(dynamics, belief, now, times[cycle], cycle, notes)
+            else:
+                result = forecasting.by_transition(dynamics, belief, now, times[cycle], step)
+            if result >= forecasting.OVERFLOWED:
+                outcome[0] = _NONLINEAR_MODEL if result == forecasting.NONLINEAR else 0
+                return
+            outcome[4] += result == forecasting.UNEXPLAINED
+            if times[cycle] > now and inflation != 1:
+                inflate(belief, inflation)
+            now = times[cycle]
+            if not _record(
+                belief, cycle, series.forecast_mean, series.forecast_variance, kept.forecasts
+            ):
+                return
 
-        compress(belief)
-        record_link(belief, links, cycle)
-        if not _record(
-            belief, cycle, series.analysis_mean, series.analysis_variance, kept.analyses
-        ):
-            return
+            copy_into(observed, measuring.values[cycle])
+            if linearises and measuring.rows.noise.size:
+                outcome[2] = linearise_function(measuring, belief, cycle, observed)
+                if outcome[2] >= 0:
+                    outcome[0] = _NONLINEAR_CHANNEL
+                    return
+            else:
+                by_row(measuring.rows, cycle, belief.mean, covariance, observed, measuring.channels)
+            innovations, variances = series.innovation[cycle], series.innovation_variance[cycle]
+            series.log_likelihood[cycle], outcome[2], outcome[3] = analyse(
+                measuring, belief, cycle, observed, innovations, variances, gains
+            )
+            if outcome[2] >= 0:
+                outcome[0] = _CONTRADICTION
+                return
+            for i in range(len(gains)):
+                for j in range(size):
+                    kept.gains[cycle, j, i] = gains[i, j]
+
+            compress(belief)
+            record_link(belief, links, cycle)
+            if not _record(
+                belief, cycle, series.analysis_mean, series.analysis_variance, kept.analyses
+            ):
+                return
+
+    return cycles

@@ -19,22 +19,32 @@ from kalmanac.filters.gaussian.degenerate.belief import (
     corner,
     deviations,
     move,
+    move_unknown,
 )
 from kalmanac.filters.gaussian.degenerate.secants import secants_of
-from kalmanac.filters.gaussian.degenerate.unknown import any_unknown, is_unknown
+from kalmanac.filters.gaussian.degenerate.unknown import count_unknown, is_unknown
 from kalmanac.filters.gaussian.linear_system import (
     LINEAR_WITHIN,
     fill_by_differences,
     fill_by_tangent,
 )
 from kalmanac.models.capabilities.moments import MOMENTS, TRANSITION, LinearDynamics
-from kalmanac.models.capabilities.stepped import STEP, Stepped
-from kalmanac.numerics.linear_algebra import add_scaled, all_finite, dot, product, transposed
+from kalmanac.models.capabilities.stepped import STEP, Stepped, count_steps
+from kalmanac.numerics.linear_algebra import (
+    add_scaled,
+    all_finite,
+    copy_into,
+    dot,
+    product,
+    transposed,
+)
 
 # Where the Jacobian comes from.
 TRANSITION_MATRIX, TANGENT, DIFFERENCES = range(3)
 # How a forecast went.
 EXPLAINED, UNEXPLAINED, OVERFLOWED, NONLINEAR = range(4)
+_MOST_ROUNDINGS = 1e5  # beyond which real noise would too often pass for round-off
+_MOST_PIECES = 64
 
 
 @compiled
@@ -69,7 +79,7 @@ class Dynamics(NamedTuple):
     has_exact_slopes: bool = True
     is_linear: bool = False
     runs_model: bool = True  # if not, even a forecast over no time changes the state
-    step: float = 0.0
+    step: float = math.inf  # the time in which round-off is made once
     transition: Bound = Routine(_no_transition, np.empty(0)).bound()
     moments: Bound = Routine(_no_moments, np.empty(0)).bound()
     tangent: Bound = Routine(_no_tangent, np.empty(0)).bound()
@@ -78,7 +88,12 @@ class Dynamics(NamedTuple):
 
     @classmethod
     def linear(cls, model: LinearDynamics) -> Self:
-        return cls(TRANSITION_MATRIX, is_linear=True, transition=model.transition_routine().bound())
+        return cls(
+            TRANSITION_MATRIX,
+            is_linear=True,
+            step=model.short_interval(),
+            transition=model.transition_routine().bound(),
+        )
 
     @classmethod
     def stepped(cls, model: Stepped, moments: Routine, tangent: Routine) -> Self:
@@ -126,19 +141,62 @@ def scales_of(covariance: Array) -> Array:
 
 
 @apart
+def _roundings(matrix: Array, steps: float) -> Array:
+    """How often round-off has added up in each row: at every step, where components exchange.
+
+    What they conserve never forgets an error, whereas a mode that decays does.
+    """
+    roundings = np.ones(len(matrix))
+    for i in range(len(matrix)):
+        for j in range(i):
+            if matrix[i, j] != 0 and matrix[j, i] != 0:
+                roundings[i] = roundings[j] = max(1.0, min(steps, _MOST_ROUNDINGS))
+    return roundings
+
+
+@apart
+def _step(belief: Belief, matrix: Array, mean: Array, noise: Array, steps: float) -> None:
+    roundings, scales = _roundings(matrix, steps), deviations(noise)
+    for i in range(scales.size):
+        scales[i] *= math.sqrt(roundings[i])
+    move(belief, matrix, mean, roundings)
+    add_covariance(belief, 0, noise, scales)
+
+
+@apart
+def _piece_ends(belief: Belief, step: float, start: float, end: float) -> Array:
+    """Whole steps from start to end, in which a linear model moves the unknown directions.
+
+    The matrix of a long interval would have lost its fastest-decaying modes to round-off. Once
+    something is known, though, it is better to lose them: their round-off would outlast them, and
+    make that unknown again.
+    """
+    pieces = _MOST_PIECES if count_unknown(belief.unknown, belief.size) == belief.size else 1
+    length = step * math.ceil((end - start) / step / pieces)
+    ends = np.full(max(count_steps(start, end, length)[0], 1) + 1, end)
+    for i in range(ends.size - 1):
+        ends[i] = start + i * length
+    return ends
+
+
+@apart
 def by_transition(
-    transition: Bound, belief: Belief, start: float, end: float, step: tuple[Array, Array, Array]
+    dynamics: Dynamics, belief: Belief, start: float, end: float, step: tuple[Array, Array, Array]
 ) -> int:
     """`step` holds the matrix, offset and noise, which the model keeps from cycle to cycle."""
     if end == start:
         return EXPLAINED
-    (fill, parameters, work), (matrix, offset, noise) = transition, step
+    (fill, parameters, work), (matrix, offset, noise) = dynamics.transition, step
+    if count_unknown(belief.unknown, belief.size):
+        ends = _piece_ends(belief, dynamics.step, start, end)
+        for i in range(ends.size - 1):
+            fill(parameters, ends[i], ends[i + 1], matrix, offset, noise, work)
+            move_unknown(belief, matrix)
     fill(parameters, start, end, matrix, offset, noise, work)
     mean = offset.copy()
     for i in range(belief.size):
         mean[i] += dot(matrix[i], belief.mean)
-    move(belief, matrix, mean)
-    add_covariance(belief, 0, noise, deviations(noise))
+    _step(belief, matrix, mean, noise, (end - start) / dynamics.step)
     return EXPLAINED if all_finite(noise) else OVERFLOWED
 
 
@@ -160,12 +218,15 @@ _secants = secants_of(_image)
 
 
 @apart
-def by_moments(dynamics: Dynamics, belief: Belief, start: float, end: float, cycle: int) -> int:
-    """The filter's own forecast comes last, so that its `work` holds what the filter records."""
+def by_moments(
+    dynamics: Dynamics, belief: Belief, start: float, end: float, cycle: int, notes: Array
+) -> int:
+    """`notes` are filled from the front of the forecast's `work`."""
     size, window = belief.size, (dynamics.moments, start, end)
     mean, covariance = belief.mean[:size].copy(), finite_covariance(belief)
     if end == start and dynamics.runs_model:
         _forecast(window, mean, covariance)
+        copy_into(notes, dynamics.moments[2])
         return EXPLAINED
     matrix, widened = np.zeros((size, size)), with_trace(belief, covariance)
     scales = scales_of(widened)
@@ -173,13 +234,15 @@ def by_moments(dynamics: Dynamics, belief: Belief, start: float, end: float, cyc
         fill_by_tangent(dynamics.tangent, dynamics.step, start, end, mean, scales, matrix)
     else:
         fill_by_differences(dynamics.moments, start, end, mean, widened, matrix)
-    if not dynamics.is_linear and any_unknown(belief.unknown, size):
+    has_unknown = count_unknown(belief.unknown, size) > 0
+    if has_unknown and not dynamics.is_linear:
         _secants(window, mean, scales, belief.unknown, matrix)
         if not all_finite(matrix):
             return NONLINEAR
     noise, forecast = np.zeros((size, size)), covariance.copy()
     _forecast(window, mean, noise)
-    mean = _forecast(window, mean, forecast)
+    moved = _forecast(window, mean, forecast)
+    copy_into(notes, dynamics.moments[2])
     if not (all_finite(forecast) and all_finite(matrix)):
         return OVERFLOWED
 
@@ -187,21 +250,47 @@ def by_moments(dynamics: Dynamics, belief: Belief, start: float, end: float, cyc
     for i in range(size):
         for j in range(size):
             terms[i] += abs(matrix[i, j]) * spreads[j]
-    if _agree(_beyond(forecast, matrix, covariance), noise, terms, mean):
-        move(belief, matrix, mean)
-        add_covariance(belief, 0, noise, deviations(noise))
-        return EXPLAINED
-    if dynamics.jacobians.size:
-        for j in range(size):
+    is_explained = _agree(_beyond(forecast, matrix, covariance), noise, terms, moved)
+    if is_explained:
+        _step(belief, matrix, moved, noise, (end - start) / dynamics.step)
+    else:
+        _limit_tangent(window, belief, forecast, matrix, terms)
+        for j in range(size if dynamics.jacobians.size else 0):
             for i in range(0 if is_unknown(belief.unknown, j) else size):
                 matrix[i, j] = dynamics.jacobians[cycle, i, j]
-        move(belief, matrix, mean)
-        add_covariance(belief, 0, _beyond(forecast, matrix, covariance), terms)
-    else:
-        move(belief, matrix, mean)
-        belief.root.fill(0.0)
+        move(belief, matrix, moved, np.ones(size))
+        if dynamics.jacobians.size:
+            forecast = _beyond(forecast, matrix, covariance)
+        else:
+            belief.root.fill(0.0)
         add_covariance(belief, 0, forecast, terms)
-    return UNEXPLAINED
+
+    if has_unknown and dynamics.is_linear:
+        ends, step = _piece_ends(belief, dynamics.step, start, end), dynamics.step
+        for i in range(ends.size - 1):
+            fill_by_tangent(dynamics.tangent, step, ends[i], ends[i + 1], mean, scales, matrix)
+            move_unknown(belief, matrix)
+    elif has_unknown:
+        move_unknown(belief, matrix)
+    return EXPLAINED if is_explained else UNEXPLAINED
+
+
+@apart
+def _limit_tangent(
+    window: tuple[Bound, float, float], belief: Belief, forecast: Array, matrix: Array, terms: Array
+) -> None:
+    """A chaotic model's tangent soon outgrows all that can cancel in the filter's own forecast."""
+    size, uncorrelated = belief.size, finite_covariance(belief)
+    for i in range(size):
+        for j in range(i):
+            uncorrelated[i, j] = uncorrelated[j, i] = 0.0
+    _forecast(window, belief.mean[:size], uncorrelated)
+    for i in range(size):
+        reach = math.sqrt(size * abs(uncorrelated[i, i])) + math.sqrt(abs(forecast[i, i]))
+        if reach < terms[i]:
+            for j in range(size):
+                matrix[i, j] *= 1.0 if is_unknown(belief.unknown, j) else reach / terms[i]
+            terms[i] = reach
 
 
 @apart

@@ -125,4 +125,4 @@ def smooth_along(links: Links, inflations: Array, means: Array, covariances: Arr
         directions.transform(unknown, transposed(corner(link[size:sources, size:], count, count)))
         for i in range(count):
             unknown[count + i, i] = forgotten
-        directions.separate(unknown, log_scales, count)
+        directions.separate(unknown, np.zeros((2 * count, 0)), log_scales, count)

@@ -1,8 +1,10 @@
-"""The directions of infinite variance: the rows of D.
+"""The directions of infinite variance: the rows of D, whose coefficients are δ = W η.
 
-Rows are only ever rotated into each other, which leaves Dᵀ D as it is. An entry whose terms cancel
-is set to exactly zero, so "is this still unknown?" needs no further tolerance. A row that an
-observation has determined is all zeros.
+The entries of η are independent, with the variance κ. What is unknown depends on D alone, which
+changes only by Gaussian elimination. Unlike rotations, that mixes no units. An entry whose terms
+cancel is set to exactly zero, so "is this still unknown?" needs no further tolerance, and a row
+that an observation has determined is all zeros. The weights W matter only for the likelihood, and
+for the stand-ins of what is unknown.
 """
 
 import math
@@ -11,6 +13,8 @@ import numpy as np
 
 from kalmanac.compiler.routines import apart, inlined
 from kalmanac.core.records import Array
+from kalmanac.numerics.elimination import swap_rows
+from kalmanac.numerics.linear_algebra import add_scaled, dot
 
 # Of a sum to its terms. Neglecting so little changes the operator or the transition by as little.
 CANCELLED = 1e-10
@@ -40,35 +44,57 @@ def is_unknown(unknown: Array, component: int) -> bool:
 
 
 @apart
-def any_unknown(unknown: Array, size: int) -> bool:
-    found = False
-    for j in range(size):
-        found |= is_unknown(unknown, j)
-    return found
-
-
-@apart
-def isolate(unknown: Array, log_scales: Array, top: int, images: Array) -> float:
-    """Rotate the rows from `top` on, so that only the first has an image; return that image."""
+def isolate(unknown: Array, weights: Array, log_scales: Array, top: int, images: Array) -> None:
+    """Combine the rows from `top` on, so that only the first has an image: the largest of them."""
     largest = top
     for i in range(top, len(unknown)):
         largest = i if abs(images[i]) > abs(images[largest]) else largest
-    if top == len(unknown) or images[largest] == 0:
-        return 0.0
     images[top], images[largest] = images[largest], images[top]
     log_scales[top], log_scales[largest] = log_scales[largest], log_scales[top]
-    for j in range(unknown.shape[1]):
-        unknown[top, j], unknown[largest, j] = unknown[largest, j], unknown[top, j]
-    image = float(images[top])
+    swap_rows(unknown, top, largest)
+    swap_rows(weights, top, largest)
     for i in range(top + 1, len(unknown)):
         if images[i] != 0:
-            length = math.hypot(image, images[i])
-            cosine, sine, image = image / length, images[i] / length, length
+            multiple = images[i] / images[top]
+            add_scaled(weights[top], multiple, weights[i])
             for j in range(unknown.shape[1]):
-                a, b = unknown[top, j], unknown[i, j]
-                unknown[top, j] = _cleared(cosine * a + sine * b, abs(cosine * a) + abs(sine * b))
-                unknown[i, j] = _cleared(cosine * b - sine * a, abs(cosine * b) + abs(sine * a))
-    return image
+                own, taken = unknown[i, j], multiple * unknown[top, j]
+                unknown[i, j] = _cleared(own - taken, abs(own) + abs(taken))
+
+
+@apart
+def determine(
+    unknown: Array, weights: Array, log_scales: Array, size: int, images: Array, gain: Array
+) -> float:
+    """Remove the direction that a channel sees, and add its gain. Returns log |Wᵀ D h|."""
+    isolate(unknown, weights, log_scales, 0, images)
+    length, reach = dot(weights[0], weights[0]), _largest(unknown[0], size)
+    add_scaled(gain, 1 / images[0], unknown[0])
+    for i in range(1, len(unknown)):
+        share = dot(weights[i], weights[0]) / length
+        add_scaled(weights[i], -share, weights[0])
+        # This moves only a stand-in, which must not grow so large as to cost digits later.
+        if abs(share) * _largest(unknown[i], size) < 1e6 * reach:
+            add_scaled(gain, share / images[0], unknown[i])
+    unknown[0].fill(0.0)
+    weights[0].fill(0.0)
+    return float(math.log(abs(images[0])) + math.log(length) / 2 + log_scales[0])
+
+
+@apart
+def _largest(direction: Array, size: int) -> float:
+    largest = 0.0
+    for j in range(size):
+        largest = max(largest, abs(direction[j]))
+    return largest
+
+
+@apart
+def count_unknown(unknown: Array, size: int) -> int:
+    count = 0
+    for i in range(len(unknown)):
+        count += _largest(unknown[i], size) > 0
+    return count
 
 
 @apart
@@ -83,7 +109,7 @@ def transform(unknown: Array, matrix: Array) -> None:
 
 
 @apart
-def separate(unknown: Array, log_scales: Array, size: int) -> None:
+def separate(unknown: Array, weights: Array, log_scales: Array, size: int) -> None:
     """Make the first `size` columns a triangle, largest entries first.
 
     Otherwise all rows would turn towards the fastest mode during a gap, until round-off hid their
@@ -100,7 +126,7 @@ def separate(unknown: Array, log_scales: Array, size: int) -> None:
             return
         for i in range(len(unknown)):
             column[i] = unknown[i, pivot]
-        isolate(unknown, log_scales, top, column)
+        isolate(unknown, weights, log_scales, top, column)
         if not 1 / _RANGE < largest < _RANGE:
             factor = math.sqrt(_RANGE if largest < 1 else 1 / _RANGE)
             log_scales[top] -= math.log(factor)

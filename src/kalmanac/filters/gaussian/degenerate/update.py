@@ -3,7 +3,7 @@
 With any gain k, the error of mean + k (y - hᵀ mean) has the rows S (I - h kᵀ) and √r kᵀ. That is
 Joseph's form in square roots, and it serves three kinds of channel:
 
-- One that sees an unknown direction determines it: k = Dᵀ D h / |D h|², and D loses a row.
+- One that sees an unknown direction determines it: k = Dᵀ W Wᵀ D h / |Wᵀ D h|².
 - An exact one whose forecast has no variance beyond round-off is known already. It adds nothing,
   but is used to clear that round-off, which an unstable model would otherwise amplify.
 - Any other has Kalman's gain, k = Sᵀ S h / (|S h|² + r).
@@ -88,7 +88,7 @@ def update(belief: Belief, channel: Channel, gain: Array) -> float:
     """Condition on the channel, and return its log-likelihood: -∞ for a contradiction.
 
     `gain` is filled in. A channel that determines an unknown direction counts with the variance
-    |D h|² and no innovation, as in Durbin and Koopman (2012, section 7.2.2).
+    |Wᵀ D h|² and no innovation, as in Durbin and Koopman (2012, section 7.2.2).
     """
     innovation, variance = innovation_of(belief, channel)
     gain.fill(0.0)
@@ -99,10 +99,9 @@ def update(belief: Belief, channel: Channel, gain: Array) -> float:
         return 0.0
     if variance == math.inf:
         images = _unknown_images(belief, channel.row)
-        image = directions.isolate(belief.unknown, belief.log_scales, 0, images)
-        add_scaled(gain, 1 / image, belief.unknown[0])
-        belief.unknown[0].fill(0.0)
-        log_likelihood = log_density(0.0, 1.0) - math.log(abs(image)) - belief.log_scales[0]
+        log_likelihood = log_density(0.0, 1.0) - directions.determine(
+            belief.unknown, belief.weights, belief.log_scales, belief.size, images, gain
+        )
     else:
         for i, image in enumerate(_images(belief.root[: belief.used[0]], channel.row)):
             add_scaled(gain, image / variance, belief.root[i])
