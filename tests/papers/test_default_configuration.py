@@ -11,8 +11,10 @@ from kalmanac.core.files import read_csv
 from kalmanac.core.plugins import rebuild
 from kalmanac.core.streams import Streams
 from kalmanac.driver.plan import Plan
+from kalmanac.driver.planner import Planner
 from kalmanac.driver.reduction import papers_only, reduced
 from kalmanac.papers.blended.designs import FORMER_LONG_RUNS
+from kalmanac.pipeline import experiments
 from kalmanac.pipeline.experiment_file import ExperimentFile, Sources
 from kalmanac.registry import FILTERS, MODELS
 from kalmanac.report.inputs import designs_behind
@@ -22,8 +24,22 @@ pytestmark = pytest.mark.xdist_group("default configuration")
 
 
 @pytest.fixture(scope="module")
-def plan():
-    return Plan.of(Sources.read([ROOT / "config.yaml"]))
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("planned")
+
+
+@pytest.fixture(scope="module")
+def plan(folder):
+    with contextlib.chdir(folder):
+        return Planner([ROOT / "config.yaml"], {}).plan()
+
+
+def test_its_plan_is_kept_for_the_next_run(plan, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(experiments, "_expand", lambda name, *_: pytest.fail(name))
+    planner = Planner([ROOT / "config.yaml"], {})
+    for kept in (planner.outline(), planner.plan()):
+        assert [job.key for job in kept.jobs()] == [job.key for job in plan.jobs()]
 
 
 @pytest.mark.parametrize("paper", papers.NAMES)
