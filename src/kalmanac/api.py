@@ -1,6 +1,5 @@
 """The four steps of a filtering experiment, on xarray datasets."""
 
-import json
 import logging
 import os
 from collections.abc import Callable, Sequence
@@ -9,20 +8,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from pydantic_core import to_json
 
+from kalmanac.arguments import (
+    Arguments,
+    as_text,
+    dataset_of,
+    expect,
+    labels_of_run,
+    model_of,
+    record_of,
+)
 from kalmanac.core.clock import with_forecast_cycles
 from kalmanac.core.errors import InputError, under
-from kalmanac.core.json_settings import as_json
-from kalmanac.core.labels import as_dataset, check_same_order, labels_in, with_labels
+from kalmanac.core.labels import check_same_order, labels_in
 from kalmanac.core.limits import check_memory
-from kalmanac.core.naming import Labels, Naming
+from kalmanac.core.naming import Naming
 from kalmanac.core.plugins import forget_loaded
 from kalmanac.core.progress import showing
-from kalmanac.core.records import Record, Variable, coordinate
-from kalmanac.core.settings import Index, Settings, Vector
+from kalmanac.core.records import coordinate
+from kalmanac.core.settings import Settings
 from kalmanac.core.streams import DEFAULT_SEED, Streams
-from kalmanac.core.versions import FORMAT_VERSION
 from kalmanac.data.measurements import Reading, columns_or_times
 from kalmanac.data.objects import check_row_order
 from kalmanac.data.row_settings import KEYS, RowSettings
@@ -34,7 +39,6 @@ from kalmanac.models.capabilities.gridded import grid_attributes
 from kalmanac.models.labels import component_labels
 from kalmanac.observations.labels import angle_positions, channel_labels, component_positions
 from kalmanac.observations.network import check_increasing
-from kalmanac.registry import MODELS
 from kalmanac.scoring.error_sums import sum_errors
 from kalmanac.scoring.scores import check_burn_in, scores_from
 from kalmanac.steps.assimilation import check_run_memory, run_filter, with_outliers
@@ -46,13 +50,6 @@ from kalmanac.steps.observing import Observing, observe_truth
 from kalmanac.steps.resuming import Earlier, forecast_step, pop_as_attributes
 from kalmanac.steps.simulation import Schedule, simulate_truth
 from kalmanac.steps.truncation import resolved_truth
-
-
-class _Arguments(Settings):
-    seed: Index = DEFAULT_SEED
-    burn_in: Index = 0
-    forecast: Index = 0
-    start: Vector | None = None
 
 
 def simulate(
@@ -73,8 +70,8 @@ def simulate(
     `inputs` (time, input) drive a model that has a `control`, or whose code takes them. They have
     a row for time 0 and for each later time, which holds until the next; the last may be left out.
     """
-    _expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
-    given = _checked(_Arguments, seed=seed, start=start)
+    expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
+    given = _checked(Arguments, seed=seed, start=start)
     schedule = _checked(Schedule, interval=interval, cycles=cycles, times=times, inputs=inputs)
     with under("model"):
         is_driven = model.reads_inputs(len(schedule.inputs[0]) if schedule.inputs else 0)
@@ -86,8 +83,8 @@ def simulate(
         )
     with showing("Simulating"):
         truth = simulate_truth(model, schedule, given.start, Streams(given.seed))
-    described = {"model": _as_text(model), "seed": given.seed, **grid_attributes(model)}
-    return _dataset(truth, component_labels(model), **described)
+    described = {"model": as_text(model), "seed": given.seed, **grid_attributes(model)}
+    return dataset_of(truth, component_labels(model), **described)
 
 
 def observe(
@@ -122,7 +119,7 @@ def observe(
     The truth's inputs are passed on. If it has none, `inputs` with a row for each observation
     may be given for the `function`.
     """
-    states = _record(truth, "truth", "time", "state")
+    states = record_of(truth, "truth", "time", "state")
     labels, naming = labels_in(states, "component"), _checked(Naming, names=names, units=units)
     if inputs is not None:
         with under("inputs"):
@@ -142,14 +139,14 @@ def observe(
         angles=angle_positions(angles, naming),
         noise_free=noise_free,
     )
-    streams = Streams(_checked(_Arguments, seed=seed).seed)
+    streams = Streams(_checked(Arguments, seed=seed).seed)
     _check_sites(observing.sites, sum(states["state"].data.shape))
-    observed = observe_truth(states, observing, _model_of(truth), streams)
+    observed = observe_truth(states, observing, model_of(truth), streams)
     if inputs is not None:
         check_function_reads(observed)
         observed = {name: x for name, x in observed.items() if not name.startswith("earlier_")}
     labels |= channel_labels(naming, observed, labels)
-    return _dataset(observed, labels, seed=streams.seed)
+    return dataset_of(observed, labels, seed=streams.seed)
 
 
 def read_observations(
@@ -199,7 +196,7 @@ def read_observations(
         measured, described, model, model.dimension if model else size, Streams(DEFAULT_SEED)
     )
     labels |= channel_labels(naming, observed, labels)
-    return _dataset(observed, labels, summary=measured.summary)
+    return dataset_of(observed, labels, summary=measured.summary)
 
 
 def assimilate(
@@ -225,18 +222,18 @@ def assimilate(
     `diverged` is true, and its series are NaN after `diverged_cycle`. Such an estimate also has
     `diverged_time` and `diverged_cause`, which a notice in the log repeats.
     """
-    _expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
-    _expect(filter, Filter, "filter", "a filter, such as kalmanac.filters.Kalman()")
-    given = _checked(_Arguments, seed=DEFAULT_SEED if seed is None else seed, forecast=forecast)
-    observed = _record(observations, "observations", "time", "value")
-    labels = _labels_of_run(model, observed)
+    expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
+    expect(filter, Filter, "filter", "a filter, such as kalmanac.filters.Kalman()")
+    given = _checked(Arguments, seed=DEFAULT_SEED if seed is None else seed, forecast=forecast)
+    observed = record_of(observations, "observations", "time", "value")
+    labels = labels_of_run(model, observed)
     if resume is None:
-        _expect(prior, Prior, "prior", "a kalmanac.Prior, unless 'resume' is given")
+        expect(prior, Prior, "prior", "a kalmanac.Prior, unless 'resume' is given")
     elif prior is not None:
         raise InputError("cannot be given together with 'prior'", "resume")
     else:
         observed = continued(observed, read_earlier(resume))
-    if found := {} if fit is None else _record(fit, "fit", "key", "value"):
+    if found := {} if fit is None else record_of(fit, "fit", "key", "value"):
         with under("fit"):
             model, filter, observed, prior = fitted_run(found, model, filter, observed, prior)
     if given.forecast and observed["value"].data.ndim == 2:
@@ -255,9 +252,11 @@ def assimilate(
     if estimate["diverged"].data:
         logging.getLogger("kalmanac").warning("Notice: %s", account_of(estimate))
     state = pop_as_attributes(estimate)
-    described = {"model": _as_text(model), "filter": _as_text(filter), "seed": streams.seed}
+    described = {"model": as_text(model), "filter": as_text(filter), "seed": streams.seed}
     described |= grid_attributes(model)
-    return _dataset(with_outliers(estimate) | fitted_variables(found), labels, **described, **state)
+    return dataset_of(
+        with_outliers(estimate) | fitted_variables(found), labels, **described, **state
+    )
 
 
 def score(estimate: xr.Dataset, truth: xr.Dataset | None = None, *, burn_in: int = 0) -> xr.Dataset:
@@ -266,27 +265,21 @@ def score(estimate: xr.Dataset, truth: xr.Dataset | None = None, *, burn_in: int
     Without a truth, it is the log-likelihood and the innovations' statistics. A truncated model's
     estimate is scored on the components that it shares with the truth.
     """
-    series = _record(estimate, "estimate", "time", *Series._fields, "diverged", "diverged_cycle")
+    series = record_of(estimate, "estimate", "time", *Series._fields, "diverged", "diverged_cycle")
     states, model = None, None
     if truth is not None:
-        states, model = _record(truth, "truth", "time", "state"), _model_of(truth)
+        states, model = record_of(truth, "truth", "time", "state"), model_of(truth)
         with under("truth", "time"):
             check_increasing(states["time"].data)
         check_same_order(labels_in(series), labels_in(states), "truth")
         states = resolved_truth(states, model, estimate.sizes["component"])
-    burn_in, cycles = _checked(_Arguments, burn_in=burn_in).burn_in, estimate.sizes["time"]
+    burn_in, cycles = _checked(Arguments, burn_in=burn_in).burn_in, estimate.sizes["time"]
     check_burn_in(burn_in, cycles)
     sums = sum_errors(
         series, states, sorted({0, burn_in, cycles}), model.quantities if model else {}
     )
     skill = scores_from(sums, burn_in) | coordinate("component", estimate.sizes["component"])
-    return _dataset(skill, labels_in(states or {}) | labels_in(series), burn_in=burn_in)
-
-
-def _labels_of_run(model: Model, observed: Record) -> Labels:
-    labels, seen = component_labels(model), labels_in(observed, "channel")
-    check_same_order(labels, labels_in(observed), "observations")
-    return labels | channel_labels(Naming(), observed, labels) | seen
+    return dataset_of(skill, labels_in(states or {}) | labels_in(series), burn_in=burn_in)
 
 
 def _check_sites(sites: Any, numbers_for_each: int) -> None:
@@ -303,44 +296,3 @@ def _read_afresh(function: Any) -> None:
     """A file that is named may have been edited since the last call."""
     if isinstance(function, str):
         forget_loaded()
-
-
-def _expect(value: object, kind: type, name: str, what: str) -> None:
-    if not isinstance(value, kind):
-        given = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
-        raise InputError(f"should be {what}, not {given}", name)
-
-
-def _as_text(instance: Model | Filter[Any]) -> str:
-    # Python's own encoder would take longer over a large matrix than a short run does.
-    return to_json({"name": instance.name, **as_json(instance)}).decode()
-
-
-def _model_of(truth: xr.Dataset) -> Model | None:
-    """The built-in model that a truth names. Data never makes us import code."""
-    settings = json.loads(truth.attrs.get("model", "{}"))
-    kind = MODELS.get(settings.pop("name", None))
-    return kind(**settings) if kind and settings.keys() <= kind.model_fields.keys() else None
-
-
-def _dataset(record: Record, labels: Labels, **attributes: Any) -> xr.Dataset:
-    return as_dataset(with_labels(record, labels), format_version=FORMAT_VERSION, **attributes)
-
-
-def _record(dataset: xr.Dataset, name: str, *required: str) -> Record:
-    _expect(
-        dataset,
-        xr.Dataset,
-        name,
-        "an xarray Dataset" + " (see read_observations)" * (name == "observations"),
-    )
-    if "replicate" in dataset.dims:
-        raise InputError("holds several replicates; choose one with .isel(replicate=0)", name)
-    for variable in required:
-        if variable not in dataset.variables:
-            raise InputError("is missing", name, variable)
-    ordered = dataset.transpose("time", "channel", "component", ..., missing_dims="ignore")
-    return {
-        str(key): Variable(tuple(map(str, variable.dims)), variable.to_numpy())
-        for key, variable in ordered.variables.items()
-    }

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import xarray as xr
 
-from kalmanac.api import _Arguments, _as_text, _dataset, _expect, _labels_of_run, _record
+from kalmanac.arguments import Arguments, as_text, dataset_of, expect, labels_of_run, record_of
 from kalmanac.core.errors import InputError, Notice, under
 from kalmanac.core.streams import DEFAULT_SEED, Streams
 from kalmanac.filters.base import Filter
@@ -62,12 +62,12 @@ def fit(
         the profiles. The attribute `summary` has it in words. Pass it on to
         `assimilate(..., fit=)`, to `fitted` or to `plots.profile`.
     """
-    _expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
-    _expect(filter, Filter, "filter", "a filter, such as kalmanac.filters.Kalman()")
-    _expect(prior, Prior, "prior", "a kalmanac.Prior")
-    given = _Arguments(seed=seed, burn_in=burn_in)
-    observed = _record(observations, "observations", "time", "value")
-    _labels_of_run(model, observed)  # which refuses components in another order
+    expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
+    expect(filter, Filter, "filter", "a filter, such as kalmanac.filters.Kalman()")
+    expect(prior, Prior, "prior", "a kalmanac.Prior")
+    given = Arguments(seed=seed, burn_in=burn_in)
+    observed = record_of(observations, "observations", "time", "value")
+    labels_of_run(model, observed)  # which refuses components in another order
     check_burn_in(given.burn_in, observed["time"].data.size)
     parts = {"model": model, "filter": filter, "observations": observed, "prior": prior}
     with under("bounds"):
@@ -75,12 +75,12 @@ def fit(
     found = maximise_likelihood(problem, Streams(given.seed), profiles)
     for text in warnings_of(found):
         warnings.warn(Notice(text), stacklevel=2)
-    return _dataset(
+    return dataset_of(
         found,
         {},
         summary="\n".join([summary_of(found), *warnings_of(found)]),
-        model=_as_text(model),
-        filter=_as_text(filter),
+        model=as_text(model),
+        filter=as_text(filter),
         components=model.dimension,
         burn_in=given.burn_in,
         seed=given.seed,
@@ -95,9 +95,9 @@ def fitted(fit: xr.Dataset, part: Part) -> Part:
         raise InputError(
             f"should be a model, a filter, a prior or observations, not {kind}", "part"
         )
-    found, size = _record(fit, "fit", "key", "value"), int(fit.attrs.get("components", 1))
+    found, size = record_of(fit, "fit", "key", "value"), int(fit.attrs.get("components", 1))
     size = part.dimension if isinstance(part, Model) else size
-    given: Any = _record(part, section, "time", "value") if isinstance(part, xr.Dataset) else part
+    given: Any = record_of(part, section, "time", "value") if isinstance(part, xr.Dataset) else part
     with under("fit"):
         changed: Any = with_fitted_values(found, {section: given}, size)[section]
     if isinstance(part, xr.Dataset):

@@ -15,7 +15,8 @@ PACKAGE = ROOT / "src/kalmanac"
 # Each part imports only from those before it.
 LAYERS = (
     *("core", "compiler", "numerics", "models", "observations", "data", "closures", "filters"),
-    *("scoring", "steps", "fitting", "registry", "linear", "api", "fit_api", "plots", "pipeline"),
+    *("scoring", "steps", "fitting", "registry", "linear"),
+    *("arguments", "api", "fit_api", "plots", "pipeline"),
     *("report", "papers", "driver", "commands", "cli"),
 )
 MODULES = sorted(file for file in PACKAGE.rglob("*.py") if file != PACKAGE / "__init__.py")

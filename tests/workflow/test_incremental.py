@@ -35,7 +35,7 @@ def project(finished, tmp_path):
     return Project(tmp_path, SMALL)
 
 
-pytestmark = pytest.mark.xdist_group("incremental")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("incremental")]
 
 
 def test_a_second_run_does_nothing(finished):
@@ -82,7 +82,6 @@ def test_deleted_and_truncated_files_come_back(project):
     assert (truth.read_bytes(), estimate.read_bytes()) == contents
 
 
-@pytest.mark.slow
 def test_forcing_recomputes_a_stage_and_what_follows_it(project):
     assert stages(project.written_by("--forcerun", "observations")) == {
         "observations": 2,
@@ -90,7 +89,6 @@ def test_forcing_recomputes_a_stage_and_what_follows_it(project):
     }
 
 
-@pytest.mark.slow
 def test_cores_other_points_and_keep_do_not_change_the_numbers(finished, tmp_path):
     other = SMALL.replace("[0.1, 0.5]", "[0.5]").replace("cycles:", "keep: skill\n    cycles:")
     project = Project(tmp_path)
@@ -106,7 +104,6 @@ def test_cores_other_points_and_keep_do_not_change_the_numbers(finished, tmp_pat
     )
 
 
-@pytest.mark.slow
 def test_one_core_gives_the_same_bytes_as_sixteen(finished, tmp_path):
     Project(tmp_path, SMALL).run("--cores", "1")
     for file in {**finished.files("store"), **finished.files("experiments")}:

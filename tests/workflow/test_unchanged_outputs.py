@@ -15,7 +15,7 @@ from kalmanac.pipeline.outputs import EARLIER_VERSIONS, VERSIONS
 from kalmanac.pipeline.pieces import remembered, remembering
 from kalmanac.report.writers import plots
 
-pytestmark = pytest.mark.xdist_group("unchanged outputs")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("unchanged outputs")]
 TWO = (
     SMALL.replace("small:", "small: &small")
     + "  other: {<<: *small, burn_in: 10, seed: 2, sweep: {observations.variance: [0.1]}}\n"
