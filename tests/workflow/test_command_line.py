@@ -145,5 +145,5 @@ def test_a_run_beside_files_named_like_modules_and_with_its_own_profile(tmp_path
     if checkout:
         project.copy_checkout()
     arguments = "--workflow-profile", "mine", "--", "results/experiments/small/skill.csv"
-    assert "Provided cores: 1" in project.run("-p", *arguments)
+    assert "Provided cores: 1" in project.run(*arguments)
     assert "Nothing to be done" in project.run(*arguments)

@@ -8,7 +8,7 @@ from snakemake.settings.enums import Quietness
 from snakemake_interface_logger_plugins.common import LogEvent
 
 INTERRUPTED = ("Terminating processes on user request", "Will exit after finishing")
-_WORTH_SAYING = ("Nothing to be done", "Waiting at most", *INTERRUPTED)
+_WORTH_SAYING = ("Nothing to be done", "Provided cores", "Waiting at most", *INTERRUPTED)
 # The closing lines say this, and more.
 _ENDINGS = ("Exiting because a job execution failed", "At least one job did not complete")
 
