@@ -50,7 +50,8 @@ def run(folder, *options, cores=2):
 
 def empty_workflow():
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "Snakefile").write_text("rule all:\n    input: []\n")
+        # With no input at all, Snakemake would run the rule and then idle for a second.
+        Path(folder, "Snakefile").write_text("rule all:\n    input: 'Snakefile'\n")
         return run(folder)
 
 
