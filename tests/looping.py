@@ -12,6 +12,7 @@ from reduced import WORK
 from kalmanac.core import plugins
 from kalmanac.core.files import write_whole
 from kalmanac.driver import history
+from kalmanac.driver.freshness import record_wanted
 from kalmanac.driver.ledger import Ledger
 from kalmanac.driver.planner import Planner
 from kalmanac.driver.reasons import reasons
@@ -64,6 +65,7 @@ class Loop:
         for job in self.running:
             job.write_order(self.schedule.is_forced(job), self.schedule.sound(job))
         history.record(self.plan, self.planner.files_read, self.running)
+        record_wanted(self.plan)
         outcomes = {}
         for job in self.running:
             manifest = Path(job.manifest)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from kalmanac.core.errors import InputError
     from kalmanac.filters.prior import Prior
     from kalmanac.fit_api import fit, fitted
+    from kalmanac.opening.experiment import open_experiment, open_run
     from kalmanac.steps.closure_forecast import statistical_forecast
 
 __all__ = [
@@ -27,6 +28,8 @@ __all__ = [
     "linear",
     "models",
     "observe",
+    "open_experiment",
+    "open_run",
     "plots",
     "read_observations",
     "score",
@@ -39,6 +42,8 @@ _HOMES = {
     "Prior": "filters.prior",
     "fit": "fit_api",
     "fitted": "fit_api",
+    "open_experiment": "opening.experiment",
+    "open_run": "opening.experiment",
     "statistical_forecast": "steps.closure_forecast",
 }
 

@@ -17,13 +17,12 @@ from kalmanac.core.keys.sources import PACKAGE
 from kalmanac.core.streams import DEFAULT_SEED
 from kalmanac.core.text_files import shown_path
 from kalmanac.core.versions import numerical_versions
+from kalmanac.driver.freshness import HISTORY
 from kalmanac.driver.plan import Plan
-from kalmanac.pipeline.jobs import JOBS, MANIFEST_VERSION, Job, checksum, read_manifest
+from kalmanac.pipeline.jobs import MANIFEST_VERSION, Job, checksum, read_manifest
 from kalmanac.pipeline.point_code import stage_module
 from kalmanac.pipeline.points import Point, key_in
 from kalmanac.pipeline.runs import Run
-
-HISTORY = Path(JOBS, "history.json")
 
 # Some code's `key`, and by file the hashes of the `users` part of it and of `ours`.
 Code = dict[str, Any]

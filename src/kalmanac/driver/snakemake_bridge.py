@@ -16,6 +16,7 @@ from snakemake.utils import available_cpu_count
 from kalmanac.core.errors import InputError, one_message
 from kalmanac.core.files import remove_partial_files
 from kalmanac.core.locations import FILE_VARIABLE, default_experiment_file, workflow_folder
+from kalmanac.driver.freshness import record_wanted
 from kalmanac.driver.job_server import serving
 from kalmanac.driver.ledger import Ledger
 from kalmanac.driver.outline import Outline
@@ -236,6 +237,7 @@ class Bridge:
                 from kalmanac.driver.history import record
 
                 record(self.whole, self.planner.files_read, running)
+            record_wanted(self.plan)
             if running:
                 from kalmanac.driver.supervisor import supervise
 

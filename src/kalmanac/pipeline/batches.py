@@ -119,6 +119,7 @@ def _describe(run: Run) -> dict[str, object]:
         "reads_truth": run.reads_truth,
         "model": run.estimate.parameters["model"],
         "fit_keys": run.fit_keys,
+        "grids": run.grids,
         "method": run.estimate.parameters["filter"],
         "filter_model": run.estimate.parameters["filter_model"],
         "files": {"estimate": run.estimate.file}

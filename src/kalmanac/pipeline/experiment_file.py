@@ -101,6 +101,17 @@ def read_yaml_text(path: Path) -> str:
     return text
 
 
+def section_of(text: str, experiment: str) -> Any:
+    """All that a file's text says about one experiment; None if it is no experiment file."""
+    try:
+        check_size(_parser().parse(text), experiment)
+        content = _parser().load(text)
+        sections = {str(name): each for name, each in content.get("experiments", {}).items()}
+    except (YAMLError, ValueError, TypeError, AttributeError):
+        return None
+    return content.get("seed"), sections.get(experiment)
+
+
 def check_override_size(value: str) -> None:
     with suppress(YAMLError):  # Snakemake takes what is not YAML for plain text
         check_size(_parser().parse(value), "--config")

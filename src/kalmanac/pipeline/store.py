@@ -75,11 +75,16 @@ def write(file: Path, record: Record, **attributes: Any) -> None:
 
 
 @spending("files")
-def read(file: Path) -> Record:
-    """A stored record. A file that is proved damaged is set aside, and so computed again."""
+def read(file: Path, sets_aside: bool = True) -> Record:
+    """A stored record. A file that is proved damaged is set aside, and so computed again.
+
+    Without `sets_aside`, it stays where it is, and the DamageError is the caller's to explain.
+    """
     try:
         return _read_or_prove_damage(file)
     except DamageError as damage:
+        if not sets_aside:
+            raise
         raise CorruptFileError(
             f"{file}: is corrupt: {damage}. It has been set aside as {_set_aside(file).name}; "
             "run again to recompute it"

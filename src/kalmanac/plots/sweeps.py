@@ -22,6 +22,8 @@ def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
     for name, what in ((key, "key"), (score, "score")):
         if name not in skill.variables:
             raise InputError(f"unknown; {suggestion(name, map(str, skill.variables))}", what)
+    if "run" not in skill.dims:
+        skill = _by_run(skill[["run", score, "diverged", *{"reads_truth"} & {*skill}]], key)
     values = skill[key].to_numpy()
     labels = skill["filter"].to_numpy()
     scores = skill[score].to_numpy()
@@ -59,6 +61,21 @@ def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
     )
     panel.margins(x=0.04)
     return style.finish(drawn, axes, legend_columns=3)
+
+
+def _by_run(scores: xr.Dataset, key: str) -> xr.Dataset:
+    """Scores from `open_experiment`, as skill.nc lists them: each run that has the key, once."""
+    for name in {"filter", key} - {*scores.dims}:
+        scores = scores.expand_dims(name)
+    runs = scores["run"]
+    repeats = runs.sizes[key] > 1 and runs.isel({key: 0}) == runs.isel({key: -1})
+    rows, first = np.unique(runs.where(np.logical_not(repeats), -1), return_index=True)
+    if rows.max() < 0:
+        raise InputError(f"'{key}' is swept for none of these filters", "key")
+    places = zip(runs.dims, np.unravel_index(first[rows >= 0], runs.shape), strict=True)
+    picked = scores.drop_vars("run").isel({dim: xr.Variable("run", at) for dim, at in places})
+    is_number = picked[key].dtype.kind in "iuf"
+    return picked.assign_coords({key: picked[key].astype(float if is_number else str)})
 
 
 def _reads_truth(skill: xr.Dataset, runs: Any) -> str:

@@ -1,0 +1,1 @@
+"""Open what the workflow stored. This only reads, and never imports a project's code."""
