@@ -73,10 +73,10 @@ def _edited(project: Path, name: str, run: dict[str, Any]) -> Path | None:
     for file, text in run["texts"].items():
         now = read_text(project / file) if (project / file).is_file() else text
         if now != text and section_of(now, name) != section_of(text, name):
-            return project / file
+            return Path(project, file)
     for file, known in run["experiments"][name].get("files", {}).items():
         if (project / file).is_file() and checksum(str(project / file)) != known:
-            return project / file
+            return Path(project, file)
     return None
 
 

@@ -75,6 +75,6 @@ class _Spread(BackendArray):
         chosen = [np.arange(length)[each] for length, each in zip(self.shape, key, strict=True)]
         positions, count = list(map(np.atleast_1d, chosen)), len(self.grid.shape)
         check_memory(math.prod(map(len, positions)), "select fewer filters or swept values: ")
-        inner = self.by_run[np.ix_(range(len(self.by_run)), *positions[count:])]
+        inner = self.by_run[np.ix_(np.arange(len(self.by_run)), *positions[count:])]
         found = inner[self.grid.rows_at(positions[:count])]
         return found.reshape([each.size for each in chosen if each.ndim])
