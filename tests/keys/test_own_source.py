@@ -11,7 +11,7 @@ import pytest
 from project import ROOT, SMALL
 
 from kalmanac.core import fingerprint as hashing
-from kalmanac.core.keys import definitions, sources
+from kalmanac.core.keys import definitions, modules, sources
 from kalmanac.core.keys.wording import without_wording
 from kalmanac.pipeline.compute import compute_point
 from kalmanac.pipeline.experiment_file import Sources
@@ -69,7 +69,7 @@ def test_no_sentence_is_in_the_key_of_a_twin_experiment():
     sentences = {
         text
         for module, name in hashing.reached_from(*TWIN)
-        for text in re.findall(r"""\(Constant (['"].*?['"]) None""", module.definition(name).code)
+        for text in re.findall(r"""\(Constant (['"].*?['"]) None""", module.definitions[name].code)
         if re.search(r"[a-z]{2} [a-z]", text)
     }
     assert sentences == {"'First-class function type feature is experimental'"}  # of numba's
@@ -128,8 +128,8 @@ NEIGHBOUR = "scale = 1\nunused = 1\nlate = 1\n"
 def test_a_definition_depends_on_what_it_reaches(old, new, changed, monkeypatch):
     def hashes(edit):
         texts = {"kalmanac": "", "kalmanac.module": MODULE, "kalmanac.neighbour": NEIGHBOUR}
-        modules = {name: definitions.Module(name, edit(text)) for name, text in texts.items()}
-        monkeypatch.setattr(hashing, "module_named", modules.get)
+        tables = {name: definitions.analyse(name, edit(text)) for name, text in texts.items()}
+        monkeypatch.setattr(hashing, "module_named", tables.get)
         monkeypatch.setattr(hashing, "_meant_by", meant_by)
         return [
             hashing.fingerprint.__wrapped__(f"kalmanac.module.{x}") for x in ("first", "second")
@@ -138,6 +138,23 @@ def test_a_definition_depends_on_what_it_reaches(old, new, changed, monkeypatch)
     meant_by = hashing._meant_by.__wrapped__
     before, after = hashes(str), hashes(lambda text: text.replace(old, new))
     assert [a != b for a, b in zip(before, after, strict=True)] == changed
+
+
+def test_a_kept_table_is_used_only_if_it_is_sound_and_of_the_same_text(tmp_path, monkeypatch):
+    def table(text):
+        return vars(modules.analysed_once("kalmanac.module", text.encode()))
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    fresh = table(MODULE)
+    (first,) = tmp_path.glob("*/*")
+    with monkeypatch.context() as patch:
+        patch.setattr(modules, "analyse", None)
+        assert table(MODULE) == fresh
+    assert table(MODULE.replace("return 2", "return 3")) != fresh
+    (second,) = set(tmp_path.glob("*/*")) - {first}
+    for damaged in (second.read_bytes(), first.read_bytes()[:-5], b""):
+        first.write_bytes(damaged)
+        assert table(MODULE) == fresh
 
 
 def test_every_function_that_a_point_runs_is_in_its_key(tmp_path):

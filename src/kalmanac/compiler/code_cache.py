@@ -21,8 +21,8 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
-from kalmanac.compiler.cache_files import cache_folder, read_checked, write_checked
 from kalmanac.compiler.whole_program import OPTIONS, ProgramCompiler
+from kalmanac.core.cache_files import cache_folder, read_checked, write_checked
 from kalmanac.core.errors import InputError
 from kalmanac.core.fingerprint import digest, fingerprint, name_of
 from kalmanac.core.keys import sources

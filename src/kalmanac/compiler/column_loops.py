@@ -24,8 +24,8 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from kalmanac.compiler.cache_files import cache_folder, read_checked, write_checked
 from kalmanac.compiler.vector_code import Shape, Statement, trace, write_loop
+from kalmanac.core.cache_files import cache_folder, read_checked, write_checked
 from kalmanac.core.fingerprint import digest, fingerprint, name_of
 from kalmanac.core.keys import sources
 from kalmanac.core.records import Array

@@ -12,7 +12,8 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
-from kalmanac.core.keys.definitions import EFFECTS, Module, module_named
+from kalmanac.core.keys.definitions import EFFECTS, Module
+from kalmanac.core.keys.modules import module_named
 
 # These refuse, time, show, find or hash things. They never take part in a computation.
 DECIDE_NO_NUMBER = tuple(
@@ -47,7 +48,7 @@ def names_behind(function: Any) -> list[str]:
     """
     module = module_named(function.__module__)
     is_decorated = getattr(sys.modules[function.__module__], function.__name__) is not function
-    variables = module.variables() if module and not is_decorated else []
+    variables = module.variables if module and not is_decorated else []
     return [name_of(function), *(f"{function.__module__}.{name}" for name in variables)]
 
 
@@ -59,7 +60,7 @@ def reached_from(*names: str) -> set[tuple[Module, str]]:
             reached.add(each)
             module, name = each
             waiting.append((module, EFFECTS))
-            for used in module.definition(name).uses:
+            for used in module.definitions[name].uses:
                 waiting.extend(_meant_by(used))
     return reached
 
@@ -71,7 +72,7 @@ def name_of(definition: Any) -> str:
 
 @cache
 def _hash_of(module: Module, name: str) -> str:
-    return digest([module.name, name, *module.definition(name)])
+    return digest([module.name, name, *module.definitions[name]])
 
 
 @cache
@@ -82,7 +83,7 @@ def _meant_by(dotted: str) -> tuple[tuple[Module, str], ...]:
     if module is None or f"{dotted}.".startswith(DECIDE_NO_NUMBER):
         return ()
     for index, part in enumerate(parts):
-        if part in module.statements:
+        if part in module.definitions:
             return ((module, part),)
         if inner := module_named(f"{module.name}.{part}"):
             module = inner
@@ -94,8 +95,8 @@ def _meant_by(dotted: str) -> tuple[tuple[Module, str], ...]:
 
 
 def _everything_in(module: Module) -> Iterator[tuple[Module, str]]:
-    for name in module.statements:
+    for name in module.definitions:
         yield module, name
-    if not any(name != EFFECTS for name in module.statements):  # it only passes on its imports
+    if not any(name != EFFECTS for name in module.definitions):  # it only passes on its imports
         for imported in module.imports.values():
             yield from _meant_by(imported)

@@ -77,7 +77,8 @@ def _warm_up() -> None:
     names = ["kalmanac.registry", "kalmanac.pipeline.skill"]
     for package in map(import_module, ("kalmanac.pipeline.stages", "kalmanac.report.writers")):
         for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-            names.append(import_module(module.name).__name__)
+            if ".stages.fit" not in module.name:  # few runs fit, and SciPy's searches load slowly
+                names.append(import_module(module.name).__name__)
     for name in papers.NAMES:
         papers.products_of(name)
     import_module("kalmanac.pipeline.job_code")

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 import numpy as np
 from filelock import FileLock
 
-from kalmanac.compiler.cache_files import cache_folder, read_checked, write_checked
+from kalmanac.core.cache_files import cache_folder, read_checked, write_checked
 from kalmanac.core.errors import InputError
 from kalmanac.core.fingerprint import digest, fingerprint
 from kalmanac.core.plugins import key_of

@@ -2,11 +2,9 @@
 
 import ast
 from collections.abc import Iterator
-from functools import cache
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from kalmanac.core.keys.sources import PACKAGE, source_of
 from kalmanac.core.keys.wording import without_wording
 
 # Stands for the statements that act on import without defining a name.
@@ -18,65 +16,42 @@ class Definition(NamedTuple):
     uses: tuple[str, ...]  # dotted names, such as 'kalmanac.core.streams.Streams' or 'numpy.eye'
 
 
+@dataclass(frozen=True, eq=False)
 class Module:
-    def __init__(self, name: str, source: bytes) -> None:
-        self.name = name
-        self.statements: dict[str, list[ast.stmt]] = {EFFECTS: []}
-        self.imports: dict[str, str] = {}
-        self._definitions: dict[str, Definition] = {}
-        for statement in ast.parse(source).body:
-            if isinstance(statement, ast.Import | ast.ImportFrom):
-                self.imports.update(_imported(statement))
-            elif isinstance(statement, ast.If) and ast.unparse(statement.test) == "TYPE_CHECKING":
-                self.imports.update(_imports_inside(statement))
-            elif not (
-                isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
-            ):
-                for defined in _names_defined(statement):
-                    self.statements.setdefault(defined, []).append(statement)
+    name: str
+    definitions: dict[str, Definition]
+    imports: dict[str, str]  # the dotted name behind each imported one
+    variables: list[str]  # the names that are assigned, rather than defined as functions or classes
 
-    def definition(self, name: str) -> Definition:
-        if name not in self._definitions:
-            self._definitions[name] = self._analyse(name)
-        return self._definitions[name]
 
-    def variables(self) -> list[str]:
-        """The names that are assigned, rather than defined as functions or classes."""
-        return [
-            name
-            for name, statements in self.statements.items()
-            if any(isinstance(each, ast.Assign | ast.AnnAssign) for each in statements)
-        ]
+def analyse(name: str, source: bytes) -> Module:
+    statements: dict[str, list[ast.stmt]] = {EFFECTS: []}
+    imports: dict[str, str] = {}
+    variables: dict[str, None] = {}
+    for statement in ast.parse(source).body:
+        if isinstance(statement, ast.Import | ast.ImportFrom):
+            imports.update(_imported(statement))
+        elif isinstance(statement, ast.If) and ast.unparse(statement.test) == "TYPE_CHECKING":
+            imports.update(_imports_inside(statement))
+        elif not (isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)):
+            names, stripped = _names_defined(statement), without_wording(statement)
+            for defined in names:
+                statements.setdefault(defined, []).append(stripped)
+            if isinstance(statement, ast.Assign | ast.AnnAssign):
+                variables.update(dict.fromkeys(names))
 
-    def _analyse(self, name: str) -> Definition:
+    def definition(defining: list[ast.stmt]) -> Definition:
         reader = _Reader()
-        reader.read([_stripped(statement) for statement in self.statements[name]])
+        reader.read(defining)
         uses: dict[str, None] = {}  # in order, so that it tells which name means what
         for first, *rest in reader.chains:
-            own = f"{self.name}.{first}" if first in self.statements else None
-            for start in filter(None, (own, self.imports.get(first), reader.imports.get(first))):
+            own = f"{name}.{first}" if first in statements else None
+            for start in filter(None, (own, imports.get(first), reader.imports.get(first))):
                 uses[".".join([start, *rest])] = None
         return Definition(" ".join(reader.tokens), tuple(uses))
 
-
-@cache
-def module_named(name: str) -> Module | None:
-    """Found without importing it."""
-    location = PACKAGE.parent.joinpath(*name.split("."))
-    for file in (Path(f"{location}.py"), location / "__init__.py"):
-        if file.is_file() and file.name in _names_in(file.parent):
-            return Module(name, source_of(file))
-    return None
-
-
-@cache
-def _names_in(folder: Path) -> set[str]:
-    """Some file systems ignore case, and would take the class Kalman for the module kalman."""
-    return {file.name for file in folder.iterdir()}
-
-
-# One statement can define several names, and must be stripped only once.
-_stripped = cache(without_wording)
+    definitions = {defined: definition(each) for defined, each in statements.items()}
+    return Module(name, definitions, imports, list(variables))
 
 
 class _Reader:

@@ -50,12 +50,9 @@ class ExactMoments(Model, Capability):
         given = _Forecast(mean=mean, covariance=covariance, start=start, end=end)  # type: ignore[arg-type]
         check_length(given.mean, self.dimension, "components", "mean")
         check_length(given.covariance, self.dimension, "components", "covariance")
-        _check_window(self, given.start, given.end)
-        moved = np.array(given.mean), np.array(given.covariance)
-        routine = self.moments_routine()
-        forecast = link(routine.function, MOMENTS.signature)
-        forecast(routine.parameters, *moved, given.start, given.end, routine.work())
-        return moved
+        first = np.array(given.mean), np.array(given.covariance)
+        means, covariances = moments_at(self, *first, given.start, np.array([given.end]))
+        return means[0], covariances[0]
 
 
 class LinearDynamics(ExactMoments):
@@ -77,6 +74,21 @@ class LinearDynamics(ExactMoments):
     def without_control(self) -> Self:
         """The same model with no use for inputs, for questions that only its matrices decide."""
         return self
+
+
+def moments_at(
+    model: ExactMoments, mean: Array, covariance: Array, start: float, ends: Array
+) -> tuple[Array, Array]:
+    """The means and covariances at several times, each forecast straight from `start`."""
+    for end in {ends.min(), ends.max()}:
+        _check_window(model, start, float(end))
+    model.check_times(np.append(start, ends))
+    routine = model.moments_routine()
+    forecast = link(routine.function, MOMENTS.signature)
+    means, covariances = np.tile(mean, (ends.size, 1)), np.tile(covariance, (ends.size, 1, 1))
+    for row, end in enumerate(ends.tolist()):
+        forecast(routine.parameters, means[row], covariances[row], start, end, routine.work())
+    return means, covariances
 
 
 def transition_between(

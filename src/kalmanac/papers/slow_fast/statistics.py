@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.filters.prior import Prior
+from kalmanac.models.capabilities.moments import moments_at
 from kalmanac.models.paths import follow_ensemble
 from kalmanac.models.slow_fast_triad import SlowFastTriad
 
@@ -32,8 +33,7 @@ def exact_moments(
 ) -> tuple[Array, Array]:
     """The means (time, 3) and covariances (time, 3, 3) that follow from a Gaussian at time 0."""
     start = initial.mean_vector(3), initial.covariance_matrix(3)
-    moments = [model.forecast_moments(*start, 0, time) for time in times]
-    return np.array([mean for mean, _ in moments]), np.array([spread for _, spread in moments])
+    return moments_at(model, *start, 0.0, np.asarray(times, dtype=float))
 
 
 def real_parts(mean: Array, covariance: Array) -> dict[str, Array]:
