@@ -19,6 +19,7 @@ dependencies:
   - rich >=13.7
   - ruamel.yaml >=0.18
   - scipy >=1.13
+  - threadpoolctl >=3.5
   - tqdm >=4.66
   - typer >=0.15
   - xarray >=2025.1

@@ -35,17 +35,18 @@ def link(dispatcher: Any, signature: Any) -> Any:
     """A compiled function's machine code for one signature, from the cache if it is there."""
     check_compiler_enabled()
     function = dispatcher.py_func
+    options = OPTIONS | {"nogil": dispatcher.targetoptions.get("nogil", False)}
     identity = None if sources.is_mixed() else _identity(function)
     folder = identity and cache_folder(digest([identity, str(signature), _platform()]))
     if not folder:
         with spending("compiling"):
-            return numba.njit(signature, pipeline_class=ProgramCompiler, **OPTIONS)(function)
+            return numba.njit(signature, pipeline_class=ProgramCompiler, **options)(function)
     # Closures of one factory share a name, and so would their symbols once loaded.
     twin = python_types.FunctionType(
         function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
     )
     twin.__qualname__ = f"{function.__name__}_{folder.name}"
-    linked = numba.njit(pipeline_class=ProgramCompiler, **OPTIONS)(twin)
+    linked = numba.njit(pipeline_class=ProgramCompiler, **options)(twin)
     linked._cache = _OneFileCache(folder / "code.nbc")
     # Of many jobs that start at once, one compiles and the others load its result.
     with FileLock(folder / "lock"), spending("compiling"):

@@ -96,6 +96,11 @@ def uncounted(function: Function) -> Function:
     return _jit(Helper, function, forceinline=True, _nrt=False)
 
 
+def unlocked(function: Function) -> Function:
+    """As `compiled`, and releasing Python's global lock, so that threads can run it at once."""
+    return _jit(Helper, function, nogil=True)
+
+
 def callable_alone(function: Function) -> Function:
     """As `compiled`, in numba's usual and slower way, which code that calls into Python needs."""
     return _jit(numba.njit, function, forceinline=False)

@@ -11,7 +11,9 @@ from kalmanac.core.records import Array
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _address(typing_context: Any, array: Any, offset: Any) -> Any:
+def pointer_at(typing_context: Any, array: Any, offset: Any) -> Any:
+    """A contiguous array's entries from `offset` on. Indices neither wrap nor are checked."""
+
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         return builder.gep(context.make_helper(builder, array, given[0]).data, [given[1]])
 
@@ -42,13 +44,13 @@ def on_stack(typing_context: Any, rows: Any, columns: Any) -> Any:
 @inlined
 def matrix_at(storage: Array, start: int, rows: int, columns: int) -> Array:
     """A matrix that lives in a contiguous array from entry `start` on, and must not outlive it."""
-    matrix: Array = carray(_address(storage, start), (rows, columns))  # reshape is slower
+    matrix: Array = carray(pointer_at(storage, start), (rows, columns))  # reshape is slower
     return matrix
 
 
 @inlined
 def vector_at(storage: Array, start: int, length: int) -> Array:
-    vector: Array = carray(_address(storage, start), (length,))
+    vector: Array = carray(pointer_at(storage, start), (length,))
     return vector
 
 
