@@ -19,6 +19,7 @@ from kalmanac.arguments import (
     record_of,
 )
 from kalmanac.core.clock import with_forecast_cycles
+from kalmanac.core.docstrings import with_settings_of
 from kalmanac.core.errors import InputError, under
 from kalmanac.core.labels import check_same_order, labels_in
 from kalmanac.core.limits import check_memory
@@ -62,13 +63,40 @@ def simulate(
     inputs: ArrayLike | None = None,
     seed: int = DEFAULT_SEED,
 ) -> xr.Dataset:
-    """One path of a model from time 0: `state(time, component)`, the start included.
+    """Run a model from time 0, to make the truth of a twin experiment.
 
-    It is recorded `cycles` times at an `interval`, or at the given `times`. Unless the state
-    `start` is given, the path starts from a seeded state on the attractor.
+    Give an `interval` and a number of `cycles`, or list the `times`.
 
-    `inputs` (time, input) drive a model that has a `control`, or whose code takes them. They have
-    a row for time 0 and for each later time, which holds until the next; the last may be left out.
+    Parameters
+    ----------
+    model : Model
+        Such as ``models.Lorenz63()``. Its own noise is drawn along the way.
+    interval : float, optional
+        The model time from one recorded state to the next.
+    cycles : int, optional
+        How many states to record after the start.
+    times : list of float, optional
+        Increasing times after 0, in place of `interval` and `cycles`.
+    start : list of float, optional
+        The state at time 0. By default it is a random state on the attractor.
+    inputs : array (time, input), optional
+        They drive a model that has a `control`, or whose code takes them. There is a row for
+        time 0 and for each later time, which holds until the next. The last may be left out.
+    seed : int, default 1
+        The same seed gives the same path.
+
+    Returns
+    -------
+    xarray.Dataset
+        `state` (time, component), with the start as its first row.
+
+    Examples
+    --------
+    >>> truth = ka.simulate(ka.models.Lorenz63(), interval=0.1, cycles=100, start=[1, 1, 1])
+    >>> truth["state"].shape
+    (101, 3)
+    >>> truth["state"].sel(time=1, method="nearest").values.round(1).tolist()
+    [-9.4, -8.4, 29.4]
     """
     expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
     given = _checked(Arguments, seed=seed, start=start)
@@ -87,6 +115,7 @@ def simulate(
     return dataset_of(truth, component_labels(model), **described)
 
 
+@with_settings_of(Observing, Naming)
 def observe(
     truth: xr.Dataset,
     *,
@@ -106,18 +135,39 @@ def observe(
     units: Sequence[str] | str | None = None,
     seed: int = DEFAULT_SEED,
 ) -> xr.Dataset:
-    """Noisy observations `value(time, channel)` of every state of a truth after time 0.
+    """Make noisy observations of every state of a truth after time 0.
 
-    Observe every `stride`-th component, the listed `components`, the rows of an `operator`, one
-    of the model's own observation `type`s, a field at `sites` (a list, or a number to draw), or a
-    nonlinear `function` of the state; by default, every component.
-    The noise has a `variance` or a `standard_deviation` (one, or one per channel), or a
-    `covariance`. With `noise_free` none is added, though filters still assume it. Set a value to
-    NaN to make a gap. `names` and `units` label the channels, and those listed under `angles`
-    are wrapped into [-π, π).
+    By default every component is observed. The noise needs a `variance`, a `standard_deviation`
+    or a `covariance`.
 
-    The truth's inputs are passed on. If it has none, `inputs` with a row for each observation
-    may be given for the `function`.
+    Parameters
+    ----------
+    truth : xarray.Dataset
+        A result of `simulate`.
+    inputs : array (time, input), optional
+        For the `function`, with a row for each observation. If the truth has inputs, those are
+        passed on instead.
+    seed : int, default 1
+        Of the noise, which is independent of the truth even where the seeds are equal.
+
+    Returns
+    -------
+    xarray.Dataset
+        `value` (time, channel), with what each channel measures and its noise. Set a value to NaN
+        to make a gap.
+
+    Notes
+    -----
+    With the operator or function h, and the noise covariance R, the values are::
+
+        y(t) = h(x(t)) + ε(t),    ε(t) ~ N(0, R), independent from one time to the next
+
+    Examples
+    --------
+    >>> truth = ka.simulate(ka.models.Lorenz63(), interval=0.1, cycles=100)
+    >>> seen = ka.observe(truth, components=[0, 2], variance=2)
+    >>> seen["value"].shape
+    (100, 2)
     """
     states = record_of(truth, "truth", "time", "state")
     labels, naming = labels_in(states, "component"), _checked(Naming, names=names, units=units)
@@ -149,20 +199,46 @@ def observe(
     return dataset_of(observed, labels, seed=streams.seed)
 
 
+@with_settings_of(Observing, Reading, Naming)
 def read_observations(
     source: Any = None, *, time: Any = None, model: Model | None = None, **settings: Any
 ) -> xr.Dataset:
-    """Measurements from a CSV, TSV, Excel or NetCDF file, or from pandas, xarray or NumPy.
+    """Read measurements from a CSV, TSV, Excel or NetCDF file, or from pandas, xarray or NumPy.
 
-    `time` names the times' column or columns, or holds the times. The other settings are those of
-    an experiment's `observations`: `columns`, `time_unit` and so on for the data, and those of
-    `observe` for what it measures. By default, the channels are the components in order. `model`
-    is needed only for `type`, `sites`, `stride`, `function` or the components' names.
+    The settings are the keys of an experiment's `observations`. By default, the channels are the
+    model's components in order. The noise needs a `variance`, a `standard_deviation` or a
+    `covariance`. Data that can be read in two ways are refused, and the message names the setting
+    that decides. docs/measurements.md lists the layouts and the forms of times.
 
-    `standard_deviation`, `variance`, the entries of `operator`, and `inputs` may name columns, or
-    be arrays that have the source's rows, in its order. `angles` names channels that wrap at 2π.
+    Parameters
+    ----------
+    source : path, DataFrame, Series, Dataset, DataArray or array, optional
+        The measurements, with a row for each time. Empty cells and NaN are gaps.
+    time : column, list of columns or array, optional
+        The column or columns of the times, or the times themselves.
+    model : Model, optional
+        Needed only for `type`, `sites`, `stride`, `function` or the components' names.
+    inputs : list of columns or array (row, input), optional
+        What drives the model. A row's input holds until the next row.
 
-    The attribute `summary` says in one line what was read.
+    Returns
+    -------
+    xarray.Dataset
+        `value` (time, channel), as from `observe`. Check its attribute `summary`, which says in
+        one line what was read.
+
+    Notes
+    -----
+    `standard_deviation`, `variance`, the entries of `operator`, and `inputs` may also be arrays
+    that have the source's rows, in the source's order.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"day": [0, 1, 3], "depth": [1.2, None, 1.5], "error": [0.1, 0.1, 1]})
+    >>> seen = ka.read_observations(table, time="day", standard_deviation="error")
+    >>> seen["value"].values.tolist()
+    [[1.2], [nan], [1.5]]
     """
     others = ("file", "times", "names", "units", "inputs")
     Reading.refuse_unknown(settings, [*Observing.model_fields, *others])
@@ -210,17 +286,52 @@ def assimilate(
     forecast: int = 0,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Run a filter: forecast and analysis means and variances, innovations and likelihoods.
+    """Run a filter through the observations, to estimate the state at each of their times.
 
-    Start from a `prior`, or `resume` an earlier estimate, or its NetCDF file, with the rows that
-    are new. The pieces then equal the undivided run, random draws and model time included.
+    Each observation time makes one cycle. The model carries the estimate up to that time, which
+    gives the forecast, and the observations then correct it, which gives the analysis.
 
-    `forecast` adds that many cycles after the last observation, at the most usual spacing.
-    With `fit`, a result of `kalmanac.fit`, its values take the place of the given ones.
+    Parameters
+    ----------
+    model : Model
+        What the filter believes. It need not be the model that made the truth.
+    filter : Filter
+        Such as ``filters.ETKF(members=20)``.
+    observations : xarray.Dataset
+        From `observe` or `read_observations`.
+    prior : Prior, optional
+        What is known at the start. It is required, unless `resume` is given.
+    resume : xarray.Dataset or path, optional
+        An earlier estimate, or its NetCDF file, to carry on from with the rows that are new. The
+        pieces equal the undivided run, random draws and model time included.
+    fit : xarray.Dataset, optional
+        A result of `fit`, whose values take the place of the given ones.
+    forecast : int, default 0
+        How many cycles to add after the last observation, at the most usual spacing.
+    seed : int, optional
+        Of a random filter's draws. By default it is 1, and a resumed run keeps its own.
 
-    The model need not be the one that made the truth. A run that blows up does not raise: its
-    `diverged` is true, and its series are NaN after `diverged_cycle`. Such an estimate also has
-    `diverged_time` and `diverged_cause`, which a notice in the log repeats.
+    Returns
+    -------
+    xarray.Dataset
+        `forecast_mean`, `forecast_variance`, `analysis_mean` and `analysis_variance` (time,
+        component); `innovation`, which is observed minus forecast, `innovation_variance` and
+        `outlier` (time, channel); each cycle's `log_likelihood`; and what the filter adds.
+
+    Notes
+    -----
+    A run that blows up raises nothing. Its `diverged` is true, and its series are NaN after
+    `diverged_cycle`. It also has `diverged_time` and `diverged_cause`, which a notice repeats.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz63()
+    >>> truth = ka.simulate(model, interval=0.1, cycles=300)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> estimate = ka.assimilate(model, ka.filters.ETKF(inflation=1.1), seen, prior=prior)
+    >>> estimate["analysis_mean"].shape, bool(estimate["diverged"])
+    ((300, 3), False)
     """
     expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
     expect(filter, Filter, "filter", "a filter, such as kalmanac.filters.Kalman()")
@@ -260,10 +371,44 @@ def assimilate(
 
 
 def score(estimate: xr.Dataset, truth: xr.Dataset | None = None, *, burn_in: int = 0) -> xr.Dataset:
-    """An estimate's skill after its first `burn_in` cycles: `rmse`, `correlation` and more.
+    """Measure how good an estimate is, and whether its own uncertainty is right.
 
-    Without a truth, it is the log-likelihood and the innovations' statistics. A truncated model's
-    estimate is scored on the components that it shares with the truth.
+    Parameters
+    ----------
+    estimate : xarray.Dataset
+        A result of `assimilate`.
+    truth : xarray.Dataset, optional
+        A result of `simulate`. Without it, only the log-likelihood and the innovations are scored.
+        A truncated model's estimate is scored on the components that it shares with the truth.
+    burn_in : int, default 0
+        How many cycles to leave out at the start, while the filter forgets its prior.
+
+    Returns
+    -------
+    xarray.Dataset
+        `rmse`, `mean_rms`, `correlation`, `spread`, `crps`, `log_likelihood`, `innovation_ratio`
+        and others, which docs/results.md defines. A diverged run gets the worst values.
+
+    Notes
+    -----
+    With the analysis mean m, its variance v and the truth x, by time t and component i::
+
+        rmse = √(mean over t and i of (m - x)²)
+        mean_rms = mean over t of √(mean over i of (m - x)²)
+        spread = √(mean over t and i of v)
+        innovation_ratio = mean of innovation² / innovation_variance
+
+    A filter whose uncertainty is right has `spread_over_rmse` and `innovation_ratio` near 1.
+
+    Examples
+    --------
+    >>> model = ka.models.Linear(transition=[[0.9]], noise_covariance=[[1]])
+    >>> truth = ka.simulate(model, interval=1, cycles=5000)
+    >>> seen, prior = ka.observe(truth, variance=1), ka.Prior(mean=0, variance=5)
+    >>> estimate = ka.assimilate(model, ka.filters.Kalman(), seen, prior=prior)
+    >>> skill = ka.score(estimate, truth, burn_in=10)
+    >>> round(skill["rmse"].item(), 1), round(skill["spread"].item(), 1)
+    (0.8, 0.8)
     """
     series = record_of(estimate, "estimate", "time", *Series._fields, "diverged", "diverged_cycle")
     states, model = None, None

@@ -101,11 +101,16 @@ def init(folder: Annotated[Path, typer.Argument()] = Path()) -> None:
 
 
 @app.command("list")
-def list_parts() -> None:
-    """Show the models, the filters, their settings and which pairs fit."""
-    from kalmanac.commands.listing import listing
+def list_parts(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
+    """Show the models, the filters, their settings and which pairs fit.
 
-    print(*listing(), sep="\n")
+    Given a NAME, explain that one: a model or a filter (etkf, file.py:Class), a part of an
+    experiment file (experiment, observations, prior), or a function of the library (assimilate).
+    """
+    with one_message():
+        from kalmanac.commands.listing import explanation, listing
+
+        print(*(listing() if name is None else explanation(name)), sep="\n")
 
 
 @app.command()

@@ -36,9 +36,8 @@ def fit(
 ) -> xr.Dataset:
     """Estimate settings by maximising the filter's log-likelihood of the observations.
 
-    The log-likelihood is the sum over cycles of log p(y_t | y_1, ..., y_t-1), the prediction error
-    decomposition (Schweppe 1965). Standard errors come from the inverse of its negative Hessian.
-    A notice says if the fit did not converge, or a key ended on a bound or is not identifiable.
+    A notice says if the fit did not converge, or if a setting ended on a bound or is not
+    identifiable.
 
     Parameters
     ----------
@@ -60,7 +59,26 @@ def fit(
         By `key`: `value`, `standard_error` (NaN where there is none), `confidence_low`,
         `confidence_high`, `on_bound` and `identifiable`. Also `log_likelihood`, `converged` and
         the profiles. The attribute `summary` has it in words. Pass it on to
-        `assimilate(..., fit=)`, to `fitted` or to `plots.profile`.
+        ``assimilate(..., fit=)``, to `fitted` or to `plots.profile`.
+
+    Notes
+    -----
+    For settings θ, a filter gives the prediction error decomposition (Schweppe 1965)::
+
+        log L(θ) = Σ log p(y_t | y_1, ..., y_(t-1); θ)
+
+    Standard errors come from the inverse of its negative Hessian, and confidence limits from its
+    profiles.
+
+    Examples
+    --------
+    >>> model = ka.models.Linear(transition=[[0.9]], noise_covariance=[[1]])
+    >>> values = ka.observe(ka.simulate(model, interval=1, cycles=1000), variance=2)["value"]
+    >>> seen = ka.read_observations(values, variance=50)  # a poor guess
+    >>> prior, bounds = ka.Prior(mean=0, variance=5), {"observations.variance": [0.01, 100]}
+    >>> fit = ka.fit(model, ka.filters.Kalman(), seen, prior=prior, bounds=bounds)
+    >>> round(fit["value"].item()), round(fit["standard_error"].item(), 1)
+    (2, 0.1)
     """
     expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
     expect(filter, Filter, "filter", "a filter, such as kalmanac.filters.Kalman()")
@@ -88,7 +106,30 @@ def fit(
 
 
 def fitted(fit: xr.Dataset, part: Part) -> Part:
-    """A copy of a model, a filter, a prior or observations, with the values that a fit found."""
+    """Put the values that a fit found into a model, a filter, a prior or observations.
+
+    Parameters
+    ----------
+    fit : xarray.Dataset
+        A result of `fit`.
+    part : Model, Filter, Prior or xarray.Dataset
+        One of the things that were given to it. It is left as it is.
+
+    Returns
+    -------
+    Model, Filter, Prior or xarray.Dataset
+        A copy of `part` with the fitted values.
+
+    Examples
+    --------
+    >>> true = ka.models.Linear(transition=[[0.9]], noise_covariance=[[1]])
+    >>> seen = ka.observe(ka.simulate(true, interval=1, cycles=1000), variance=1)
+    >>> guess = ka.models.Linear(transition=[[0.2]], noise_covariance=[[1]])
+    >>> prior, bounds = ka.Prior(mean=0, variance=5), {"model.transition.0.0": [0, 1]}
+    >>> fit = ka.fit(guess, ka.filters.Kalman(), seen, prior=prior, bounds=bounds)
+    >>> round(ka.fitted(fit, guess).transition[0][0], 1)
+    0.9
+    """
     section = next((name for name, kind in _SECTIONS.items() if isinstance(part, kind)), None)
     if section is None:
         kind = type(part).__name__

@@ -46,6 +46,7 @@ class Routine(NamedTuple):
     work_size: int = 0
 
     def work(self) -> Array:
+        """Fresh scratch space for the function, filled with zeros."""
         return np.zeros(self.work_size)
 
     def bound(self) -> Bound:

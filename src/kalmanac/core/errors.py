@@ -13,7 +13,23 @@ Message = str
 
 
 class InputError(ValueError):
-    """Something that the user gave cannot be used: `cause` says why, and `key` where."""
+    """Something that you gave cannot be used. It is a ValueError, whose message says where and why.
+
+    Parameters
+    ----------
+    cause : str
+        What is wrong. It is also an attribute.
+    *key : str or int
+        The path to the setting or argument at fault. It is also an attribute, as a tuple.
+
+    Examples
+    --------
+    >>> try:
+    ...     ka.filters.ETKF(inflaton=1.1)
+    ... except ka.InputError as error:
+    ...     print(error)
+    inflaton: unknown key; did you mean 'inflation'?
+    """
 
     def __init__(self, cause: str, *key: str | int) -> None:
         super().__init__(cause, *key)

@@ -18,7 +18,10 @@ from kalmanac.core.keys.modules import module_named
 # These refuse, time, show, find or hash things. They never take part in a computation.
 DECIDE_NO_NUMBER = tuple(
     f"kalmanac.core.{name}."
-    for name in ("errors", "limits", "stopwatch", "progress", "plugins", "fingerprint", "keys")
+    for name in (
+        *("errors", "limits", "stopwatch", "progress", "docstrings"),
+        *("plugins", "fingerprint", "keys"),
+    )
 )
 
 

@@ -13,16 +13,25 @@ from kalmanac.core.settings import Count, Positive, Real, Settings
 class Grid(Settings):
     """Evenly spaced points on a line or in a plane, which hold consecutive components.
 
+    A `Gridded` model returns one for each of its fields.
+
     Parameters
     ----------
     shape : (points,) or (rows, columns)
-        In a plane, x runs fastest: the component at row y and column x is `y * columns + x`.
-    periodic : bool, default False
+        In a plane, x runs fastest: the component at row y and column x is ``y * columns + x``.
+    periodic : bool
         Whether each axis closes into a ring.
-    spacing, origin : float, default 1 and 0
-        The distance between points, and the first point's place, along each axis.
-    name : str, default "state"
+    spacing : float
+        The distance between points, along each axis.
+    origin : float
+        The first point's place, along each axis.
+    name : str
         What pictures call the field.
+
+    Examples
+    --------
+    >>> ka.models.Grid(shape=[20, 30], spacing=0.1, name="depth").points
+    600
     """
 
     shape: Annotated[tuple[Count, ...], Field(min_length=1, max_length=2)]
@@ -33,6 +42,7 @@ class Grid(Settings):
 
     @property
     def points(self) -> int:
+        """How many points, and so how many components, the grid has."""
         return math.prod(self.shape)
 
 

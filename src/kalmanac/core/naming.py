@@ -54,7 +54,15 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 
 
 class Naming(Settings):
-    """One name for each component or channel, and one unit for each or for all."""
+    """Labels for the channels. A model's `names` and `units` are checked in the same way.
+
+    Parameters
+    ----------
+    names : list of str
+        One name for each channel.
+    units : str or list of str
+        One unit for each channel, or one for all. They are labels: nothing is converted.
+    """
 
     names: Annotated[Texts, AfterValidator(_distinct)] | None = None
     units: Texts | None = None

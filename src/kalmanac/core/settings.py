@@ -18,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from kalmanac.core.docstrings import Documented
 from kalmanac.core.errors import InputError, Message, suggestion
 
 ROUND_OFF = 1e-10
@@ -104,8 +105,13 @@ Instant = Annotated[float | dt.datetime, BeforeValidator(_number_or_date)]
 Variances = Annotated[NumberOrVector, AfterValidator(check_variances)]
 
 
-class Settings(BaseModel):
-    """Keyword arguments, checked on construction. The first fault becomes an InputError."""
+class Settings(BaseModel, metaclass=Documented):
+    """Keyword arguments that are checked on construction, and cannot be changed afterwards.
+
+    Each annotated attribute of a subclass is a setting, and the first fault becomes an InputError.
+    Describe a setting under `Parameters` in the docstring of the class that declares it. `help()`
+    then shows it with its default, also for every class that inherits it.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -119,12 +125,14 @@ class Settings(BaseModel):
 
     @classmethod
     def refuse_unknown(cls, keys: Iterable[str], also_known: Iterable[str] = ()) -> None:
+        """Raise an InputError for a key that is no setting, and suggest the nearest one."""
         known = {field.alias or name for name, field in cls.model_fields.items()}.union(also_known)
         for key in keys:
             if key not in known:
                 raise InputError(f"unknown key; {suggestion(key, known)}", key)
 
     def refuse_together(self, *names: str) -> None:
+        """Raise an InputError if more than one of these settings is given."""
         given = [name for name in names if getattr(self, name) is not None]
         if len(given) > 1:
             raise InputError(f"cannot be given together with '{given[0]}'", given[1])

@@ -77,7 +77,33 @@ class Measurements(NamedTuple):
 
 
 class Reading(Settings):
-    """How to read measurements. All but the names are needed only where a file is ambiguous."""
+    """How to read measurements. Most of it is needed only where a file is ambiguous.
+
+    Parameters
+    ----------
+    time : column or list of columns
+        The column of the times, or several with the largest unit first. A column is given by its
+        name, or by its position from 0.
+    columns : list of columns
+        Those that hold the channels; by default, all that no other setting uses.
+    channel_column : column
+        In a long table, the column that says which channel a row belongs to.
+    time_unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "quarters", "years"}
+        The model's unit of time. For dates, it is days by default.
+    time_format : str
+        How the times are written: a strptime pattern such as "%d/%m/%Y", or "days since
+        1899-12-30", "decimal year" or "number".
+    time_origin : date
+        The date at which model time is 0; by default, the first date.
+    sheet : str
+        Which sheet of a workbook to read.
+    decimal : {".", ","}
+        The decimal mark, for numbers such as 1,234.
+    date_order : {"dmy", "mdy", "ymd"}
+        The order of day, month and year, for dates such as 03/04/2020.
+    missing : list of float or str
+        Further marks of a gap, such as -999. An empty list says that such values are measurements.
+    """
 
     time: ColumnKeys | None = None
     columns: ColumnKeys | None = None

@@ -23,7 +23,19 @@ SuitableModel = TypeVar("SuitableModel", bound=Model, covariant=True)
 
 @dataclass(frozen=True)
 class Problem(Generic[SuitableModel]):
-    """One filtering problem, already checked. The prior holds at time `start`."""
+    """One filtering problem, already checked, as a filter's `run` is given it.
+
+    Attributes
+    ----------
+    model : Model
+        The model that the filter believes, with any inputs already attached.
+    observations : Observations
+        Their times and values, and the network that made them.
+    prior : Prior
+        What is known at the time `start`.
+    random : numpy.random.Generator
+        The source of all the filter's random numbers.
+    """
 
     model: SuitableModel
     observations: Observations
@@ -47,7 +59,18 @@ CARRIED = "carried_"
 
 
 def carry(**state: tuple[tuple[str, ...], Array]) -> Record:
-    """The variables, each as (dimensions, values), from which a later run carries on."""
+    """Mark the variables from which a resumed run carries on.
+
+    Parameters
+    ----------
+    **state : (dimensions, values)
+        By name, such as ``members=(("component", "member"), ensemble)``.
+
+    Returns
+    -------
+    dict
+        Variables to add to the result of `run`. The resumed run finds them in `problem.carried`.
+    """
     return {CARRIED + name: Variable(*variable) for name, variable in state.items()}
 
 
@@ -64,12 +87,14 @@ class Series(NamedTuple):
 
     @classmethod
     def blank(cls, problem: Problem[Model]) -> Self:
+        """Series of the right sizes for a problem, filled with NaN."""
         cycles, channels = problem.observations.value.shape
         widths = [problem.model.dimension] * 4 + [channels] * 2
         tables = (np.full((cycles, width), np.nan) for width in widths)
         return cls._make([*tables, np.full(cycles, np.nan)])
 
     def to_record(self) -> Record:
+        """The series with the names of their dimensions, as `Filter.run` returns them."""
         dims = [("time", "component")] * 4 + [("time", "channel")] * 2 + [("time",)]
         return dict(zip(self._fields, map(Variable, dims, self), strict=True))
 
@@ -96,7 +121,26 @@ _DECLARED_BY_RUN = (
 
 
 class Filter(Named, ABC, Generic[SuitableModel]):
-    """A filtering method, with its settings as fields."""
+    """The base of all filters. A subclass declares its settings as fields, and defines `run`.
+
+    To try an analysis of your own, `CustomFilter` is easier, since it runs the cycle for you.
+
+    Attributes
+    ----------
+    name : str
+        What files and tables call the filter; by default, the name of the class.
+    needs : tuple of Capability
+        What a model must be able to do. Any other model is refused before the run.
+    takes_functions, takes_varying_channels, takes_angles : bool
+        Whether it takes an observation function, an error bar or an operator for each row, and
+        channels that wrap at 2π. A problem that a filter has not declared is refused.
+    takes_exact_observations, takes_diffuse_prior : bool
+        Whether an observation's variance may be zero, and the prior's infinite.
+    resumes : bool
+        Whether a later run can carry on from its estimate; see `carry`.
+    runs_model, reads_truth : bool
+        Whether it forecasts with the model, and whether it is given the true states.
+    """
 
     needs: ClassVar[tuple[type[Capability], ...]] = ()
     takes_functions: ClassVar[bool] = False  # nonlinear observations
@@ -139,6 +183,7 @@ class Filter(Named, ABC, Generic[SuitableModel]):
 
     @classmethod
     def refuse_unknown(cls, keys: Iterable[str], also_known: Iterable[str] = ()) -> None:
+        """Raise an InputError for a key that is no setting of this filter."""
         if "bounds" in (keys := list(keys)) and "bounds" not in cls.model_fields:
             raise InputError(
                 f"{cls.name} cannot keep the state within bounds; "
@@ -148,14 +193,14 @@ class Filter(Named, ABC, Generic[SuitableModel]):
         super().refuse_unknown(keys, also_known)
 
     def without_names(self, model: Model) -> Self:
-        """With positions in place of the components' names, which no key or stored state holds."""
+        """A copy whose settings give components by position, since no stored run holds names."""
         return self
 
     def check_driven(self, model: Model) -> None:
         """Raise an InputError if this filter cannot follow that model, which has inputs."""
 
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
-        """A rough cost, which only sizes the workflow's jobs."""
+        """A rough cost of one cycle, which only decides how the workflow groups runs into jobs."""
         return (
             4 * model.seconds_to_advance(interval)
             + 1e-7 * model.dimension
@@ -167,5 +212,5 @@ class Filter(Named, ABC, Generic[SuitableModel]):
         return 0
 
     def working_numbers(self, dimension: int) -> int:
-        """Roughly how many numbers it holds while it runs."""
+        """Roughly how many numbers the filter holds while it runs, for the limit on memory."""
         return 10 * dimension**2

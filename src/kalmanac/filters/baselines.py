@@ -22,9 +22,28 @@ def _climate(model: Model) -> Array:
 
 
 class Climatology(Filter[Model]):
-    """Always the climate's mean and variance. A filter that does worse has lost the truth.
+    """A baseline that always answers with the model's climate, and ignores the observations.
 
-    Its log-likelihood takes the channels as independent.
+    A filter that does worse than this has lost the truth.
+
+    Notes
+    -----
+    The climate is sampled from one long run of the model, which is independent of every truth. In
+    each cycle, for the forecast and the analysis alike::
+
+        m = mean(x),    variance = var(x)
+
+    The log-likelihood takes the channels as independent.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz63()
+    >>> truth = ka.simulate(model, interval=0.1, cycles=300)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> estimate = ka.assimilate(model, ka.filters.Climatology(), seen, prior=prior)
+    >>> 6 < ka.score(estimate, truth)["rmse"].item() < 11  # the size of the attractor
+    True
     """
 
     name: ClassVar[str] = "climatology"
@@ -66,7 +85,28 @@ def _seen_by(network: Network, states: Array) -> tuple[Array, Array]:
 
 
 class OptimalInterpolation(GaussianFilter[Model]):
-    """The Kalman update of the climate's mean and covariance, by one cycle's observations."""
+    """A baseline that corrects the model's climate by each cycle's observations alone.
+
+    It remembers nothing from earlier cycles, so it shows what a filter gains from its forecasts.
+
+    Notes
+    -----
+    With the mean c and the covariance C of one long run of the model, and observations y = H x plus
+    noise of covariance R, every analysis is (Gandin 1963)::
+
+        K = C Hᵀ (H C Hᵀ + R)⁻¹
+        m = c + K (y - H c),    P = (I - K H) C
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz63()
+    >>> truth = ka.simulate(model, interval=0.1, cycles=300)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> estimate = ka.assimilate(model, ka.filters.OptimalInterpolation(), seen, prior=prior)
+    >>> 0.8 < ka.score(estimate, truth)["rmse"].item() < 1.2  # about the observations' own error
+    True
+    """
 
     name: ClassVar[str] = "optimal_interpolation"
     runs_model: ClassVar[bool] = False

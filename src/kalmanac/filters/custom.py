@@ -23,16 +23,41 @@ from kalmanac.numerics.angles import on_one_branch
 
 
 class CustomFilter(MemberFilter):
-    """Write `analyse` in plain NumPy, and give the settings as annotated fields with defaults.
+    """The base for your own filter: write `analyse` in plain NumPy.
 
-    Forecasts, gaps, angles, records and divergence are handled for you. A method that carries one
-    state, such as nudging, has `members: int = 1`. With `bounds`, members are clipped to them
-    after each step of the model and after `analyse`; a class that declares `bounds` itself is left
-    to use it in its own way.
+    Give its settings as annotated fields with defaults. Forecasts, gaps, angles, records and
+    divergence are handled for you.
+
+    Parameters
+    ----------
+    members : int
+        The size of the ensemble. A method that carries one state, such as nudging, declares
+        ``members: int = 1``, and that state starts at the prior's mean.
+
+    Notes
+    -----
+    With `bounds`, members are clipped to them after each step of the model and after `analyse`. A
+    class that declares `bounds` itself is left to use it in its own way.
 
     An estimate carries the ensemble on to a later run, and nothing else. A filter that changes its
     own attributes or a global as it runs can therefore resume only as the same object, untouched
-    since. If those changes decide no result, say so by `resumes = True` in your class.
+    since. If those changes decide no result, say so by ``resumes = True`` in your class.
+
+    Examples
+    --------
+    >>> class Nudging(ka.filters.CustomFilter):
+    ...     members: int = 1
+    ...     strength: float = 0.5
+    ...
+    ...     def analyse(self, ensemble, predicted, observed, noise, random):
+    ...         return ensemble + self.strength * (observed[:, None] - predicted)
+    >>> model = ka.models.Lorenz63()
+    >>> truth = ka.simulate(model, interval=0.1, cycles=300)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> estimate = ka.assimilate(model, Nudging(), seen, prior=prior)
+    >>> ka.score(estimate, truth, burn_in=50)["rmse"].item() < 1  # the observations' error
+    True
     """
 
     members: Count = 40
@@ -46,11 +71,28 @@ class CustomFilter(MemberFilter):
         noise: Array,
         random: np.random.Generator,
     ) -> Any:
-        """The ensemble (component, member) after one cycle's observations.
+        """Correct the ensemble by one cycle's observations.
 
-        `predicted` (channel, member) is what each member would have shown, `observed` the values
-        and `noise` their covariance. Channels with a gap are left out. Angles come on one branch,
-        so that they can be averaged and subtracted like any other values.
+        Channels with a gap are left out. Angles come on one branch, so that they can be averaged
+        and subtracted like any other values.
+
+        Parameters
+        ----------
+        ensemble : array (component, member)
+            The forecast. It is a copy, which you may change.
+        predicted : array (channel, member)
+            What each member would have shown, without noise.
+        observed : array (channel,)
+            The observations.
+        noise : array (channel, channel)
+            The covariance of their errors.
+        random : numpy.random.Generator
+            Draw from this alone, so that the run can be reproduced.
+
+        Returns
+        -------
+        array (component, member)
+            The analysis.
         """
 
     def seconds_per_cycle(self, model: Model, interval: float) -> float:

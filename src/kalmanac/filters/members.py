@@ -18,7 +18,14 @@ from kalmanac.observations.network import Network
 
 
 class MemberFilter(Filter[Model]):
-    """A filter that runs the model on each of many states, which may have `bounds`."""
+    """The base of the filters that run the model on each of many states, or members.
+
+    Parameters
+    ----------
+    bounds : pair, list of pairs or mapping
+        Limits on the state: one [lower, upper] for all components, a pair for each, or pairs by
+        a component's name or position. None is an open side. The prior is truncated to them.
+    """
 
     takes_functions: ClassVar[bool] = True
     takes_varying_channels: ClassVar[bool] = True

@@ -44,18 +44,50 @@ _AS_USUAL, _ALL_OUTSIDE, _ALL_IMPOSSIBLE = 0, 1, 2
 
 
 class ParticleFilter(MemberFilter):
-    """Particles follow the model, weighted by their likelihood (Gordon et al. 1993).
+    """The bootstrap particle filter.
 
-    They are resampled when the effective sample size falls to `resample_below` of their number.
-    Each duplicate then gets Gaussian noise: the particles' own spread, times `jitter`, times
-    particles^(-1 / (components + 4)). A model without noise needs it, to keep them distinct.
+    Particles follow the model, and are weighted by how well they explain the observations. Nothing
+    is taken to be Gaussian, but the number of particles must grow quickly with that of the
+    channels, so it suits small problems.
 
-    With `ensemble`, the estimate holds every `analysis_ensemble` and `analysis_weight`, and the
-    CRPS and the ranks are scored from those.
+    Parameters
+    ----------
+    particles : int
+        How many states are carried.
+    jitter : float
+        Scales the noise that separates the duplicates after resampling; 0 is none. A model
+        without noise of its own needs it.
+    resample_below : float
+        Resample when the effective sample size falls to this share of the particles.
+    ensemble : bool
+        Store every `analysis_ensemble` and `analysis_weight`, and score the CRPS and the ranks
+        from those.
 
-    With `bounds`, the prior is truncated to them, and a particle that a step of the model takes
-    outside loses its weight. The forecast and the likelihood are then those of the states that
-    stayed inside. A jitter that would lead outside is not made.
+    Notes
+    -----
+    For observations y with noise covariance R, and N particles x_j of n components (Gordon,
+    Salmond and Smith 1993)::
+
+        w_j ← w_j N(y; h(x_j), R),    and then scaled to sum to 1
+        effective_sample_size = 1 / Σ w_j²
+
+    Resampling is systematic. Each duplicate then gets Gaussian noise, whose spread is the
+    particles' own times ``jitter * N ** (-1 / (n + 4))``.
+
+    With `bounds`, a particle that a step of the model takes outside loses its weight. The forecast
+    and the likelihood are then those of the states that stayed inside. A jitter that would lead
+    outside is not made.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz63()
+    >>> truth = ka.simulate(model, interval=0.1, cycles=300)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> method = ka.filters.ParticleFilter(particles=1000, jitter=2)
+    >>> estimate = ka.assimilate(model, method, seen, prior=prior)
+    >>> ka.score(estimate, truth, burn_in=50)["rmse"].item() < 0.7  # the observations' error is 1
+    True
     """
 
     name: ClassVar[str] = "particle"

@@ -45,14 +45,35 @@ CovarianceOrInfinity = Annotated[tuple[tuple[_Number, ...], ...], BeforeValidato
 
 
 class Prior(Settings):
-    """A Gaussian with a `variance` (one, or one per component) or a whole `covariance`.
+    """What a filter knows of the state before its first observation: a Gaussian.
 
-    It holds at `time`. By default that is the first observation's time, before its value is used.
-    With dated observations it may be a date.
+    Give its `mean`, and either a `variance` or a whole `covariance`.
 
+    Parameters
+    ----------
+    mean : float or list of float
+        One value for all components, or one for each.
+    variance : float or list of float
+        One for all components, or one for each. They are then independent.
+    covariance : matrix (component, component)
+        In place of `variance`.
+    time : float or date
+        When the prior holds. By default that is the first observation's time, before its value is
+        used. A simulated truth starts at time 0. With dated observations it may be a date.
+
+    Notes
+    -----
     For the Kalman family a variance may be infinite, `math.inf` or in YAML `.inf`, also on the
     diagonal of a `covariance`. Nothing is then assumed of that component, and its mean only stands
-    in for it until it is observed.
+    in for it until it is observed. This is the diffuse prior of Durbin and Koopman (2012).
+
+    Examples
+    --------
+    >>> prior = ka.Prior(mean=[1, 0], variance=[0.5, 2], time=0)
+    >>> prior.covariance_matrix(dimension=2).tolist()
+    [[0.5, 0.0], [0.0, 2.0]]
+    >>> ka.Prior(mean=0, variance=np.inf).is_diffuse
+    True
     """
 
     model_config = ConfigDict(ser_json_inf_nan="constants")
@@ -75,9 +96,11 @@ class Prior(Settings):
 
     @property
     def is_diffuse(self) -> bool:
+        """Whether some component has an infinite variance."""
         return bool(np.isinf(self._variances()).any())
 
     def diffuse_components(self, dimension: int) -> NDArray[np.bool_]:
+        """For each component, whether its variance is infinite."""
         return np.full(dimension, np.isinf(self._variances()))
 
     def _variances(self) -> Any:
@@ -86,13 +109,16 @@ class Prior(Settings):
         )
 
     def check_dimension(self, dimension: int) -> None:
+        """Raise an InputError unless the prior fits a state with this many components."""
         for name in ("mean", "variance", "covariance"):
             check_length(getattr(self, name), dimension, "components", name)
 
     def mean_vector(self, dimension: int) -> Array:
+        """The mean, with an entry for each of this many components."""
         return np.full(dimension, self.mean, dtype=float)
 
     def covariance_matrix(self, dimension: int) -> Array:
+        """The whole covariance of this many components, also if only variances were given."""
         if self.covariance is not None:
             return np.array(self.covariance)
         return np.diag(np.full(dimension, self.variance, dtype=float))

@@ -20,7 +20,19 @@ _OR_ROUND_OFF = ", or the problem is too ill-conditioned for double precision"
 
 
 class NoSteadyStateError(InputError):
-    """The filter's error does not settle; the message says why."""
+    """The error of a filter does not settle, so `asymptotic_error` has none to give.
+
+    It is an `InputError`, whose message says why.
+
+    Examples
+    --------
+    >>> growing = ka.models.Linear(transition=[[2, 0], [0, 0.5]], noise_covariance=np.eye(2))
+    >>> try:
+    ...     ka.linear.asymptotic_error(growing, growing, interval=1, components=[1], variance=1)
+    ... except ka.linear.NoSteadyStateError:
+    ...     print("The growing component is never observed.")
+    The growing component is never observed.
+    """
 
 
 class SteadyState(NamedTuple):

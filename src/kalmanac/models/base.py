@@ -36,19 +36,36 @@ class ObservationType(NamedTuple):
 
 
 class Capability:
-    """Something that only some models can do, and that some filters need."""
+    """Something that only some models can do. A model inherits it, and a filter `needs` it."""
 
     ability: ClassVar[Message]  # completes "needs a model that ..."
 
 
 class Model(Named, ABC):
-    """A stochastic dynamical system, with its parameters as fields.
+    """The base of all models: dynamical systems, perhaps with noise, whose settings are fields.
 
-    Every model also takes `names` and `units` for its components (see `models/labels.py`).
+    For a model of your own, derive from `DifferentialEquation` or `Map`, which ask for one method.
+
+    Parameters
+    ----------
+    names : list of str
+        One name for each component, by which datasets, plots and other settings can refer to it.
+    units : str or list of str
+        One unit for each component, or one for all. They are labels: nothing is converted.
+
+    Attributes
+    ----------
+    name : str
+        What files and tables call the model; by default, the name of the class.
+    quantities : dict of Quantity
+        Numbers derived from the state, which are scored beside the components.
+    observation_types : dict of ObservationType
+        The model's own networks, which observations choose by `type`.
     """
 
     quantities: ClassVar[dict[str, Quantity]] = {}
     observation_types: ClassVar[dict[int, ObservationType]] = {}
+    __other_settings__ = ("names", "units")
 
     if TYPE_CHECKING:
         names: Any = None
@@ -73,6 +90,7 @@ class Model(Named, ABC):
 
     @classmethod
     def refuse_unknown(cls, keys: Iterable[str], also_known: Iterable[str] = ()) -> None:
+        """Raise an InputError for a key that is no setting of this model."""
         super().refuse_unknown(keys, [*also_known, "names", "units"])
 
     @property
@@ -91,7 +109,11 @@ class Model(Named, ABC):
 
     @abstractmethod
     def advance_routine(self, members: int) -> Routine:
-        """An ADVANCE function: it moves every member from start to end, each with its own noise."""
+        """The compiled function that moves this many members in time, each with its own noise.
+
+        ``advance(parameters, ensemble, start, end, random, work)`` changes the ensemble
+        (component, member) in place.
+        """
 
     def duration_of(self, steps: int) -> float:
         """How long that many steps take; one unit of time for a model that has no steps."""

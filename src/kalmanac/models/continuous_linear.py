@@ -23,22 +23,38 @@ _MOST_NUMBERS_KEPT = 2**23
 
 
 class ContinuousLinear(Controlled, Diffusing):
-    """dx = (drift @ x + offset + control @ inputs) dt + noise of covariance diffusion dt.
+    """A linear model with Gaussian noise in continuous time, for observations at any times.
 
-    Over any interval, the transition and the noise are the exact integrals of this equation, with
-    the inputs held constant. So the times may be irregular, and a long gap costs only its
-    logarithm. See `numerics/exponential.py` for the method.
+    Each interval is crossed in one exact step, so the times may be irregular.
 
     Parameters
     ----------
     drift : matrix (component, component)
         Rates, per unit of time. It may be stiff, unstable, singular or defective.
-    diffusion : covariance (component, component)
-        Of the noise that is added per unit of time. It may be singular.
-    offset : vector, optional
+    diffusion : matrix (component, component)
+        The covariance of the noise that is added per unit of time. It may be singular.
+    offset : list of float
         A constant rate for each component.
-    control : matrix (component, input), optional
+    control : matrix (component, input)
         The rates that a unit of each of the observations' `inputs` adds.
+
+    Notes
+    -----
+    With the inputs held constant, the equation and its solution over an interval t are::
+
+        dx = (drift @ x + offset + control @ inputs) dt + noise of covariance diffusion dt
+        transition = exp(drift t)
+        noise covariance = ∫ exp(drift s) diffusion exp(drift s)ᵀ ds,    over s from 0 to t
+
+    These are the integrals of Van Loan (1978). A long gap costs only its logarithm; see
+    `numerics/exponential.py` for the method.
+
+    Examples
+    --------
+    >>> decay = ka.models.ContinuousLinear(drift=[[-1]], diffusion=[[2]])
+    >>> mean, covariance = decay.forecast_moments([1], [[0]], start=0, end=0.5)
+    >>> round(mean.item(), 3), round(covariance.item(), 3)  # exp(-0.5) and 1 - exp(-1)
+    (0.607, 0.632)
     """
 
     name: ClassVar[str] = "continuous_linear"

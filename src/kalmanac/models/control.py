@@ -16,7 +16,15 @@ from kalmanac.numerics.linear_algebra import covariance_root
 
 
 class Controlled(LinearDynamics):
-    """A linear model that is pushed by offset + control @ inputs."""
+    """A linear model that is pushed by offset + control @ inputs.
+
+    Parameters
+    ----------
+    offset : list of float
+        A constant for each component, which is added in every step.
+    control : matrix (component, input)
+        Multiplies the observations' `inputs`, each row of which holds until the next row.
+    """
 
     offset: Vector | None = None
     control: Matrix | None = None  # (component, input)
@@ -33,6 +41,7 @@ class Controlled(LinearDynamics):
         return validate(given)
 
     def check_shapes(self, square: str, covariance: str) -> None:
+        """Raise an InputError unless all matrices fit the setting that `square` names."""
         rows, columns = np.shape(getattr(self, square))
         if rows != columns:
             raise InputError(f"must be square, but this is {rows} by {columns}", square)
@@ -59,7 +68,7 @@ class Controlled(LinearDynamics):
         return np.column_stack([offset, self.control or np.empty((self.dimension, 0))])
 
     def packed_control(self) -> Array:
-        """For `unpack_control`."""
+        """The offset, the control and the inputs as one array, for `unpack_control`."""
         offsets = self.offsets()
         return np.concatenate([[offsets.shape[1]], offsets.ravel(), inputs_of(self).packed()])
 

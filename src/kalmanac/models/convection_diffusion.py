@@ -16,15 +16,49 @@ from kalmanac.models.capabilities.sited import Sited
 
 
 class ConvectionDiffusion(LinearDynamics, Sited):
-    """du_k = -(i speed k + viscosity k²) u_k dt + sigma0 / (1 + k)^alpha dW_k (eqs. 19, 20).
+    """A randomly forced field on a ring that drifts and diffuses, as Fourier modes.
 
-    The field on [0, 2π) is u(x) = 2 Re Σ u_k exp(ikx), and the state is (Re u_1, Im u_1, ...).
-    Both parts of W_k are standard. The `exact` scheme is exact over any interval. `euler` takes
-    forward steps of length `step` with central differences on 2 `modes` + 2 points; with the
-    defaults, it is unstable from wavenumber 15 up.
+    It is linear, and is observed at `sites`. With the Euler scheme it shows how a filter fares
+    whose forecast model is unstable.
 
-    A truth starts from a draw of the stationary distribution. With a `pulse_height`, it starts
-    from a Gaussian pulse at x = π of standard deviation `pulse_width`, less its mean.
+    Parameters
+    ----------
+    modes : int
+        The wavenumbers run from 1 to this, and each has two components.
+    speed : float
+        Of the convection.
+    viscosity : float
+        The coefficient of diffusion.
+    sigma0 : float
+        The strength of the random forcing.
+    alpha : float
+        The power by which the forcing falls with the wavenumber.
+    scheme : {"exact", "euler"}
+        "exact" crosses any interval without error. "euler" takes forward steps, with central
+        differences on 2 `modes` + 2 points. With the defaults it is unstable from wavenumber 15 up.
+    step : float
+        Of the Euler scheme, for which every interval must be a whole number of steps.
+    pulse_height : float
+        Start the truth from a Gaussian pulse of this height at x = π, less its mean. By default
+        it starts from a draw of the stationary distribution.
+    pulse_width : float
+        The standard deviation of that pulse.
+
+    Notes
+    -----
+    The field on [0, 2π) and its modes are (Grote and Majda 2006, eqs. 19 and 20)::
+
+        u(x) = 2 Re Σ u_k exp(i k x)
+        du_k = -(i speed k + viscosity k²) u_k dt + sigma0 / (1 + k)^alpha dW_k
+
+    The state is (Re u_1, Im u_1, Re u_2, ...). Both parts of each W are standard Wiener processes.
+
+    Examples
+    --------
+    >>> truth = ka.simulate(ka.models.ConvectionDiffusion(), interval=1, cycles=10)
+    >>> seen = ka.observe(truth, sites=[0, 1.5, 3], standard_deviation=0.05)
+    >>> truth["state"].shape, seen["value"].shape
+    ((11, 40), (10, 3))
     """
 
     name: ClassVar[str] = "convection_diffusion"

@@ -30,17 +30,16 @@ from kalmanac.numerics.runge_kutta import Tendency, runge_kutta, with_clipped_st
 
 
 class CustomModel(NoisySteps):
-    """Give `start`, a typical state, and the parameters as annotated fields with defaults.
+    """What users' differential equations and maps share: a method in NumPy, and a typical state.
 
-    Paths begin at `start`, or with a `spin_up_time`, that long after a point near it. A method
-    `jacobian(self, state, time)` is used if there is one, and central differences otherwise.
-
-    Each method may take `inputs` after the time: an array with the observations' inputs, which
-    hold from their row until the next. It may also leave out the time.
-
-    Code that numba cannot compile, such as an FFT, is called for one member after the other. With
-    `whole_ensemble = True` it is called once instead, with a state (component, member), and
-    returns that shape. A `jacobian` still takes one state.
+    Attributes
+    ----------
+    start : list of float
+        A typical state, which also gives the number of components. Paths begin there.
+    spin_up_time : float
+        If it is above 0, paths begin this long after a point near `start`.
+    whole_ensemble : bool
+        Call the method once for all members, with a state (component, member).
     """
 
     start: ClassVar[Any] = None
@@ -78,7 +77,42 @@ class CustomModel(NoisySteps):
 
 
 class DifferentialEquation(CustomModel, Integrated):
-    """d state / dt = tendency(state, time, inputs), integrated in steps of length `step`."""
+    """The base for your own differential equation: give a typical `start`, and write `tendency`.
+
+    Give its settings as annotated fields with defaults. The method is compiled if numba can do so,
+    and otherwise runs as plain Python. Leave random draws out of it, and use `noise_variance`.
+
+    Attributes
+    ----------
+    start : list of float
+        A typical state, which also gives the number of components. Paths begin there.
+    spin_up_time : float
+        If it is above 0, paths begin this long after a point near `start`.
+    whole_ensemble : bool
+        Code that numba cannot compile, such as an FFT, is called for one member after the other.
+        With this it is called once instead, with a state (component, member).
+
+    Notes
+    -----
+    The equation is integrated by the classical Runge-Kutta scheme of fourth order::
+
+        d state / dt = tendency(state, time, inputs)
+
+    A method ``jacobian(self, state, time)``, of one state, is used if there is one. Otherwise
+    derivatives come from central differences.
+
+    Examples
+    --------
+    >>> class Decay(ka.models.DifferentialEquation):
+    ...     start = (1.0,)
+    ...     rate: float = 0.5
+    ...
+    ...     def tendency(self, state, time):
+    ...         return (-self.rate * state[0],)
+    >>> truth = ka.simulate(Decay(rate=1), interval=1, cycles=2)
+    >>> truth["state"].values.ravel().round(3).tolist()
+    [1.0, 0.368, 0.135]
+    """
 
     rule: ClassVar[str] = "tendency"
 
@@ -86,7 +120,11 @@ class DifferentialEquation(CustomModel, Integrated):
 
     @abstractmethod
     def tendency(self, state: Array, time: float) -> Any:
-        """The rate of each component. A tuple is the fastest to return."""
+        """The rate of change of each component. A tuple is the fastest to return.
+
+        It may leave out `time`, or take `inputs` after it: an array with the observations' inputs,
+        which hold from their row until the next.
+        """
 
     def equations(self) -> Equations:
         return _equations(self)
@@ -106,7 +144,37 @@ class DifferentialEquation(CustomModel, Integrated):
 
 
 class Map(CustomModel):
-    """state ← next_state(state, time, inputs), once for each `step` of time."""
+    """The base for your own model in discrete time: give a typical `start`, and write `next_state`.
+
+    Give its settings as annotated fields with defaults. The method is compiled if numba can do so,
+    and otherwise runs as plain Python. Leave random draws out of it, and use `noise_variance`.
+
+    Parameters
+    ----------
+    step : float
+        The model time that one application takes. Every interval must be a whole number of steps.
+
+    Notes
+    -----
+    In each step::
+
+        state ← next_state(state, time, inputs) + noise
+
+    The attributes `start`, `spin_up_time` and `whole_ensemble`, and an optional `jacobian`, are as
+    for `DifferentialEquation`.
+
+    Examples
+    --------
+    >>> class Logistic(ka.models.Map):
+    ...     start = (0.5,)
+    ...     growth: float = 3.6
+    ...
+    ...     def next_state(self, state, time):
+    ...         return (self.growth * state[0] * (1 - state[0]),)
+    >>> truth = ka.simulate(Logistic(), interval=1, cycles=2)
+    >>> truth["state"].values.ravel().round(3).tolist()
+    [0.5, 0.9, 0.324]
+    """
 
     rule: ClassVar[str] = "next_state"
 
@@ -114,7 +182,11 @@ class Map(CustomModel):
 
     @abstractmethod
     def next_state(self, state: Array, time: float) -> Any:
-        """The state one step later, before the noise."""
+        """The state one step later, before the noise.
+
+        It may leave out `time`, or take `inputs` after it: an array with the observations' inputs,
+        which hold from their row until the next.
+        """
 
     def check_times(self, times: Array) -> None:
         check_whole_steps(times, self.step)

@@ -12,9 +12,29 @@ from kalmanac.models.capabilities.integrated import Equations, Integrated
 
 
 class DoubleWell(Integrated):
-    """dx/dt = x - x³, kicked by noise between its wells at ±1 (Bürger and Cane 1994, eq. 12).
+    """One variable with two stable states, between which noise kicks it now and then.
 
-    Its flow is known in closed form, so a step of any length is exact and needs no `substeps`.
+    It is the simplest model with regimes, and its posterior may have two peaks.
+
+    Parameters
+    ----------
+    substeps : int
+        Has no effect here, since the flow is known in closed form and any step is exact.
+
+    Notes
+    -----
+    Between the kicks (Bürger and Cane 1994, eq. 12)::
+
+        dx/dt = x - x³
+
+    The wells are at ±1, and the ridge between them at 0.
+
+    Examples
+    --------
+    >>> quiet = ka.models.DoubleWell(noise_variance=0)
+    >>> truth = ka.simulate(quiet, interval=2.7, cycles=2, start=[0.1])
+    >>> truth["state"].values.ravel().round(2).tolist()
+    [0.1, 0.83, 1.0]
     """
 
     name: ClassVar[str] = "double_well"

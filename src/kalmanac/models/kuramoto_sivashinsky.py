@@ -19,18 +19,30 @@ from kalmanac.numerics.fourier import roots_of_unity, to_spectrum, to_values
 
 
 class KuramotoSivashinsky(Grouped, Gridded):
-    """u_t = -u u_x - u_xx - u_xxxx, at x = length (j + 1) / size on a ring.
+    """The Kuramoto-Sivashinsky equation of flame fronts, a smooth and chaotic field on a ring.
+
+    Parameters
+    ----------
+    size : int
+        The number of grid points. Any will do, and those with small prime factors are fast.
+    length : float
+        The ring's circumference, by default 32π. A longer ring is chaotic in more directions.
+
+    Notes
+    -----
+    At the points x = length (j + 1) / size::
+
+        u_t = -u u_x - u_xx - u_xxxx
 
     Derivatives are spectral, without dealiasing, and the Nyquist mode is frozen. A step is the
     exponential Runge-Kutta scheme ETDRK4 (Cox and Matthews 2002; Kassam and Trefethen 2005),
     which takes the stiff linear terms exactly.
 
-    Parameters
-    ----------
-    size : int, default 128
-        The number of grid points. Any will do; those with small prime factors are fast.
-    length : float, default 32π
-    step : float, default 0.5
+    Examples
+    --------
+    >>> truth = ka.simulate(ka.models.KuramotoSivashinsky(), interval=1, cycles=200)
+    >>> truth["state"].shape, 1 < truth["state"].std().item() < 1.7
+    ((201, 128), True)
     """
 
     name: ClassVar[str] = "kuramoto_sivashinsky"

@@ -28,16 +28,34 @@ Step = tuple[Array, Array, Array]  # matrix, offsets side by side, noise covaria
 
 
 class Linear(Controlled, Stepped):
-    """x ← transition @ x + offset + control @ inputs + N(0, noise_covariance), at each `step`.
+    """A linear model with Gaussian noise in discrete time, given by its matrices.
+
+    Random walks, trends, seasons and ARMA processes all have this form. `filters.Kalman` gives its
+    exact posterior.
 
     Parameters
     ----------
-    transition, noise_covariance : matrices (component, component)
-    offset : vector, optional
-    control : matrix (component, input), optional
-        It multiplies the observations' `inputs`, each row of which holds until the next row.
-    step : float, default 1
-        Every interval must be a whole number of steps; `ContinuousLinear` takes any.
+    transition : matrix (component, component)
+        Multiplies the state in each step.
+    noise_covariance : matrix (component, component)
+        Of the noise that each step adds. It may be singular.
+    step : float
+        The model time that one step takes. Every interval must be a whole number of steps, while
+        `ContinuousLinear` takes any.
+
+    Notes
+    -----
+    This is the state equation of Kalman (1960). In each step::
+
+        x ← transition @ x + offset + control @ inputs + w,    w ~ N(0, noise_covariance)
+
+    A truth starts from the stationary distribution, or at zero if the model has none.
+
+    Examples
+    --------
+    >>> trend = ka.models.Linear(transition=[[1, 1], [0, 1]], noise_covariance=np.zeros((2, 2)))
+    >>> ka.simulate(trend, interval=1, cycles=2, start=[0, 3])["state"].values.tolist()
+    [[0.0, 3.0], [3.0, 3.0], [6.0, 3.0]]
     """
 
     name: ClassVar[str] = "linear"

@@ -18,24 +18,42 @@ from kalmanac.numerics.runge_kutta import Tendency
 
 
 class Lorenz2005(GroupedEquation, Gridded):
-    """Model III of Lorenz (2005) on a ring, or with `filter_width` 1 his model II.
+    """Lorenz's model III: smooth waves on a ring, with small and fast ones that ride on them.
 
-    A filter over the points within I splits the state Z into large scales X and small ones Y::
-
-        dZ = [X, X]_K + b² [Y, Y]_1 + c [Y, X]_1 - X - b Y + F
-        [P, Q]_1 = P_(n-1) Q_(n+1) - P_(n-2) Q_(n-1)
-        [X, X]_K = mean_i(W_(n-K+i) X_(n+K+i)) - W_(n-2K) W_(n-K),   W_n = mean_i(X_(n+i))
-
-    The means run over |i| ≤ K/2, and for an even K their end terms count half.
+    With a `filter_width` of 1 there are no small waves, which is his model II. With a `wave_width`
+    of 1 as well, it is Lorenz-96.
 
     Parameters
     ----------
-    size : int, default 960
-    wave_width, filter_width : int, default 32 and 12
-        K and I. With both at 1, this is Lorenz-96.
-    scale_ratio, coupling, forcing : float, default 10, 2.5 and 15
-        b, c and F.
-    step : float, default 0.002
+    size : int
+        The number of points on the ring.
+    wave_width : int
+        K, which sets how many points a large wave spans. It is at most a quarter of `size`.
+    filter_width : int
+        I, the reach of the smoothing that separates the large scales from the small ones.
+    scale_ratio : float
+        b, which makes the small scales faster and weaker.
+    coupling : float
+        c, the strength with which the large scales carry the small ones along.
+    forcing : float
+        F.
+
+    Notes
+    -----
+    A weighted mean over the points within I splits the state Z into large scales X and small ones
+    Y = Z - X. Then (Lorenz 2005)::
+
+        dZ/dt = [X, X]_K + b² [Y, Y]_1 + c [Y, X]_1 - X - b Y + F
+        [P, Q]_1 = P_(n-1) Q_(n+1) - P_(n-2) Q_(n-1)
+        [X, X]_K = mean_i(W_(n-K+i) X_(n+K+i)) - W_(n-2K) W_(n-K),    W_n = mean_i(X_(n+i))
+
+    The means run over i from -K/2 to K/2, and for an even K their end terms count half.
+
+    Examples
+    --------
+    >>> model_ii = ka.models.Lorenz2005(size=240, wave_width=8, filter_width=1, step=0.025)
+    >>> ka.simulate(model_ii, interval=0.05, cycles=10)["state"].shape
+    (11, 240)
     """
 
     name: ClassVar[str] = "lorenz2005"

@@ -13,7 +13,33 @@ from kalmanac.models.climate import long_run
 
 
 class Lorenz63(Quadratic):
-    """dx = sigma (y - x), dy = rho x - y - x z, dz = x y - beta z (Lorenz 1963)."""
+    """Lorenz's chaotic model of convection, in three variables.
+
+    It is the usual first test of a nonlinear filter. The state is (x, y, z).
+
+    Parameters
+    ----------
+    sigma : float
+        The Prandtl number.
+    rho : float
+        The Rayleigh number, relative to that at which convection sets in.
+    beta : float
+        A factor that depends on the shape of the convection cells.
+
+    Notes
+    -----
+    The equations are those of Lorenz (1963)::
+
+        dx/dt = sigma (y - x)
+        dy/dt = rho x - y - x z
+        dz/dt = x y - beta z
+
+    Examples
+    --------
+    >>> truth = ka.simulate(ka.models.Lorenz63(), interval=1, cycles=1, start=[1, 1, 1])
+    >>> truth["state"][-1].values.round(1).tolist()
+    [-9.4, -8.4, 29.4]
+    """
 
     name: ClassVar[str] = "lorenz63"
 

@@ -16,7 +16,30 @@ from kalmanac.models.capabilities.quadratic import Quadratic, QuadraticForm
 
 
 class Lorenz96(Quadratic, Gridded):
-    """du_i = u_(i-1) (u_(i+1) - u_(i-2)) - u_i + forcing, on a ring of `size` (Lorenz 1996)."""
+    """Lorenz's chaotic model of waves on a circle of latitude.
+
+    It is the usual test of ensemble filters and of localisation. A step of 0.05 stands for about
+    six hours of weather.
+
+    Parameters
+    ----------
+    size : int
+        The number of points on the ring, at least 4.
+    forcing : float
+        With 40 points, 5 is weakly chaotic, 8 strongly chaotic and 16 turbulent.
+
+    Notes
+    -----
+    With indices that wrap around the ring (Lorenz 1996)::
+
+        du_i/dt = u_(i-1) (u_(i+1) - u_(i-2)) - u_i + forcing
+
+    Examples
+    --------
+    >>> truth = ka.simulate(ka.models.Lorenz96(), interval=0.05, cycles=2000)
+    >>> truth["state"].shape, 3.4 < truth["state"].std().item() < 3.9
+    ((2001, 40), True)
+    """
 
     name: ClassVar[str] = "lorenz96"
     spin_up_time: ClassVar[float] = 50.0

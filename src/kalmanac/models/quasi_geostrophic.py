@@ -19,23 +19,39 @@ from kalmanac.numerics.runge_kutta import Tendency
 
 
 class QuasiGeostrophic(GroupedEquation, Gridded):
-    """The double gyre of Sakov and Oke (2008): a stream function ψ on the unit square.
+    """A wind-driven ocean with two gyres, as a stream function ψ on the unit square.
 
-    With the potential vorticity q = ∇²ψ - F ψ::
+    With its 16,641 components it needs a filter with localisation. The state includes the
+    boundary, and x runs fastest. Distances are in grid points.
+
+    Parameters
+    ----------
+    size : int
+        Points along a side. Much finer grids need a shorter step.
+    froude : float
+        F, the inverse square of the deformation radius.
+    rossby : float
+        ε, the strength of the nonlinear advection.
+    friction : float
+        A. A small ensemble may need ten times the default to stay finite.
+    wind : float
+        The amplitude of the forcing, by default 2π.
+
+    Notes
+    -----
+    With the potential vorticity q = ∇²ψ - F ψ (Sakov and Oke 2008)::
 
         q_t = -ψ_x - ε J(ψ, q) - A ∇⁶ψ - wind sin 2πy,    J(ψ, q) = ψ_x q_y - ψ_y q_x
 
     J has Arakawa's nine points and ∇² five. On the boundary ψ, ∇²ψ and ∇⁴ψ are zero, and there is
-    no noise. The state includes the boundary, and x runs fastest. Distances are in grid points.
+    no noise. Unless it is given a `start`, a truth is first spun up for 3500 units of time.
 
-    Parameters
-    ----------
-    size : int, default 129
-        Points along a side. Much finer grids need a shorter step.
-    froude, rossby, friction : float, default 1600, 1e-5 and 2e-12
-        F, ε and A. A small ensemble may need ten times this friction to stay finite.
-    wind : float, default 2π
-    step : float, default 1.25
+    Examples
+    --------
+    >>> ocean = ka.models.QuasiGeostrophic()
+    >>> truth = ka.simulate(ocean, interval=100, cycles=1, start=np.zeros(ocean.dimension))
+    >>> round(np.sqrt(np.mean(truth["state"][-1] ** 2)).item(), 2)
+    0.26
     """
 
     name: ClassVar[str] = "quasi_geostrophic"

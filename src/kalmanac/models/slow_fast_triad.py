@@ -20,17 +20,57 @@ _VARIANCE_FACTORS = np.array([2.0, 2.0, 1.0])
 
 
 class SlowFastTriad(LinearDynamics):
-    """A slow real mode u1 that sets the frequency of a fast complex mode u2 (eqs. 1.1, 1.2).
+    """A slow real mode u1 that sets the frequency of a fast complex mode u2.
+
+    It is nonlinear, yet its mean and covariance are known exactly, which `filters.ExactMoment`
+    uses. The state is (u1, Re u2, Im u2). The defaults are the paper's case of weak damping.
+
+    Parameters
+    ----------
+    gamma1 : float
+        The damping of the slow mode.
+    gamma2 : float
+        The damping of the fast mode.
+    sigma1 : float
+        The strength of the slow mode's noise.
+    sigma2 : float
+        The strength of the fast mode's noise.
+    omega0 : float
+        The fast mode's frequency is `omega0` / `epsilon`.
+    epsilon : float
+        The ratio of the fast time scale to the slow one.
+    a0 : float
+        How strongly the slow mode shifts that frequency. With 0, the model is linear.
+    slow_amplitude : float
+        Of the sine wave that forces the slow mode.
+    slow_frequency : float
+        The angular frequency of that wave.
+    bursts : list of [start, end, amplitude]
+        The spans of time in which the fast mode is forced, each by a constant.
+    burst_amplitude : float
+        In place of `bursts`, each replicate draws its own, with amplitudes uniform within ± this.
+    burst_rate : float
+        The pauses between random bursts are exponential, with the mean 1 / `burst_rate`.
+    burst_length : float
+        How long each random burst lasts.
+
+    Notes
+    -----
+    The equations are those of Gershgorin and Majda (2008, eqs. 1.1 and 1.2)::
 
         du1 = (-gamma1 u1 + slow_amplitude sin(slow_frequency t)) dt + sigma1 dW1
         du2 = ((-gamma2 + i omega0 / epsilon + i a0 u1) u2 + f2(t)) dt + sigma2 dW2
 
-    The state is (u1, Re u2, Im u2), and E|dW2|² = dt. The defaults are the paper's weak damping.
-    The model is linear only where a0 is 0.
+    W2 is complex, and its increments have the mean square dt. The real forcing f2 is that of their
+    2010 paper, and is zero outside bursts. The observation `type` 1, 2 or 3 gives that many
+    channels, of which the first two mix the slow mode with the fast one.
 
-    f2 is real, and zero outside bursts. Either list the `bursts` as (start, end, amplitude), or
-    set `burst_amplitude`: then each replicate draws its own, of length `burst_length`, with
-    amplitudes uniform within ±`burst_amplitude` and pauses of mean 1 / `burst_rate`.
+    Examples
+    --------
+    >>> model = ka.models.SlowFastTriad(slow_amplitude=0)
+    >>> mean, covariance = model.forecast_moments([1, 1, 0], np.zeros((3, 3)), start=0, end=1)
+    >>> round(mean[0].item(), 3)  # exp(-gamma1)
+    0.914
     """
 
     name: ClassVar[str] = "slow_fast_triad"

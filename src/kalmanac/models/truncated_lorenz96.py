@@ -29,18 +29,31 @@ def _name_or_coefficients(given: Any) -> Any:
 
 
 class TruncatedLorenz96(Integrated, Gridded):
-    """dU_k = U_(k-1) (U_(k+1) - U_(k-2)) - U_k + forcing - p(U_k), for a polynomial closure p.
+    """The slow variables of `TwoScaleLorenz96`, with a polynomial in place of the fast ones.
 
-    It is the filter's wrong model for a truth from `TwoScaleLorenz96`.
+    Give it to a filter whose truth has both scales, to study model error.
 
     Parameters
     ----------
-    closure : "linear", "wilks" or a list of coefficients from the constant up, default "linear"
-        0.74 + 0.82 U, as in DAPPER, or the quartic of Wilks (2005). Both belong to the two-scale
-        model's default settings.
-    size : int, default 8
-    forcing : float, default 20
-    step : float, default 0.05
+    closure : {"linear", "wilks"} or list of float
+        The polynomial p: 0.74 + 0.82 U as in DAPPER, the quartic of Wilks (2005), or coefficients
+        from the constant up. The first two belong to the two-scale model's default settings.
+    size : int
+        The number of slow variables.
+    forcing : float
+        As in the two-scale model.
+
+    Notes
+    -----
+    With indices that wrap around the ring (Wilks 2005)::
+
+        dU_k/dt = U_(k-1) (U_(k+1) - U_(k-2)) - U_k + forcing - p(U_k)
+
+    Examples
+    --------
+    >>> model = ka.models.TruncatedLorenz96(closure="wilks")
+    >>> ka.simulate(model, interval=0.05, cycles=10)["state"].shape
+    (11, 8)
     """
 
     name: ClassVar[str] = "truncated_lorenz96"

@@ -20,22 +20,37 @@ from kalmanac.numerics.runge_kutta import Tendency
 class TwoScaleLorenz96(GroupedEquation, Gridded, Truncatable):
     """A ring of slow variables U, each coupled to its stretch of a ring of fast ones V.
 
-    The equations are those of Lorenz (1996), and the defaults those of Wilks (2005)::
-
-        dU_k = U_(k-1) (U_(k+1) - U_(k-2)) - U_k + F - (h c / b) Σ (its V)
-        dV_j = c b V_(j+1) (V_(j-1) - V_(j+2)) - c V_j + (h c / b) (its U)
-
     The state holds all U, then all V. A filter may follow the U alone with a model of that size,
     such as `TruncatedLorenz96`. Distances are counted in the spacing of the U.
 
     Parameters
     ----------
-    size : int, default 8
-        The number of U.
-    fast_per_slow : int, default 32
-    forcing, coupling, amplitude_ratio, speed_ratio : float, default 20, 1, 10 and 10
-        F, h, b and c.
-    step : float, default 0.005
+    size : int
+        The number of slow variables.
+    fast_per_slow : int
+        How many fast variables belong to each.
+    forcing : float
+        F, which drives the slow variables.
+    coupling : float
+        h, the strength with which the two scales act on each other.
+    amplitude_ratio : float
+        b, about how much larger the slow variables are than the fast ones.
+    speed_ratio : float
+        c, about how much faster the fast variables change.
+
+    Notes
+    -----
+    The equations are those of Lorenz (1996), and the defaults those of Wilks (2005)::
+
+        dU_k/dt = U_(k-1) (U_(k+1) - U_(k-2)) - U_k + F - (h c / b) Σ (its V)
+        dV_j/dt = c b V_(j+1) (V_(j-1) - V_(j+2)) - c V_j + (h c / b) (its U)
+
+    Examples
+    --------
+    >>> truth = ka.simulate(ka.models.TwoScaleLorenz96(), interval=0.05, cycles=100)
+    >>> slow, fast = truth["state"][:, :8], truth["state"][:, 8:]
+    >>> fast.shape, slow.std().item() > 5 * fast.std().item()
+    ((101, 256), True)
     """
 
     name: ClassVar[str] = "two_scale_lorenz96"

@@ -45,6 +45,7 @@ class Network:
 
     @property
     def varies(self) -> bool:
+        """Whether the noise or the operator differs from row to row; see `at`."""
         return self.row_variances is not None or self.row_operators is not None
 
     @property
@@ -72,17 +73,21 @@ class Network:
 
     @property
     def channels(self) -> int:
+        """How many values are observed at each time."""
         return len(self.operator)
 
     @property
     def selects_components(self) -> bool:
+        """Whether `operator` lists the observed components, rather than being a matrix."""
         return self.operator.ndim == 1
 
     @property
     def correlated(self) -> bool:
+        """Whether `noise` is a whole covariance, rather than a variance for each channel."""
         return self.noise.ndim == 2
 
     def variances(self) -> Array:
+        """The variance of each channel's noise."""
         return np.diag(self.noise).copy() if self.correlated else self.noise
 
     def least_variances(self) -> Array:
@@ -94,9 +99,11 @@ class Network:
         return np.asarray(spreads**2 / np.diag(inverse), dtype=float)
 
     def covariance(self) -> Array:
+        """The covariance of the noise (channel, channel), as a dense matrix."""
         return self.noise if self.correlated else np.diag(self.noise)
 
     def matrix(self, dimension: int) -> Array:
+        """The operator (channel, component), as a dense matrix. For a function it is zero."""
         if self.function:
             return np.zeros((self.channels, dimension))  # room for a filter's linearisation
         if not self.selects_components:
@@ -126,6 +133,7 @@ class Network:
         return function_routine(self.function, self.rows)
 
     def check(self, dimension: int) -> None:
+        """Raise an InputError unless the network fits a state with this many components."""
         if self.selects_components:
             outside = self.operator[(self.operator < 0) | (self.operator >= dimension)]
             if outside.size:
@@ -156,6 +164,7 @@ class Network:
                 check_covariance(self.noise)
 
     def to_record(self) -> Record:
+        """The network as variables of a dataset of observations."""
         record = {}
         if self.function:
             record["observation_function"] = Variable((), np.array(self.function))
@@ -177,6 +186,7 @@ class Network:
 
     @classmethod
     def from_record(cls, record: Record) -> Self:
+        """The network that a dataset of observations describes."""
         noise = _floats(record, "noise_covariance", "noise_variance")
         function, row_variances, row_operators = None, None, None
         if "noise_covariance" not in record and noise.ndim == 2:
@@ -193,6 +203,8 @@ class Network:
 
 @dataclass(frozen=True)
 class Observations:
+    """The observations as a filter is given them: times, values, their network and any inputs."""
+
     time: Array  # increasing, not necessarily evenly
     value: Array  # (time, channel); NaN is a gap
     network: Network

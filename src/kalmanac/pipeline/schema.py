@@ -22,6 +22,14 @@ Section = dict[str, Any]
 
 
 class _Versioned(Settings):
+    """What every experiment file may state, whatever its format.
+
+    Parameters
+    ----------
+    format_version : int
+        The version of the file's format. One that is newer than this Kalmanac's is refused.
+    """
+
     format_version: Count = FORMAT_VERSION
 
 
@@ -34,6 +42,18 @@ def refuse_newer_format(content: Section) -> None:
 
 
 class Configuration(_Versioned):
+    """An experiment file.
+
+    Parameters
+    ----------
+    experiments : mapping
+        The experiments, by name. Each gets a folder of that name under ``results/experiments``.
+    seed : int
+        All random numbers derive from it, and from the names of what they drive.
+    reduced : bool
+        Label the report as that of a reduced run.
+    """
+
     seed: Index = DEFAULT_SEED
     reduced: bool = False  # labels the report
     experiments: Annotated[Section, Field(min_length=1)]
@@ -56,7 +76,20 @@ class Configuration(_Versioned):
 
 
 class ObservationSection(Observing, Reading, Naming):
-    """Synthetic observations have an `interval` or `times`, and measured ones a `file`."""
+    """An experiment's observations: synthetic at an `interval` or `times`, or read from a `file`.
+
+    Parameters
+    ----------
+    interval : float
+        The model time from one synthetic observation to the next.
+    times : list of float
+        The times of the synthetic observations, after 0, in place of `interval` and `cycles`.
+    file : str
+        Measurements in a CSV, TSV, Excel or NetCDF file, relative to the experiment file.
+    inputs : list of columns, or rows of numbers
+        What drives the model: columns of the `file`, or in a twin experiment a row for time 0 and
+        for each cycle. A row's input holds until the next row.
+    """
 
     interval: Positive | None = None
     times: Vector | None = None
@@ -95,7 +128,48 @@ class ObservationSection(Observing, Reading, Naming):
 
 
 class Experiment(Settings):
-    """An experiment with one value for each swept key."""
+    """A model, its observations, and the filters that are compared on them.
+
+    A twin experiment simulates a truth and observes it. One with an `observations.file` filters
+    measurements instead.
+
+    Parameters
+    ----------
+    model : mapping
+        The model's `name` and its settings. Your own is named ``file.py:Class``.
+    observations : mapping
+        When and what is observed, and with what noise.
+    filters : mapping
+        By a label of your choice, each filter's `name` and its settings.
+    prior : mapping
+        What the filters know at the start. By default they start near the truth.
+    resume : str
+        For measurements: an earlier estimate's NetCDF file to carry on from, in place of `prior`.
+    start : list of float
+        The truth's first state. By default it is drawn from the long-run distribution.
+    cycles : int
+        How many observation times a twin experiment has.
+    duration : float
+        The length of a twin experiment in model time, in place of `cycles`.
+    truth_interval : float
+        Record the truth at this spacing, so that a sweep of intervals shares one path.
+    burn_in : int
+        How many cycles the scores leave out at the start.
+    replicates : int
+        How many independent truths and sets of observations there are. The filters share them.
+    seed : int
+        Replaces the file's seed, for this experiment.
+    keep : {"series", "skill"}
+        Store the whole estimates, or only their error sums and one series for the pictures.
+    forecast : int
+        For measurements: how many cycles to forecast after the last one.
+    sweep : mapping
+        By dotted key, such as `observations.variance` or `filters.LABEL.members`, a list of values
+        or a range with `from` and `to`. Every combination runs.
+    fit : mapping
+        By dotted key, the bounds [low, high] of each setting to fit by maximum likelihood. Each
+        filter gets a fit of its own.
+    """
 
     model: Section
     observations: ObservationSection

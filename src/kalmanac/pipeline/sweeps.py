@@ -12,7 +12,21 @@ from kalmanac.core.settings import Count, Positive, Real, Settings, as_mapping
 
 
 class Range(Settings):
-    """Values from one end to the other, both included, by their `step` or their `count`."""
+    """Values from one end to the other, both included, by their `step` or their `count`.
+
+    Parameters
+    ----------
+    from : float
+        The first value.
+    to : float
+        The last value.
+    step : float
+        The difference between neighbours.
+    count : int
+        How many values there are, in place of `step`.
+    spacing : {"linear", "log"}
+        Whether neighbours have equal differences or equal ratios. "log" needs a `count`.
+    """
 
     first: Real = Field(alias="from")
     last: Real = Field(alias="to")

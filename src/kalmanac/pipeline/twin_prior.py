@@ -15,10 +15,25 @@ DEFAULT_VARIANCE = 0.1
 
 
 class TwinPrior(Settings):
-    """A `Prior`, or with no `mean` one at time 0 that is `centred` near or on the truth.
+    """What the filters of an experiment know at the start: a Gaussian.
 
-    Near the truth, the centre is off by a draw with the prior's own spread. A component whose
-    variance is infinite owes nothing to the truth, and is centred on 0.
+    In a twin experiment it may refer to the truth. Without a `mean`, it holds at time 0, and is
+    `centred` near or on the truth's first state.
+
+    Parameters
+    ----------
+    mean : float or list of float
+        One value for all components, or one for each. Measurements need it.
+    variance : float or list of float
+        One for all components, or one for each; 0.1 unless a `covariance` is given. The Kalman
+        family takes `.inf`, for a component of which nothing is known.
+    covariance : matrix (component, component)
+        In place of `variance`.
+    time : float or date
+        When a prior with a `mean` holds. By default that is the first observation's time.
+    centred : {"near_truth", "on_truth"}
+        Near the truth, which is the default, the centre is off by a draw with the prior's own
+        spread. A component of infinite variance owes nothing to the truth, and is centred on 0.
     """
 
     model_config = ConfigDict(ser_json_inf_nan="constants")

@@ -35,21 +35,39 @@ def field(
     cycle: int = -1,
     grids: Sequence[Grid] | None = None,
 ) -> Figure:
-    """The truth, the analysis, its error and its spread (standard deviation), as fields.
+    """Draw the truth, the analysis, its error and its spread (standard deviation) as fields.
 
     Each estimate's error and spread share a scale of colours. What is not known is grey.
 
     Parameters
     ----------
-    estimates : Dataset, or a mapping of labels to them
-    truth : Dataset, optional
+    estimates : xarray.Dataset, or a mapping of labels to them
+        Results of `assimilate`.
+    truth : xarray.Dataset, optional
+        A result of `simulate`. Without it, only the analysis and its spread are drawn.
     last : int, default 100
         A field on a line is drawn against time, for this many of the last cycles.
     cycle : int, default -1
         A field in a plane is drawn as maps at this cycle.
     grids : list of Grid, optional
-        A model's `grids()`. The datasets of `simulate` and `assimilate` bring their own. Without
+        A model's ``grids()``. The datasets of `simulate` and `assimilate` bring their own. Without
         any, the components lie on a line in their order.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Keep it by ``figure.savefig("field.png")``.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz96()
+    >>> truth = ka.simulate(model, interval=0.05, cycles=200)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> estimate = ka.assimilate(model, ka.filters.ETKF(inflation=1.05), seen, prior=prior)
+    >>> figure = ka.plots.field(estimate, truth)
+    >>> [panel.get_title(loc="left") for panel in figure.axes[:4]]
+    ['truth', 'estimate', 'error', 'spread']
     """
     runs = labelled_runs(estimates)
     grids = _grids_of(grids, [*runs.values(), *([] if truth is None else [truth])])

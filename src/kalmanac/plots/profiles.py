@@ -15,10 +15,29 @@ from kalmanac.plots import style
 
 @style.applied
 def profile(fits: xr.Dataset | Mapping[str, xr.Dataset]) -> Figure:
-    """For each fitted key, the highest log-likelihood at each of its values, less the fit's own.
+    """Draw the profile likelihood of each setting of a fit.
 
-    `fits` is one result of `fit`, or several by label. The 95% confidence interval is where the
-    curve lies above the dotted line.
+    The curve is the highest log-likelihood at each of the setting's values, less the fit's own.
+    The 95% confidence interval is where it lies above the dotted line.
+
+    Parameters
+    ----------
+    fits : xarray.Dataset, or a mapping of labels to them
+        Results of `fit`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each fitted key.
+
+    Examples
+    --------
+    >>> model = ka.models.Linear(transition=[[0.9]], noise_covariance=[[1]])
+    >>> seen = ka.observe(ka.simulate(model, interval=1, cycles=200), variance=2)
+    >>> prior, bounds = ka.Prior(mean=0, variance=5), {"observations.variance": [0.01, 100]}
+    >>> fit = ka.fit(model, ka.filters.Kalman(), seen, prior=prior, bounds=bounds)
+    >>> ka.plots.profile(fit).axes[0].get_xlabel()
+    'observations.variance'
     """
     labelled = {"profile likelihood": fits} if isinstance(fits, xr.Dataset) else dict(fits)
     if not labelled or any(

@@ -26,11 +26,39 @@ def estimate(
     components: Sequence[int | str] | None = None,
     last: int = 300,
 ) -> Figure:
-    """The analysis with its 95% band, over the truth and the observations, for the `last` cycles.
+    """Draw the analysis with its 95% band against time, over the truth and the observations.
 
-    `estimates` is one estimate, or several by label. `components` are positions or names, by
-    default the first three. The first channel that is no single component gets a row of its own,
-    with its forecast. Observations with an error bar of their own show it as a 95% interval.
+    The first channel that is no single component gets a panel of its own, with its forecast.
+    Observations with an error bar of their own show it as a 95% interval.
+
+    Parameters
+    ----------
+    estimates : xarray.Dataset, or a mapping of labels to them
+        Results of `assimilate`.
+    observations : xarray.Dataset, optional
+        Those that were assimilated.
+    truth : xarray.Dataset, optional
+        A result of `simulate`.
+    components : list of int or str, optional
+        Which to draw, by position or by name. By default they are the first three.
+    last : int, default 300
+        How many of the last cycles to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Keep it by ``figure.savefig("estimate.png")``.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz63()
+    >>> truth = ka.simulate(model, interval=0.1, cycles=300)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> estimate = ka.assimilate(model, ka.filters.ETKF(inflation=1.1), seen, prior=prior)
+    >>> figure = ka.plots.estimate(estimate, seen, truth, components=[0, 2], last=100)
+    >>> len(figure.axes)
+    2
     """
     runs = {
         label: run.isel(time=slice(-last, None)) for label, run in labelled_runs(estimates).items()
@@ -73,7 +101,34 @@ def estimate(
 
 @style.applied
 def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
-    """The RMS error and the spread over time; without a truth, the innovations and their spread."""
+    """Draw the RMS error against time, beside the error that the filter expects.
+
+    A filter whose error stays far above its own spread has lost the truth. A long run is shown as
+    the means of blocks of cycles.
+
+    Parameters
+    ----------
+    estimates : xarray.Dataset, or a mapping of labels to them
+        Results of `assimilate`. Each gets a panel.
+    truth : xarray.Dataset, optional
+        A result of `simulate`. Without it, the innovations take the place of the errors.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Keep it by ``figure.savefig("errors.png")``.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz63()
+    >>> truth = ka.simulate(model, interval=0.1, cycles=300)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> methods = {"few": ka.filters.ETKF(members=3), "many": ka.filters.ETKF(members=40)}
+    >>> runs = {label: ka.assimilate(model, m, seen, prior=prior) for label, m in methods.items()}
+    >>> [panel.get_title(loc="left") for panel in ka.plots.errors(runs, truth).axes]
+    ['few', 'many']
+    """
     runs = labelled_runs(estimates)
     drawn, axes = style.panels(len(runs), height=1.5, sharex=True, sharey=True)
     for (label, run), panel in zip(runs.items(), axes.flat, strict=True):

@@ -13,10 +13,33 @@ from kalmanac.plots import style
 
 @style.applied
 def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
-    """A score of an experiment's skill.nc against one swept key, for each filter.
+    """Draw a score against one swept setting, with a curve for each filter.
 
-    Markers are medians over the replicates and any other swept keys, and bars span the middle
-    half. The score is `rmse`, or without a truth, `log_likelihood`.
+    Markers are medians over the replicates and any other swept keys, and bars span the middle half.
+
+    Parameters
+    ----------
+    skill : xarray.Dataset
+        An experiment's ``skill.nc``, as `xarray.open_dataset` reads it.
+    key : str
+        The swept setting, as it stands under `sweep`, such as "observations.variance".
+    score : str, optional
+        By default it is `rmse`, or without a truth `log_likelihood`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Keep it by ``figure.savefig("sweep.png")``.
+
+    Examples
+    --------
+    A small table of made-up scores stands in for ``results/experiments/NAME/skill.nc`` here.
+
+    >>> import pandas as pd
+    >>> runs = {"filter": "etkf", "observations.variance": [0.5, 1, 2], "rmse": [0.2, 0.3, 0.5]}
+    >>> skill = pd.DataFrame(runs | {"diverged": False}).to_xarray()
+    >>> ka.plots.sweep(skill, "observations.variance").axes[0].get_ylabel()
+    'rmse'
     """
     score = score or ("rmse" if "rmse" in skill else "log_likelihood")
     for name, what in ((key, "key"), (score, "score")):

@@ -42,9 +42,55 @@ def statistical_forecast(
     extra_damping: float = 0.1,
     seed: int = DEFAULT_SEED,
 ) -> xr.Dataset:
-    """`mean` and `covariance` at the given times, by QG or MQG; with `modes`, QG-DO or MQG-DO.
+    """Forecast a quadratic model's mean and covariance by a closure, without observations.
 
-    The prior holds at its time, or else at the first. After an overflow the values are NaN.
+    The equations for the mean and the covariance depend on the third moments. A closure says what
+    to put in their place.
+
+    Parameters
+    ----------
+    model : Model
+        One that is quadratic, such as `Lorenz63` or `Lorenz96`.
+    prior : Prior
+        The Gaussian to start from. It holds at its own time, or else at the first of `times`.
+    times : list of float
+        Increasing times, at which to give the statistics.
+    closure : {"qg", "mqg"}, default "mqg"
+        The quasilinear Gaussian closure QG drops the third moments. The modified one, MQG, puts
+        a damping and a forcing in their place, which `filters.MQG` describes.
+    modes : int, default 0
+        Also follow this many dynamically orthogonal modes by particles, which gives QG-DO or
+        MQG-DO. QG-DO takes its third moments from them.
+    particles : int, default 10000
+        How many there are in the modes.
+    extra_damping : float, default 0.1
+        Stabilises MQG, as in `filters.MQG`.
+    seed : int, default 1
+        Of the particles.
+
+    Returns
+    -------
+    xarray.Dataset
+        `mean` (time, component) and `covariance` (time, component, other_component). After an
+        overflow the values are NaN.
+
+    Notes
+    -----
+    For du/dt = L u + B(u, u) + F, with J the Jacobian at the mean m, and Q the model's noise per
+    unit of time (Majda, Qi and Sapsis 2014, eqs. 9 to 13)::
+
+        dm/dt = L m + E B(u, u) + F
+        dP/dt = J P + P Jᵀ + Q + (the closure's flux of variance)
+
+    Examples
+    --------
+    From a nearly known state, the variance grows to about that of the climate, which is 13.
+
+    >>> model = ka.models.Lorenz96()
+    >>> start = ka.simulate(model, interval=0.05, cycles=1)["state"][0]
+    >>> forecast = ka.statistical_forecast(model, ka.Prior(mean=start, variance=0.1), times=[0, 20])
+    >>> bool(8 < np.diag(forecast["covariance"][-1]).mean() < 18)
+    True
     """
     arguments: dict[str, Any] = {
         "times": times,

@@ -53,7 +53,37 @@ def _checked_position(given: Any) -> Any:
 
 
 class Observing(Settings):
-    """What is observed (by default every component), and with what noise."""
+    """What is observed, and with what noise. By default it is every component.
+
+    Parameters
+    ----------
+    stride : int
+        Observe every so many components, starting with the first.
+    components : list of int or str
+        Observe these components, by their positions from 0 or by their names.
+    operator : matrix (channel, component)
+        Each row is the combination of components that one channel measures. With measurements,
+        an entry may name a column.
+    type : int
+        One of the model's own networks, such as types 1 to 3 of `SlowFastTriad`.
+    sites : list of float or int
+        The places at which a field is observed, or how many to draw at random.
+    function : callable or str
+        A nonlinear observation ``function(state, time, inputs)``, which may leave out the later
+        arguments. As text, it is ``file.py:name``.
+    variance : float or list of float
+        Of the noise: one for all channels, or one for each. With measurements, an entry may name
+        a column.
+    standard_deviation : float or list of float
+        In place of `variance`, and in the same forms.
+    covariance : matrix (channel, channel)
+        In place of `variance`, for noise that is correlated between channels.
+    angles : list of int or str
+        The channels that are angles in radians, by position or by name. They wrap at 2π, and
+        synthetic ones lie in [-π, π).
+    noise_free : bool
+        Add no noise to synthetic observations, although the filters still assume it.
+    """
 
     stride: Count | None = None
     components: Annotated[tuple[Index, ...], Field(min_length=1)] | None = None

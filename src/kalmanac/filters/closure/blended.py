@@ -49,12 +49,58 @@ _LEAST_MARGIN = 1e-12  # the paper's epsilon_0, here in units of the typical len
 
 
 class Blended(ClosureFilter):
-    """Particles in a few evolving `modes`, and a conditional Gaussian in all other directions.
+    """The blended particle filter: particles in a few modes, and a Gaussian in all the rest.
 
-    The `closure` `qg` gives QG-DO, and `mqg` gives MQG-DO. `realizability` chooses the
-    conditional covariance: `plain` (eq. 18), or the paper's `weighted` or `crude` correction.
+    The modes follow the largest uncertainty of a quadratic model, such as `Lorenz96`. So the filter
+    keeps what is not Gaussian there, without needing particles for every dimension.
 
-    The remaining settings are safeguards of ours, which docs/papers/blended.md describes.
+    Parameters
+    ----------
+    closure : {"qg", "mqg"}
+        Forecast by QG-DO or by MQG-DO; see `statistical_forecast`.
+    modes : int
+        The number of directions that the particles span.
+    particles : int
+        How many there are.
+    realizability : {"plain", "weighted", "crude"}
+        The covariance of the other directions: eq. 18, or one of the paper's two corrections.
+    close_leak : bool
+        MQG-DO's particles also get the variance that the linear terms carry into their modes.
+    match_variance : bool
+        Before the analysis, scale the particles to the closure's covariance in their modes.
+    clip_covariance : bool
+        Set negative eigenvalues of the conditional covariance to zero.
+    shrink_to_gaussian : bool
+        Where few particles carry the weight, blend their moments with those of a Gaussian fit.
+    jitter : float
+        The share of fresh noise in the resampled particles, at the same variance; 0 is none.
+    refresh_modes : bool
+        After the analysis, make the covariance's leading eigenvectors the new modes.
+
+    Notes
+    -----
+    The forecast is a mixture of Gaussians with one covariance C. Particle j has the coordinates Y_j
+    in the modes, and G maps those to the whole state by regression. One gain then serves all
+    particles (Majda, Qi and Sapsis 2014, eqs. 16 to 21)::
+
+        m_j = m + G Y_j
+        w_j ∝ N(y; H m_j, H C Hᵀ + R)
+        K = C Hᵀ (H C Hᵀ + R)⁻¹
+        m_j ← m_j + K (y - H m_j),    C ← (I - K H) C
+
+    The settings from `close_leak` to `refresh_modes` are safeguards of ours, and not the paper's;
+    see docs/papers/blended.md. The estimate also holds `effective_sample_size` and `realizable`.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz96()
+    >>> truth = ka.simulate(model, interval=0.05, cycles=200)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> method = ka.filters.Blended(modes=5, particles=1000)
+    >>> estimate = ka.assimilate(model, method, seen, prior=prior)
+    >>> ka.score(estimate, truth, burn_in=50)["rmse"].item() < 0.7  # the observations' error is 1
+    True
     """
 
     name: ClassVar[str] = "blended"

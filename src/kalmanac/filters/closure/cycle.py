@@ -61,12 +61,20 @@ class Outcome(NamedTuple):
 
 
 class ClosureFilter(Filter[Quadratic]):
-    """`extra_damping` stabilises MQG, and `inflation` multiplies the forecast covariance.
+    """The base of the filters that forecast a quadratic model by a statistical closure.
 
-    `innovation_check` is our safeguard: an innovation far beyond its expected size adds the
-    missing variance before the update. That is part of the analysis: the recorded forecast, its
-    likelihood and `realizable` are from before it. `forecast_samples` stores that many draws of
-    each forecast.
+    Parameters
+    ----------
+    extra_damping : float
+        Stabilises the MQG closure. This share of the largest flux of variance in the model's
+        climate is added to both the damping and the forcing of every direction.
+    inflation : float
+        Multiplies the forecast covariance once per cycle.
+    innovation_check : bool
+        A safeguard of ours: an innovation far beyond its expected size adds the missing variance
+        before the update. The recorded forecast and its likelihood are from before that.
+    forecast_samples : int
+        Store this many draws from each forecast, as `forecast_sample`.
     """
 
     needs: ClassVar[tuple[type[Capability], ...]] = (Quadratic,)
@@ -90,13 +98,19 @@ class ClosureFilter(Filter[Quadratic]):
 
     @abstractmethod
     def predict(self, forecast: Statistics) -> Prediction:
-        """Raises LinAlgError where a covariance has collapsed."""
+        """Turn a forecast's statistics into the mixture of Gaussians that the analysis takes.
+
+        It raises LinAlgError where a covariance has collapsed, which ends the run as diverged.
+        """
 
     @abstractmethod
     def analyse(
         self, prediction: Prediction, present: Channels, random: np.random.Generator
     ) -> Outcome:
-        """Raises LinAlgError where a covariance has collapsed."""
+        """The statistics after one cycle's observations, with their likelihood and diagnostics.
+
+        It raises LinAlgError where a covariance has collapsed, which ends the run as diverged.
+        """
 
     def more_per_cycle(self, dimension: int) -> int:
         return len(self.diagnostics) + dimension * self.forecast_samples

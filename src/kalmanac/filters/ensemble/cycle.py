@@ -62,15 +62,29 @@ def _at_least_two(members: int) -> int:
 
 
 class EnsembleFilter(MemberFilter):
-    """A filter whose covariance is that of `members` runs of the model.
+    """The base of the ensemble Kalman filters, whose covariance is that of many model runs.
 
-    `inflation` multiplies the forecast covariance once per cycle. `rotate` mixes the members at
-    random after each analysis. With `ensemble`, the estimate holds every `analysis_ensemble`, and
-    the CRPS and the ranks are scored from the members rather than from their mean and variance.
-    `forecast_samples` stores that many members of each forecast, taken in turn.
+    A subclass defines `analysis_routine`, and one compiled loop does the rest of the cycle.
 
-    With `bounds`, the prior is truncated to them, and a value that lies outside after a step of
-    the model, the inflation or the analysis is put on its bound.
+    Parameters
+    ----------
+    members : int
+        The size of the ensemble, at least 2.
+    inflation : float
+        Multiplies the forecast covariance once per cycle, to make up for sampling and model
+        error. It is the square of a factor on the anomalies. Try 1.02 to 1.2.
+    rotate : bool
+        Mix the members at random after each analysis, keeping their mean and covariance.
+    ensemble : bool
+        Store every `analysis_ensemble`. The CRPS and the ranks are then scored from the members,
+        rather than from their mean and variance.
+    forecast_samples : int
+        Store this many members of each forecast, taken in turn, as `forecast_sample`.
+
+    Notes
+    -----
+    With `bounds`, a value that lies outside after a step of the model, the inflation or the
+    analysis is put on its bound.
     """
 
     members: Annotated[Index, AfterValidator(_at_least_two)] = 40
@@ -81,10 +95,19 @@ class EnsembleFilter(MemberFilter):
 
     @abstractmethod
     def analysis_routine(self, problem: Problem[Model]) -> Routine:
-        """An ANALYSIS function."""
+        """The compiled function that corrects the ensemble by one cycle's observations.
+
+        ``analysis(parameters, mean, anomalies, predicted, innovation, present, random)`` changes
+        the mean and the anomalies in place, and returns the innovation's log-density. The
+        comment on `ANALYSIS` in this module gives the arrays' shapes and scaling.
+        """
 
     def preparation_routine(self, problem: Problem[Model]) -> Routine:
-        """A PREPARE function, for an analysis whose parameters change from cycle to cycle."""
+        """A compiled function that may rewrite the analysis's parameters before each cycle.
+
+        It is called as ``prepare(parameters, cycle, present, analysis_parameters)``. Localisation
+        uses it to follow channels that move. By default it does nothing.
+        """
         return Routine(_keep_parameters, np.empty(0))
 
     def seconds_per_cycle(self, model: Model, interval: float) -> float:

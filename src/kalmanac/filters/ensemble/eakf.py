@@ -31,7 +31,34 @@ _FEW_MEMBERS = 12
 
 
 class EAKF(LocalFilter):
-    """Channels are taken one at a time, and all else follows each by regression (Anderson 2003)."""
+    """The serial ensemble adjustment Kalman filter.
+
+    It takes the channels one at a time, and the state follows each by regression. So it inverts
+    no matrix, and with a `half_width` it suits large fields.
+
+    Notes
+    -----
+    For one observation y with noise variance r, let the members predict z_j, with mean z and
+    variance v. They are shifted and drawn together, and each component x follows (Anderson 2001,
+    2003)::
+
+        Δz_j = v / (v + r) (y - z) + (√(r / (v + r)) - 1) (z_j - z)
+        x_j ← x_j + taper cov(x, z) / v Δz_j
+
+    The taper is that of the distance between the component and the channel. The predictions of
+    the later channels are corrected in the same way.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz96()
+    >>> truth = ka.simulate(model, interval=0.05, cycles=200)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> method = ka.filters.EAKF(members=20, half_width=7, inflation=1.08)
+    >>> estimate = ka.assimilate(model, method, seen, prior=prior)
+    >>> ka.score(estimate, truth, burn_in=50)["rmse"].item() < 0.7  # the observations' error is 1
+    True
+    """
 
     name: ClassVar[str] = "eakf"
 

@@ -17,9 +17,32 @@ from kalmanac.observations.routines import Indices
 
 
 class EnKF(EnsembleFilter):
-    """Each member assimilates its own noisy copy of the observations (Burgers et al. 1998).
+    """The stochastic ensemble Kalman filter, with perturbed observations.
 
-    The noise is centred, so that it leaves the mean alone.
+    Each member assimilates its own noisy copy of the observations. That noise adds sampling error,
+    so it needs more members than the `ETKF`.
+
+    Notes
+    -----
+    Let X and Y be the anomalies of the N members and of their predicted observations h(x_j), over
+    √(N - 1), and R the covariance of the observations y. Then (Evensen 1994; Burgers, van Leeuwen
+    and Evensen 1998)::
+
+        K = X Yᵀ (Y Yᵀ + R)⁻¹
+        x_j ← x_j + K (y + ε_j - h(x_j)),    ε_j ~ N(0, R)
+
+    The draws are centred, so that they leave the mean alone.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz63()
+    >>> truth = ka.simulate(model, interval=0.1, cycles=300)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> method = ka.filters.EnKF(members=40, inflation=1.1)
+    >>> estimate = ka.assimilate(model, method, seen, prior=prior)
+    >>> ka.score(estimate, truth, burn_in=50)["rmse"].item() < 0.7  # the observations' error is 1
+    True
     """
 
     name: ClassVar[str] = "enkf"

@@ -20,7 +20,34 @@ from kalmanac.observations.routines import Indices
 
 
 class ETKF(EnsembleFilter):
-    """The members get the Kalman mean and covariance of their sample (Bishop et al. 2001)."""
+    """The ensemble transform Kalman filter, a deterministic square-root filter.
+
+    The members are recombined so that they have exactly the Kalman mean and covariance of their
+    sample. It is a good first choice for a nonlinear model. If the model has more growing
+    directions than you can afford members, use the `LETKF`.
+
+    Notes
+    -----
+    Let m be the mean of the N members, and X their anomalies over √(N - 1), so that P = X Xᵀ.
+    Y holds the same for the predicted observations, and d is the innovation, both multiplied by
+    R^(-1/2) for the noise covariance R. Then (Bishop, Etherton and Majumdar 2001)::
+
+        m ← m + X (I + Yᵀ Y)⁻¹ Yᵀ d
+        X ← X (I + Yᵀ Y)^(-1/2)
+
+    The square root is the symmetric one, which keeps the anomalies centred.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz63()
+    >>> truth = ka.simulate(model, interval=0.1, cycles=300)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> method = ka.filters.ETKF(members=20, inflation=1.1)
+    >>> estimate = ka.assimilate(model, method, seen, prior=prior)
+    >>> ka.score(estimate, truth, burn_in=50)["rmse"].item() < 0.7  # the observations' error is 1
+    True
+    """
 
     name: ClassVar[str] = "etkf"
 

@@ -30,9 +30,33 @@ from kalmanac.observations.routines import Indices
 
 
 class LETKF(LocalFilter):
-    """An ETKF for each component, with precisions tapered by distance (Hunt et al. 2007).
+    """The local ensemble transform Kalman filter.
 
-    With localisation, its log-likelihood takes the channels as independent.
+    Each component gets an `ETKF` analysis of its own, from the observations near it. With a
+    `half_width`, a few dozen members can therefore follow a field of any size.
+
+    Notes
+    -----
+    In the analysis of component i, the precision of channel c is tapered by their distance (Hunt,
+    Kostelich and Szunyogh 2007). With the anomalies X and Y and the innovation d as in the `ETKF`,
+    and the tapers on the diagonal of a matrix T::
+
+        T_cc = gaspari_cohn(distance(i, c) / half_width)
+        m_i ← m_i + X_i (I + Yᵀ T Y)⁻¹ Yᵀ T d
+        X_i ← X_i (I + Yᵀ T Y)^(-1/2)
+
+    With localisation, the log-likelihood takes the channels as independent.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz96()
+    >>> truth = ka.simulate(model, interval=0.05, cycles=200)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> method = ka.filters.LETKF(members=10, half_width=7, inflation=1.08)
+    >>> estimate = ka.assimilate(model, method, seen, prior=prior)
+    >>> ka.score(estimate, truth, burn_in=50)["rmse"].item() < 0.7  # the observations' error is 1
+    True
     """
 
     name: ClassVar[str] = "letkf"

@@ -20,10 +20,18 @@ Rows = Sequence[tuple[NDArray[np.int64], Array]]
 
 
 class LocalFilter(EnsembleFilter):
-    """`half_width` is that of Gaspari and Cohn's taper, in the model's units of distance.
+    """The base of the ensemble filters in which an observation corrects only what lies near it.
 
-    Without it there is no localisation. A channel that mixes components lies at all of them.
-    If each row has its own operator, the channel moves with it.
+    Parameters
+    ----------
+    half_width : float
+        Of Gaspari and Cohn's (1999) taper, which falls to zero at twice this distance. It is in
+        the model's units of distance, usually grid points. Without it, nothing is localised.
+
+    Notes
+    -----
+    A channel that mixes components lies at all of them. If each row of the observations has its
+    own operator, the channel moves with it.
     """
 
     half_width: Positive | None = None
@@ -55,6 +63,7 @@ class LocalFilter(EnsembleFilter):
         return near, gaspari_cohn(distances / self.half_width)
 
     def tapers_move(self, network: Network) -> bool:
+        """Whether the channels change their places from one row of observations to the next."""
         return self.half_width is not None and network.row_operators is not None
 
 

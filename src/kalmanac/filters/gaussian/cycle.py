@@ -60,13 +60,23 @@ _TOO_VAGUE = 1e10
 
 
 class GaussianFilter(Filter[SuitableModel]):
-    """A filter that carries a mean and a covariance, and corrects them by the Kalman update.
+    """The base of the Kalman family, whose filters carry a mean and a covariance.
 
-    `inflation` multiplies the forecast covariance once per cycle. With `covariances`, the
-    estimate holds the whole forecast and analysis covariances beside their diagonals, and with
-    `gain` the Kalman gain (time, component, channel), which is zero in a gap. With `smooth` it
-    holds `smoothed_mean` and `smoothed_variance`, which use the later observations too.
+    They all correct them by the update that `Kalman` describes, and differ in `forecast_routine`.
 
+    Parameters
+    ----------
+    inflation : float
+        Multiplies the forecast covariance once per cycle.
+    smooth : bool
+        Also store `smoothed_mean` and `smoothed_variance`, which use the later observations too.
+    covariances : bool
+        Store the whole `forecast_covariance` and `analysis_covariance`, beside their diagonals.
+    gain : bool
+        Store the Kalman `gain` (time, component, channel), which is zero in a gap.
+
+    Notes
+    -----
     An observation's variance may be 0, and the prior's infinite. Whatever the observations have
     not determined yet then has an infinite variance in the estimate; see docs/problems.md.
     """
@@ -84,18 +94,24 @@ class GaussianFilter(Filter[SuitableModel]):
 
     @abstractmethod
     def forecast_routine(self, problem: Problem[SuitableModel]) -> Routine:
-        """A MOMENTS function that moves the analysis to the next observation's time."""
+        """The compiled function that moves the analysis to the next observation's time.
+
+        ``forecast(parameters, mean, covariance, start, end, work)`` changes both in place.
+        """
 
     def unguarded_forecast(self, problem: Problem[SuitableModel]) -> Routine:
-        """For the smoother: one that also takes a singular covariance."""
+        """The forecast for the smoother, which must also take a singular covariance."""
         return self.forecast_routine(problem)
 
     def recorded(self, problem: Problem[SuitableModel]) -> tuple[str, str, int]:
-        """The name, dimension and count of the numbers to keep from the front of its `work`."""
+        """A further variable to store in each cycle: its name, its dimension and that one's size.
+
+        The values are taken from the front of the forecast's `work`. By default there are none.
+        """
         return "", "", 0
 
     def linearisation(self, function: Callable[..., None]) -> Linearise:
-        """For those that take observation functions."""
+        """How a nonlinear observation function is made linear; by default, by its Jacobian."""
         return by_tangent(function)
 
     def jacobians(
@@ -118,6 +134,7 @@ class GaussianFilter(Filter[SuitableModel]):
 
     @property
     def keeps_matrices(self) -> bool:
+        """Whether the settings need the whole covariances of every cycle."""
         return self.covariances or self.gain or self.smooth
 
     def run(self, problem: Problem[SuitableModel]) -> Record:
@@ -130,7 +147,11 @@ class GaussianFilter(Filter[SuitableModel]):
     def run_degenerate(
         self, problem: Problem[SuitableModel], keep_roots: bool = False
     ) -> tuple[Record, Array]:
-        """The estimate, and if they are kept, each analysis's root above its unknown directions."""
+        """Filter in square roots, as exact observations and a diffuse prior need.
+
+        Returns the estimate, and with `keep_roots` each analysis covariance's square root, below
+        which stand the directions that are still unknown.
+        """
         if self.smooth and self.inflation < 1:
             cause = "needs an inflation of at least 1 with exact observations or a diffuse prior"
             raise InputError(cause, "smooth")
@@ -161,6 +182,7 @@ class GaussianFilter(Filter[SuitableModel]):
         return record | self._smoothed_along(problem, linked), run.links.roots
 
     def run_with_covariances(self, problem: Problem[SuitableModel]) -> Record:
+        """Filter in the covariance form, which is the usual and the faster one."""
         observations, size = problem.observations, problem.model.dimension
         network, cycles = observations.network, observations.time.size
         forecast, series = self.forecast_routine(problem), Series.blank(problem)

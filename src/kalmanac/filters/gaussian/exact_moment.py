@@ -15,8 +15,28 @@ from kalmanac.models.capabilities.moments import ExactMoments, LinearDynamics
 class ExactMoment(GaussianFilter[ExactMoments]):
     """The Kalman update on a nonlinear model's exact forecast mean and covariance.
 
-    Nothing is linearised or sampled; the one approximation is that each analysis is taken to be
-    Gaussian. Gershgorin and Majda (2008, section 3.1) call this their extended Kalman filter.
+    It needs a model that knows those in closed form, such as `SlowFastTriad`. Nothing is linearised
+    or sampled. The one approximation is that each analysis is taken to be Gaussian.
+
+    Notes
+    -----
+    From an analysis x(s) ~ N(m, P), the forecast for time t is::
+
+        m ← E x(t),    P ← cov x(t)
+
+    The analysis is that of `Kalman`. Gershgorin and Majda (2008, section 3.1) call this their
+    extended Kalman filter.
+
+    Examples
+    --------
+    >>> model = ka.models.SlowFastTriad()
+    >>> truth = ka.simulate(model, interval=0.2, cycles=300)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> method = ka.filters.ExactMoment()
+    >>> estimate = ka.assimilate(model, method, seen, prior=prior)
+    >>> ka.score(estimate, truth, burn_in=50)["rmse"].item() < 0.7  # the observations' error is 1
+    True
     """
 
     name: ClassVar[str] = "exact_moment"

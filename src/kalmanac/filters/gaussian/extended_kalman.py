@@ -23,7 +23,32 @@ from kalmanac.numerics.linear_algebra import add_scaled, propagate
 
 
 class ExtendedKalman(StepwiseFilter):
-    """The mean follows the model, and the covariance its exact tangent along that path."""
+    """The extended Kalman filter, which linearises the model about its own estimate.
+
+    It is accurate while the errors stay small. On a chaotic model without noise it needs some
+    `inflation` or `extra_noise`, or it grows too sure of itself and loses the truth.
+
+    Notes
+    -----
+    In each step f of the model, with noise of covariance Q (Jazwinski 1970)::
+
+        M = ∂f/∂x at m
+        m ← f(m),    P ← M P Mᵀ + Q + extra_noise extra_correlation
+
+    M is the Jacobian of the numerical step itself. The analysis is that of `Kalman`, with any
+    observation function linearised at the forecast.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz63()
+    >>> truth = ka.simulate(model, interval=0.1, cycles=300)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> method = ka.filters.ExtendedKalman(inflation=1.5)
+    >>> estimate = ka.assimilate(model, method, seen, prior=prior)
+    >>> ka.score(estimate, truth, burn_in=50)["rmse"].item() < 0.7  # the observations' error is 1
+    True
+    """
 
     name: ClassVar[str] = "extended_kalman"
     needs: ClassVar[tuple[type[Capability], ...]] = (AdditiveNoise,)

@@ -33,10 +33,37 @@ def _count_or_states(given: Any) -> Any:
 
 
 class InteractiveKalman(StepwiseFilter):
-    """The covariance follows a blend of fixed linear models, one about each regime's state.
+    """The interactive Kalman filter, for a model that switches between a few regimes.
 
-    `regimes` is a list of states, or the size of one of the model's own sets; by default, the
-    largest. The estimate holds `regime_weight(time, regime)`, from each cycle's last step.
+    The mean follows the model. The covariance follows a blend of fixed linear models, one about
+    each regime's state.
+
+    Parameters
+    ----------
+    regimes : int or list of states
+        The regimes' states, or the size of one of the model's own sets of them. By default it is
+        the model's largest set.
+
+    Notes
+    -----
+    Let f be one step of the model, with noise of covariance Q, and A_r its Jacobian at the state
+    s_r of regime r. A regime counts for more, the better its linear model predicts the step of the
+    mean (Bürger and Cane 1994, eqs. 14, 15, 17 and 18)::
+
+        w_r ∝ 1 / |f(s_r) + A_r (m - s_r) - f(m)|²,    Σ w_r = 1
+        m ← f(m),    P ← Σ w_r A_r P A_rᵀ + Q + extra_noise extra_correlation
+
+    The analysis is that of `Kalman`. The estimate holds `regime_weight` (time, regime), from each
+    cycle's last step.
+
+    Examples
+    --------
+    >>> model = ka.models.DoubleWell()
+    >>> seen = ka.observe(ka.simulate(model, interval=0.9, cycles=100), variance=0.1)
+    >>> method = ka.filters.InteractiveKalman(regimes=[[-1], [0], [1]])
+    >>> estimate = ka.assimilate(model, method, seen, prior=ka.Prior(mean=1, variance=1, time=0))
+    >>> estimate["regime_weight"].shape
+    (100, 3)
     """
 
     name: ClassVar[str] = "interactive_kalman"
@@ -53,6 +80,7 @@ class InteractiveKalman(StepwiseFilter):
             raise InputError(f"{self.name} has fixed regimes, which a model's inputs would move")
 
     def regime_states(self, model: Stepped) -> Array:
+        """The states (regime, component) that the setting `regimes` stands for."""
         if isinstance(self.regimes, tuple):
             if (width := len(self.regimes[0])) != model.dimension:
                 cause = (

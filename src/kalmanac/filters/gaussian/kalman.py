@@ -29,15 +29,41 @@ _ILL_CONDITIONED = 1e6
 
 
 class Kalman(GaussianFilter[LinearDynamics]):
-    """The exact posterior of a linear model with Gaussian noise (Kalman 1960).
+    """The Kalman filter: the exact posterior of a linear model with Gaussian noise.
 
-    The `covariance` form is the faster, and the `square_root` form is right even at a condition
-    number of 1e14. By default the first is tried, and the run is repeated in the second if a
-    forecast is ill-conditioned or an observation shrinks a variance a millionfold. Exact
-    observations and a diffuse prior are always taken in square roots.
+    Parameters
+    ----------
+    form : {"auto", "covariance", "square_root"}
+        The covariance form is the faster, and the square-root form is right even at a condition
+        number of 1e14. "auto" tries the first, and repeats the run in the second if need be.
+    eigenvalues : bool
+        Store the analysis covariance's `smallest_eigenvalue` and `largest_eigenvalue`, which are
+        taken from its square root.
 
-    With `eigenvalues`, the estimate holds the analysis covariance's `smallest_eigenvalue` and
-    `largest_eigenvalue`, taken from the square root.
+    Notes
+    -----
+    The model is x ← A x + b plus noise of covariance Q, and the observations are y = H x plus
+    noise of covariance R. Each cycle moves the mean m and the covariance P by (Kalman 1960)::
+
+        forecast:  m ← A m + b,          P ← inflation (A P Aᵀ + Q)
+        gain:      K = P Hᵀ (H P Hᵀ + R)⁻¹
+        analysis:  m ← m + K (y - H m),  P ← (I - K H) P
+
+    The smoother is that of Rauch, Tung and Striebel (1965), unless its round-off calls for a
+    two-filter one. "auto" changes to square roots if a forecast is ill-conditioned, or if an
+    observation shrinks a variance a millionfold. Exact observations and a diffuse prior are always
+    taken in square roots.
+
+    Examples
+    --------
+    Without model noise or prior knowledge, the estimate of a constant is the running average.
+
+    >>> constant = ka.models.Linear(transition=[[1]], noise_covariance=[[0]])
+    >>> seen = ka.read_observations([4.0, 6.0, 11.0], time=[1.0, 2.0, 3.0], variance=1)
+    >>> prior = ka.Prior(mean=0, variance=1e5)
+    >>> estimate = ka.assimilate(constant, ka.filters.Kalman(), seen, prior=prior)
+    >>> estimate["analysis_mean"].values.ravel().round(2).tolist()
+    [4.0, 5.0, 7.0]
     """
 
     name: ClassVar[str] = "kalman"

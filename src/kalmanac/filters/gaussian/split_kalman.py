@@ -54,6 +54,8 @@ class Part:
 
 
 class SplitEstimator(Filter[LinearDynamics]):
+    """The base of the estimators that keep a linear model's stable and unstable modes apart."""
+
     needs: ClassVar[tuple[type[Capability], ...]] = (LinearDynamics,)
     takes_varying_channels: ClassVar[bool] = True
     takes_angles: ClassVar[bool] = True
@@ -111,7 +113,30 @@ class _TwoParts(Belief):
 
 
 class UnstableKalman(SplitEstimator):
-    """The first estimator (eq. 12): only the unstable modes are corrected."""
+    """The first estimator of Grote and Majda (2006), which corrects only the unstable modes.
+
+    It shows that a linear model with growing modes can be filtered stably. It is not optimal: for
+    accuracy, use `Kalman`.
+
+    Notes
+    -----
+    The state is the sum of an unstable part u and a stable part s, which are forecast apart. The
+    stable part is never corrected, and its error counts as observation noise (their eq. 12)::
+
+        K = P_u Hᵀ (H P_u Hᵀ + H P_s Hᵀ + R)⁻¹
+        m_u ← m_u + K (y - H m_u - H m_s)
+
+    The observations must see every unstable mode, which `linear.rank_index` tests.
+
+    Examples
+    --------
+    >>> model = ka.models.Linear(transition=[[1.1, 0], [0, 0.5]], noise_covariance=np.eye(2))
+    >>> seen = ka.observe(ka.simulate(model, interval=1, cycles=20), variance=1)
+    >>> prior = ka.Prior(mean=0, variance=1, time=0)
+    >>> estimate = ka.assimilate(model, ka.filters.UnstableKalman(), seen, prior=prior)
+    >>> np.allclose(estimate["analysis_mean"][:, 1], 0)  # the stable mode stays at its forecast
+    True
+    """
 
     name: ClassVar[str] = "unstable_kalman"
 
@@ -126,10 +151,28 @@ class UnstableKalman(SplitEstimator):
 
 
 class SplitKalman(SplitEstimator):
-    """The second estimator (eqs. 16, 17).
+    """The second estimator of Grote and Majda (2006), which corrects unstable modes first.
 
-    Combinations of channels that are blind to the stable modes correct the unstable ones. The
-    remaining combinations then correct the stable modes.
+    It needs enough channels that some combinations of them are blind to all stable modes. It shows
+    that stable filtering is possible, and is not optimal: for accuracy, use `Kalman`.
+
+    Notes
+    -----
+    The state is the sum of an unstable part u and a stable part s, which are forecast apart. With
+    the noise scaled to 1, let the orthonormal rows of B combine the channels so that B H s = 0, and
+    let those of C complete them. Two Kalman updates follow (their eqs. 16 and 17)::
+
+        of u, by B y = B H u + noise of covariance I
+        of s, by C (y - H m_u) = C H s + noise of covariance I + C H P_u Hᵀ Cᵀ
+
+    Examples
+    --------
+    >>> model = ka.models.Linear(transition=[[1.1, 0], [0, 0.5]], noise_covariance=np.eye(2))
+    >>> seen = ka.observe(ka.simulate(model, interval=1, cycles=20), variance=1)
+    >>> prior = ka.Prior(mean=0, variance=1, time=0)
+    >>> estimate = ka.assimilate(model, ka.filters.SplitKalman(), seen, prior=prior)
+    >>> estimate["analysis_variance"][-1].values.round(2).tolist()  # the growing mode's is bounded
+    [0.64, 0.53]
     """
 
     name: ClassVar[str] = "split_kalman"

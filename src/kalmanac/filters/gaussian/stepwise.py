@@ -21,10 +21,15 @@ from kalmanac.observations.network import Network
 
 
 class StepwiseFilter(GaussianFilter[Stepped]):
-    """Each step adds the model's noise and `extra_noise` times `extra_correlation` (or I).
+    """The base of the Kalman filters that follow a nonlinear model one step at a time.
 
-    The extra noise stands for what the filter's approximation leaves out. On a linear model in
-    continuous time the forecast is exact, and the extra noise is per unit of time.
+    Parameters
+    ----------
+    extra_noise : float
+        A variance that each step adds to the model's own noise. It stands for what the filter's
+        approximation leaves out. For `ContinuousLinear` it is per unit of time.
+    extra_correlation : matrix (component, component)
+        What `extra_noise` multiplies; by default, the identity.
     """
 
     needs: ClassVar[tuple[type[Capability], ...]] = (Stepped,)
@@ -40,6 +45,7 @@ class StepwiseFilter(GaussianFilter[Stepped]):
             raise InputError(f"{self.name} needs a model with a step, and {model.name} has none")
 
     def exact_forecast(self, model: Diffusing) -> Routine:
+        """The forecast of a linear model in continuous time, which needs no approximation."""
         return linear_moments(model.with_more_diffusion(self._extra_covariance(model)))
 
     def _extra_covariance(self, model: Model) -> Array:
@@ -47,6 +53,7 @@ class StepwiseFilter(GaussianFilter[Stepped]):
         return np.asarray(self.extra_noise * np.array(shape), dtype=float)
 
     def tangent_routine(self, problem: Problem[Stepped]) -> Routine:
+        """The model's compiled step, for the mean together with the columns of the Jacobian."""
         return problem.model.tangent_routine(problem.model.dimension + 1)
 
     def dynamics(self, problem: Problem[Stepped]) -> Dynamics:

@@ -25,7 +25,33 @@ from kalmanac.numerics.sigma_points import moments_of, place_sigma_points
 
 
 class UnscentedKalman(StepwiseFilter):
-    """The forecast moments of 2n + 1 points that follow the model (Julier and Uhlmann 1997)."""
+    """The unscented Kalman filter, which forecasts by a few well-placed sigma points.
+
+    It needs no Jacobian, and it feels the model's curvature, which the extended filter ignores.
+
+    Notes
+    -----
+    For n components, let L_j be the columns of the covariance's Cholesky factor. The 2n + 1 points
+    and their weights are (Julier and Uhlmann 1997)::
+
+        m,                     weight 1 - n / c,    where c = max(n, 3)
+        m ± √c L_j,            weight 1 / (2 c)
+
+    The forecast is the weighted mean and covariance of the points after the model has moved them,
+    plus the noise. The analysis is that of `Kalman`, and an observation function gets sigma points
+    too. This is Julier's κ = 3 - n, but never below 0, so that no weight is negative.
+
+    Examples
+    --------
+    >>> model = ka.models.Lorenz63()
+    >>> truth = ka.simulate(model, interval=0.1, cycles=300)
+    >>> seen = ka.observe(truth, variance=1)
+    >>> prior = ka.Prior(mean=truth["state"][0], variance=1, time=0)
+    >>> method = ka.filters.UnscentedKalman(inflation=1.2)
+    >>> estimate = ka.assimilate(model, method, seen, prior=prior)
+    >>> ka.score(estimate, truth, burn_in=50)["rmse"].item() < 0.7  # the observations' error is 1
+    True
+    """
 
     name: ClassVar[str] = "unscented_kalman"
     needs: ClassVar[tuple[type[Capability], ...]] = (AdditiveNoise,)

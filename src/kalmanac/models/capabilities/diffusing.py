@@ -9,6 +9,8 @@ from kalmanac.models.capabilities.stepped import AdditiveNoise
 
 
 class Diffusing(LinearDynamics, AdditiveNoise):
+    """A linear model in continuous time, which crosses any interval exactly, without steps."""
+
     @abstractmethod
     def with_more_diffusion(self, covariance: Array) -> Self:
         """The same model with this much more noise per unit of time."""

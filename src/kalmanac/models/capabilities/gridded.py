@@ -17,9 +17,25 @@ from kalmanac.models.capabilities.local import Local
 
 
 class Gridded(Local):
-    """A state that consists of one or more fields, one after the other. Define `grids`.
+    """A second base for your own model, if its state is a field: write `grids`.
 
-    Distances are Euclidean, and counted in the spacing of the first grid.
+    Inherit it beside `DifferentialEquation` or `Map`. Filters can then localise by `half_width`,
+    and `plots.field` draws the state as a field. The state may be several fields, one after the
+    other. Distances are Euclidean, and are counted in the spacing of the first grid.
+
+    Examples
+    --------
+    >>> class Ring(ka.models.Map, ka.models.Gridded):
+    ...     start = np.zeros(8)
+    ...
+    ...     def next_state(self, state, time):
+    ...         return np.roll(state, 1)
+    ...
+    ...     def grids(self):
+    ...         return [ka.models.Grid(shape=[8], periodic=True)]
+    >>> near, distances = Ring().neighbours(component=0, radius=1)
+    >>> near.tolist(), distances.tolist()
+    ([7, 0, 1], [1.0, 0.0, 1.0])
     """
 
     ability: ClassVar[Message] = "is a field on a grid"

@@ -20,13 +20,16 @@ _CACHE_LINE = 8  # numbers
 
 
 class Grouped(NoisySteps):
-    """A member's path has the same bits in any ensemble, and at any place in it."""
+    """A large model that steps a few members at a time, so that all they use stays in the cache.
+
+    A member's path has the same bits in any ensemble, and at any place in it.
+    """
 
     group_size: ClassVar[int] = LANES
 
     @abstractmethod
     def group_routine(self, with_tangent: bool) -> Routine:
-        """A STEP function for exactly `group_size` columns.
+        """A compiled step, like that of `step_routine`, for exactly `group_size` columns.
 
         With the tangent there are twice the rows: below each state stands a perturbation of about
         its size, which is to be multiplied by the step's Jacobian.
@@ -44,7 +47,14 @@ class Grouped(NoisySteps):
 
 
 class GroupedEquation(Grouped):
-    """A quadratic equation, in steps of length `step`, each of `substeps` Runge-Kutta steps."""
+    """A large differential equation that is at most quadratic, integrated by Runge-Kutta steps.
+
+    Parameters
+    ----------
+    substeps : int
+        How many Runge-Kutta steps of fourth order make one `step`. More are more accurate, and
+        leave the noise as it is.
+    """
 
     substeps: Count = 1
 

@@ -13,14 +13,26 @@ from kalmanac.numerics.runge_kutta import Tendency, runge_kutta
 
 
 class Equations(NamedTuple):
+    """A differential equation as compiled functions ``f(parameters, states, time, rates)``.
+
+    Both fill in `rates`, for states (component, column). `tendency` gives each column's rate of
+    change. `linearised` multiplies the columns by the Jacobian at column 0.
+    """
+
     tendency: Tendency
-    # Like the tendency, but for the columns after the first: the Jacobian at column 0 times them.
     linearised: Tendency
     parameters: Array
 
 
 class Integrated(NoisySteps):
-    """An equation integrated in steps of length `step`, each of `substeps` Runge-Kutta steps."""
+    """A differential equation, integrated by the classical Runge-Kutta scheme of fourth order.
+
+    Parameters
+    ----------
+    substeps : int
+        How many Runge-Kutta steps make one `step`. More are more accurate, and leave the noise
+        as it is.
+    """
 
     substeps: Count = 1
 

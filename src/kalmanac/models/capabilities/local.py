@@ -12,6 +12,8 @@ from kalmanac.models.base import Capability, Model
 
 
 class Local(Model, Capability):
+    """A model whose components lie at distances from each other, as localisation needs."""
+
     ability: ClassVar[Message] = "gives the distances between its components"
 
     @abstractmethod

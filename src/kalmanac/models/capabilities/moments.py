@@ -33,11 +33,16 @@ class _Forecast(Settings):
 
 
 class ExactMoments(Model, Capability):
+    """A model that forecasts the mean and covariance of a Gaussian state in closed form."""
+
     ability: ClassVar[Message] = "forecasts its mean and covariance exactly"
 
     @abstractmethod
     def moments_routine(self) -> Routine:
-        """A MOMENTS function: it moves a Gaussian's mean and covariance from start to end."""
+        """The compiled function that moves a Gaussian's mean and covariance from start to end.
+
+        ``moments(parameters, mean, covariance, start, end, work)`` changes both in place.
+        """
 
     def moment_steps_over(self, duration: float) -> float:
         """How many steps the moments take to cover a duration."""
@@ -46,7 +51,29 @@ class ExactMoments(Model, Capability):
     def forecast_moments(
         self, mean: ArrayLike, covariance: ArrayLike, start: float, end: float
     ) -> tuple[Array, Array]:
-        """The exact mean and covariance at `end` of a state that is Gaussian at `start`."""
+        """The exact mean and covariance at a later time, of a state that is Gaussian now.
+
+        Parameters
+        ----------
+        mean : array (component,)
+            The state's mean at `start`.
+        covariance : array (component, component)
+            Its covariance then.
+        start, end : float
+            The two model times.
+
+        Returns
+        -------
+        mean, covariance : arrays
+            Those of the state at `end`.
+
+        Examples
+        --------
+        >>> model = ka.models.Linear(transition=[[0.5]], noise_covariance=[[1]])
+        >>> mean, covariance = model.forecast_moments([8], [[0]], start=0, end=2)
+        >>> mean.tolist(), covariance.tolist()
+        ([2.0], [[1.25]])
+        """
         given = _Forecast(mean=mean, covariance=covariance, start=start, end=end)  # type: ignore[arg-type]
         check_length(given.mean, self.dimension, "components", "mean")
         check_length(given.covariance, self.dimension, "components", "covariance")
@@ -56,19 +83,22 @@ class ExactMoments(Model, Capability):
 
 
 class LinearDynamics(ExactMoments):
-    """x(end) = matrix @ x(start) + offset + Gaussian noise."""
+    """A model for which x(end) = matrix @ x(start) + offset + Gaussian noise, over any interval."""
 
     ability: ClassVar[Message] = "is linear"
 
     @abstractmethod
     def transition_routine(self) -> Routine:
-        """A TRANSITION function: it fills in the matrix, offset and noise from start to end."""
+        """The compiled function that gives the model's matrices from start to end.
+
+        ``transition(parameters, start, end, matrix, offset, noise, work)`` fills them in.
+        """
 
     def moments_routine(self) -> Routine:
         return linear_moments(self)
 
     def short_interval(self) -> float:
-        """One over which the transition tells the modes apart, and does not overflow."""
+        """An interval over which the transition tells the modes apart, and does not overflow."""
         return self.duration_of(steps=1)
 
     def without_control(self) -> Self:

@@ -18,9 +18,13 @@ from kalmanac.models.paths import follow_ensemble
 
 
 class NoisySteps(Stepped):
-    """After each `step`, every component gets noise of `noise_variance` (one, or one for each).
+    """A model that moves in steps, after each of which every component gets independent noise.
 
-    Where a gap may end with a shorter step, its noise is smaller in proportion.
+    Parameters
+    ----------
+    noise_variance : float or list of float
+        Of the Gaussian noise that is added after each `step`: one for all components, or one for
+        each. A shorter last step gets less, in proportion.
     """
 
     spin_up_time: ClassVar[float] = 20.0
@@ -42,6 +46,7 @@ class NoisySteps(Stepped):
         return settled[:, 0]
 
     def noise_variances(self) -> Array:
+        """The variance of one step's noise, for each component."""
         return np.full(self.dimension, self.noise_variance, dtype=float)
 
     def step_covariance(self) -> Array:
@@ -51,6 +56,7 @@ class NoisySteps(Stepped):
         return self.noisy_steps(members, noise_first=False)
 
     def noisy_steps(self, members: int, noise_first: bool, steps: Routine | None = None) -> Routine:
+        """An `advance_routine` that adds the noise before or after each of the given `steps`."""
         step, parameters, work_size = steps or self.step_routine(members)
         variances = self.noise_variances()
         packed = np.concatenate([[self.step, variances.any()], variances, parameters])

@@ -9,12 +9,16 @@ from kalmanac.models.capabilities.integrated import Integrated
 
 
 class QuadraticForm(NamedTuple):
+    """The matrix L, the forcing F and the terms of B, in du/dt = L u + B(u, u) + F."""
+
     linear: Array
     forcing: Array
     terms: Array  # rows (i, j, k, c), each of which adds c a_j b_k to B(a, b)_i
 
 
 class Quadratic(Integrated):
+    """A model du/dt = L u + B(u, u) + F whose B conserves energy, as the closure filters need."""
+
     ability: ClassVar[Message] = "has a quadratic, energy-conserving form"
 
     @abstractmethod

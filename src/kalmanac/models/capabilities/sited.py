@@ -11,6 +11,8 @@ from kalmanac.models.base import Capability, Model
 
 
 class Sited(Model, Capability):
+    """A model of a field that can be observed at any `sites` in space."""
+
     ability: ClassVar[Message] = "is a field in space"
 
     @abstractmethod

@@ -26,28 +26,44 @@ STEP = function_type(VECTOR, MATRIX, REAL, REAL, VECTOR)
 
 
 class AdditiveNoise(Model, Capability):
-    """A model that is either `Stepped` or `Diffusing`."""
+    """A model whose noise is Gaussian and is added to the state: `Stepped` or `Diffusing`."""
 
     ability: ClassVar[Message] = "moves by a deterministic step plus noise"
 
 
 class Stepped(AdditiveNoise):
+    """A model that moves by a deterministic step, after which Gaussian noise is added.
+
+    Parameters
+    ----------
+    step : float
+        The length of one step, in model time. An interval that is no whole number of steps ends
+        with a shorter one.
+    """
+
     step: Positive
 
     @abstractmethod
     def step_routine(self, columns: int) -> Routine:
-        """A STEP function that moves every column by one step, without noise."""
+        """The compiled function that moves this many states by one step, without noise.
+
+        ``step(parameters, states, time, length, work)`` changes the states (component, column) in
+        place.
+        """
 
     @abstractmethod
     def tangent_routine(self, columns: int) -> Routine:
-        """A STEP function that moves column 0, and multiplies the others by its Jacobian."""
+        """A compiled step that moves column 0, and multiplies the others by its Jacobian there.
+
+        It takes the same arguments as that of `step_routine`.
+        """
 
     @abstractmethod
     def step_covariance(self) -> Array:
         """The covariance of the noise of one whole step."""
 
     def advance_routine_within(self, members: int, lower: Array, upper: Array) -> Routine:
-        """An ADVANCE function that, in a step from within these limits, tries no state outside."""
+        """An `advance_routine` that, in a step from within these limits, tries no state outside."""
         return self.advance_routine(members)
 
     def steps_over(self, duration: float) -> float:
@@ -55,15 +71,21 @@ class Stepped(AdditiveNoise):
 
     @property
     def has_numerical_tangent(self) -> bool:
-        """If so, give its tangent columns of a typical size: they set its difference steps."""
+        """Whether the Jacobian comes from finite differences.
+
+        If so, give the tangent columns of a typical size, since they set the differences' steps.
+        """
         return False
 
     def typical_changes(self) -> Array | float:
-        """Such a size for each component, for a filter that has no uncertainty to go by."""
+        """A typical change of each component, which sets the steps of finite differences.
+
+        It serves a filter that has no uncertainty of its own to go by.
+        """
         return 1.0
 
     def regime_states(self) -> dict[int, Array]:
-        """The sets of regimes (regime, component) that the model names, by their number."""
+        """The model's own sets of states (regime, component) for `InteractiveKalman`, by size."""
         return {}
 
 

@@ -8,6 +8,8 @@ from kalmanac.models.base import Capability, Model
 
 
 class Truncatable(Model, Capability):
+    """A model whose truth a filter may follow with a smaller model, of its large scales alone."""
+
     ability: ClassVar[Message] = "has large scales that can be modelled alone"
 
     @property
