@@ -5,10 +5,13 @@ from kalmanac.filters.baselines import OptimalInterpolation as OptimalInterpolat
 from kalmanac.filters.closure.blended import Blended as Blended
 from kalmanac.filters.closure.mqg import MQG as MQG
 from kalmanac.filters.custom import CustomFilter as CustomFilter
+from kalmanac.filters.ensemble.denkf import DEnKF as DEnKF
 from kalmanac.filters.ensemble.eakf import EAKF as EAKF
 from kalmanac.filters.ensemble.enkf import EnKF as EnKF
+from kalmanac.filters.ensemble.enkf_n import EnKFN as EnKFN
 from kalmanac.filters.ensemble.etkf import ETKF as ETKF
 from kalmanac.filters.ensemble.letkf import LETKF as LETKF
+from kalmanac.filters.ensemble.rank_histogram import RankHistogram as RankHistogram
 from kalmanac.filters.gaussian.exact_moment import ExactMoment as ExactMoment
 from kalmanac.filters.gaussian.extended_kalman import ExtendedKalman as ExtendedKalman
 from kalmanac.filters.gaussian.interactive_kalman import InteractiveKalman as InteractiveKalman

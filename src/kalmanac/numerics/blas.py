@@ -16,6 +16,7 @@ from kalmanac.compiler.routines import compiled, inlined
 from kalmanac.core.records import Array
 
 _PLAIN, _TRANSPOSED, _UPPER, _RIGHT, _VECTORS = b"NTURV"
+_THIN = ord("S")
 
 
 def _routine(library: str, name: str) -> Any:
@@ -46,6 +47,7 @@ _dgemm = _routine("blas", "dgemm")
 _dtrsm = _routine("blas", "dtrsm")
 _dpotrf = _routine("lapack", "dpotrf")
 _dsyevd = _routine("lapack", "dsyevd")
+_dgesdd = _routine("lapack", "dgesdd")
 
 
 @inlined
@@ -88,4 +90,15 @@ def diagonalise(matrix: Array, values: Array) -> bool:
     reals, integers = np.empty(2 * size**2 + 40 * size + 1), np.empty(5 * size + 3, np.int64)
     work = (reals, reals.size, integers, integers.size)
     _dsyevd((_VECTORS, _UPPER, size, matrix, _layout(matrix)[1], values, *work, failure))
+    return bool(failure[0] == 0)
+
+
+@compiled
+def singular_values(matrix: Array, left: Array, values: Array, right: Array) -> bool:
+    """A finite matrix (overwritten) as left @ diag(values) @ right; False if that fails."""
+    (rows, columns), rank, failure = matrix.shape, values.size, np.zeros(1, np.int64)
+    reals = np.empty(4 * rank**2 + 64 * (rows + columns))
+    work = (reals, reals.size, np.empty(8 * rank, np.int64))
+    factors = (values, right, columns, left, rank)
+    _dgesdd((_THIN, columns, rows, matrix, columns, *factors, *work, failure))
     return bool(failure[0] == 0)

@@ -18,6 +18,8 @@ from kalmanac.filters.ensemble.update import (
 from kalmanac.models.base import Model
 from kalmanac.observations.routines import Indices
 
+_LARGE_RANK = 32  # beyond which a Cholesky factor is much cheaper than eigenvectors
+
 
 class ETKF(EnsembleFilter):
     """The ensemble transform Kalman filter, a deterministic square-root filter.
@@ -52,7 +54,9 @@ class ETKF(EnsembleFilter):
     name: ClassVar[str] = "etkf"
 
     def analysis_routine(self, problem: Problem[Model]) -> Routine:
-        return Routine(_before_rotation if self.rotate else symmetric_transform, np.empty(0))
+        rank = min(self.members, problem.observations.network.channels)
+        takes_any_root = self.rotate and rank > _LARGE_RANK
+        return Routine(_before_rotation if takes_any_root else symmetric_transform, np.empty(0))
 
 
 @compiled

@@ -8,6 +8,11 @@ import math
 
 from kalmanac.compiler.routines import compiled
 from kalmanac.core.records import Array
+from kalmanac.filters.ensemble.spectrum import (
+    log_likelihood_of,
+    spectrum_of,
+    transform_symmetrically,
+)
 from kalmanac.numerics.densities import log_density
 from kalmanac.numerics.linear_algebra import (
     add_scaled,
@@ -16,7 +21,6 @@ from kalmanac.numerics.linear_algebra import (
     copy_into,
     dot,
     gram,
-    matrix_power,
     product,
     solve_lower,
     solve_upper,
@@ -87,18 +91,9 @@ def update_symmetrically(
     mean: Array, anomalies: Array, predicted: Array, innovation: Array
 ) -> float:
     """As `correct_mean`, and X ← X (I + Yᵀ Y)^(-1/2): the root that moves the members least."""
-    matrix = _precision(predicted)
-    factor = matrix.copy()
-    cholesky(factor)
-    log_likelihood = correct_mean(mean, anomalies, predicted, innovation, factor)
-    if not by_channels(predicted):
-        copy_into(anomalies, product(anomalies, matrix_power(matrix, -0.5)))
-        return log_likelihood
-    # With S = I + Y Yᵀ, that root is I - Yᵀ (S + √S)⁻¹ Y.
-    add_scaled(matrix, 1.0, matrix_power(matrix, 0.5))
-    cholesky(matrix)
-    add_gain_times(anomalies, predicted, -1.0, predicted, matrix)
-    return log_likelihood
+    spectrum = spectrum_of(predicted, innovation)
+    transform_symmetrically(mean, anomalies, spectrum)
+    return log_likelihood_of(spectrum, predicted, innovation)
 
 
 @compiled
