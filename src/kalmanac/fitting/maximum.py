@@ -19,7 +19,7 @@ _TRIALS_EACH = 12  # for each parameter, over the whole of the bounds
 def maximise_likelihood(
     problem: FitProblem, streams: Streams, with_profiles: bool, truth: Record | None = None
 ) -> Record:
-    """The variables that docs/results.md lists for a fit."""
+    """The variables that docs/fitting.md lists for a fit."""
     if np.isnan(problem.observed_values).all():
         raise InputError("there is no observation to fit to, after any burn_in", "observations")
     with showing("Fitting", "runs") as report:

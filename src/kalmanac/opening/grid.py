@@ -76,5 +76,5 @@ class _Spread(BackendArray):
         positions, count = list(map(np.atleast_1d, chosen)), len(self.grid.shape)
         check_memory(math.prod(map(len, positions)), "select fewer filters or swept values: ")
         inner = self.by_run[np.ix_(np.arange(len(self.by_run)), *positions[count:])]
-        found = inner[self.grid.rows_at(positions[:count])]
+        found: NDArray[Any] = inner[self.grid.rows_at(positions[:count])]
         return found.reshape([each.size for each in chosen if each.ndim])

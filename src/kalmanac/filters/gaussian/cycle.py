@@ -78,7 +78,7 @@ class GaussianFilter(Filter[SuitableModel]):
     Notes
     -----
     An observation's variance may be 0, and the prior's infinite. Whatever the observations have
-    not determined yet then has an infinite variance in the estimate; see docs/problems.md.
+    not determined yet then has an infinite variance in the estimate; see docs/kalman.md.
     """
 
     takes_varying_channels: ClassVar[bool] = True
