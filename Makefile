@@ -4,9 +4,9 @@ CORES ?= all
 OPTIONS ?=
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -rs
-CODE := src scripts tests benchmarks examples
+CODE := src scripts tests benchmarks examples docs/site
 
-.PHONY: all env quick test test-slow test-all test-browser test-slurm test-conda lint format benchmark pins readme
+.PHONY: all env quick test test-slow test-all test-browser test-slurm test-conda lint format benchmark pins readme docs screenshot
 
 all: env
 	$(BIN)/snakemake --cores $(CORES) $(OPTIONS)
@@ -70,6 +70,14 @@ benchmark: env .venv-peers/installed
 	$(PYTHON) -m venv --without-pip .venv-peers
 	$(BIN)/uv pip install --quiet --python .venv-peers/bin/python -r benchmarks/peers.txt
 	touch $@
+
+# Runs the examples for the gallery, and fails on any warning or broken link.
+docs: env
+	$(BIN)/python docs/site/build.py
+
+# The README's picture, from the full run's report. It needs Chromium.
+screenshot: env
+	$(BIN)/python docs/site/screenshot.py
 
 # The table of verdicts, from the counts that the full run wrote.
 readme: env

@@ -1,7 +1,5 @@
-"""The wheel, the pins, and the code in the docs."""
+"""The wheel, the pins and the citation."""
 
-import contextlib
-import re
 import subprocess
 import tomllib
 import zipfile
@@ -11,11 +9,6 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from project import BIN, ROOT, Project
 from ruamel.yaml import YAML
-
-from kalmanac.pipeline.experiment_file import Sources
-from kalmanac.pipeline.experiments import expand
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.slow
@@ -53,14 +46,7 @@ def test_the_pins_meet_the_requirements_and_conda_meets_them_too():
     assert set(map(Requirement, listed)) == set(map(Requirement, project["dependencies"]))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_links_lead_somewhere_and_its_code_runs(page, tmp_path):
-    text = page.read_text()
-    for link in re.findall(r"\]\((?!http|#)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    with contextlib.chdir(tmp_path):
-        exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": "docs"})
-        for block in re.findall(r"```yaml\n(experiments:.*?)```", text, re.DOTALL):
-            (tmp_path / "block.yaml").write_text(block)
-            assert expand(Sources.read([tmp_path / "block.yaml"]))
+def test_the_citation_is_of_this_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    citation = YAML(typ="safe").load(ROOT / "CITATION.cff")
+    assert (citation["version"], citation["license"]) == (project["version"], project["license"])
