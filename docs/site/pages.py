@@ -24,7 +24,7 @@ def manual_pages() -> Pages:
 
 
 def with_menu(pages: Pages) -> Pages:
-    """The menu is the table under the README's heading 'Manual'. Sphinx warns of a page not in it."""
+    """The menu is the README's table under 'Manual'. Sphinx warns of any page that it lacks."""
     pages = dict(pages)
     table = pages["README.md"].partition("\n## Manual\n")[2]
     rows = re.findall(r"(?m)^\| ([^|]+) \|(.*\]\(.*)$", table)

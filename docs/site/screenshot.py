@@ -1,4 +1,4 @@
-"""Renew the README's picture from a full run: python docs/site/screenshot.py [REPORT/index.html]."""
+"""Renew the README's picture from a full run: python docs/site/screenshot.py [index.html]."""
 
 import io
 import shutil
@@ -16,9 +16,13 @@ if not front_page.is_file() or not chromium:
 
 with sync_playwright() as playwright:
     browser = playwright.chromium.launch(executable_path=chromium)
-    page = browser.new_page(viewport={"width": 1000, "height": 560}, device_scale_factor=1.5)
+    page = browser.new_page(viewport={"width": 1240, "height": 900}, device_scale_factor=1.25)
     page.goto(front_page.resolve().as_uri())
-    picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+    fifth_paper = page.locator("tbody tr").nth(4).bounding_box()
+    assert fifth_paper
+    height = fifth_paper["y"] + fifth_paper["height"] + 1
+    taken = page.screenshot(clip={"x": 0, "y": 0, "width": 1240, "height": height})
+picture = Image.open(io.BytesIO(taken)).convert("RGB")
 # A palette makes the file a third of the size.
 picture.quantize(128, Image.Quantize.FASTOCTREE).save(
     ROOT / "docs/images/report.png", optimize=True
