@@ -34,12 +34,17 @@ class HalfGain(ka.filters.CustomFilter):
 
 
 KINDS = FILTERS | OF_PAPERS | {"custom": HalfGain}
+NAMES = [
+    pytest.param(name, marks=[pytest.mark.slow] * (name in ("iterative_enks", "var4d")))
+    for name in sorted(KINDS)
+]
 # Each filter runs on the first of these that it accepts.
 MODELS = (
     published.DoubleWell(noise_variance=0.1),
     ka.models.Lorenz63(noise_variance=0.01),
     ka.models.SlowFastTriad(),
     ka.models.Linear(transition=[[1.1]], noise_covariance=[[0.3]]),
+    ka.models.Lorenz63(),
 )
 SETTINGS = {"modes": 2, "particles": 300, "forecast_samples": 3, "inflation": 1.1, "gain": True}
 # These are decided before the update, although their names do not begin with `forecast`.
@@ -74,7 +79,7 @@ def runner(kind):
     return run, states[-1, 0]
 
 
-@pytest.mark.parametrize("name", sorted(KINDS))
+@pytest.mark.parametrize("name", NAMES)
 def test_a_forecast_ignores_its_own_observation(name):
     run, true = runner(KINDS[name])
     usual, gap = run(true), run(np.nan)
@@ -85,13 +90,13 @@ def test_a_forecast_ignores_its_own_observation(name):
         assert changed["innovation"][LAST] - usual["innovation"][LAST] == pytest.approx(surprise)
         for key in forecasts:
             np.testing.assert_allclose(changed[key], usual[key], rtol=1e-12, err_msg=key)
-        for key in usual:
+        for key in set(usual) - {"smoothed_mean", "smoothed_variance"}:
             np.testing.assert_array_equal(changed[key][:LAST], usual[key][:LAST], err_msg=key)
     for key in set(forecasts) - {"innovation_variance"}:
         np.testing.assert_allclose(gap[key], usual[key], rtol=1e-12, err_msg=key)
 
 
-@pytest.mark.parametrize("name", sorted(KINDS))
+@pytest.mark.parametrize("name", NAMES)
 def test_the_likelihood_is_the_density_of_one_forecast(name):
     """A forecast that adapts to the observation has too much probability in its tails."""
     run, true = runner(KINDS[name])

@@ -13,6 +13,7 @@ UNITS = st.tuples(*[st.sampled_from([1e-9, 1e-3, 1.0, 1e6])] * 3)
 NOISE = np.random.default_rng(0).standard_normal((12, 3))
 OF_FIELDS = ("mqg", "blended", "letkf")
 SPLIT = ("split_kalman", "unstable_kalman")
+WITHOUT_NOISE = ("iterative_enks", "var4d")  # see test_window_combinations.py
 MATRICES = {
     "triangular": [[1.02, 0.2, 0], [0, 0.8, 0.1], [0, -0.3, 0.7]],
     "dense": [[1.0, 0.2, 0.1], [0.1, 0.7, 0.1], [0.2, -0.3, 0.6]],
@@ -45,7 +46,9 @@ def answer(method, units, matrix, mixing, **model):
     )
 
 
-@pytest.mark.parametrize("name", [n for n in FILTERS if n not in (*OF_FIELDS, *SPLIT)])
+@pytest.mark.parametrize(
+    "name", [n for n in FILTERS if n not in (*OF_FIELDS, *SPLIT, *WITHOUT_NOISE)]
+)
 def test_every_filter(name):
     problem = 0.9 * np.array(MATRICES["triangular"]), np.eye(3)
     found, plain = (answer(FILTERS[name](), u, *problem) for u in ([1e-9, 1, 1e6], np.ones(3)))

@@ -18,6 +18,8 @@ LINEAR = Linear(transition=[[1, 0.2], [0, 0.6]], noise_covariance=[[0.2, 0.1], [
 SETUPS = {
     "mqg": (Lorenz63(), {}),
     "blended": (Lorenz63(), {"modes": 2, "particles": 200}),
+    "iterative_enks": (Lorenz63(), {"members": 6, "lag": 2, "rotate": True, "certainty": 1}),
+    "var4d": (Lorenz63(), {"lag": 2}),
 }
 SETTINGS = {
     "linear": LINEAR.model_dump(),
@@ -44,8 +46,10 @@ def assert_resumes(model, method, observed, prior=PRIOR, file=None):
         pieces.append(piece.isel(time=slice(-2 if rows.stop else None)))
     assert not whole["diverged"]
     for name in (name for name in whole if "time" in whole[name].dims):
-        joined = xr.concat([piece[name] for piece in pieces], "time")
-        np.testing.assert_allclose(joined, whole[name], rtol=1e-9, atol=1e-12, err_msg=name)
+        # A piece is smoothed without the observations of later pieces.
+        rows = slice(6 * name.startswith("smoothed"), None)
+        joined = xr.concat([piece[name] for piece in pieces], "time")[rows]
+        np.testing.assert_allclose(joined, whole[name][rows], rtol=1e-9, atol=1e-12, err_msg=name)
 
 
 @pytest.mark.parametrize(

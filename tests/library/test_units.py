@@ -23,6 +23,7 @@ SETTINGS = {
     "blended": {"particles": 200, "modes": 2, "realizability": "weighted"},
 }
 OF_CLOSURES = ("mqg", "blended")
+APART = (*OF_CLOSURES, "letkf", "iterative_enks", "var4d")  # the last two take no noise
 
 
 def method_named(name, **more):
@@ -44,7 +45,7 @@ def answer(model, method, unit, origin, values, **observing):
     return np.column_stack([*found, likelihood])
 
 
-@pytest.mark.parametrize("name", [name for name in FILTERS if name not in (*OF_CLOSURES, "letkf")])
+@pytest.mark.parametrize("name", [name for name in FILTERS if name not in APART])
 @settings(max_examples=8)
 @given(unit=UNITS, origin=ORIGINS)
 def test_every_filter_on_a_linear_model(name, unit, origin):

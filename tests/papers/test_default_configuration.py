@@ -77,6 +77,7 @@ def test_the_league_has_every_filter_on_every_model_that_it_fits(plan):
                 kind(**({"modes": 1} if label == "blended" else {})).check(model, network)
                 fitting.add(label)
         fitting -= {"denkf", "enkf_n", "rank_histogram"}
+        fitting -= {"iterative_enks", "var3d", "var4d"}
         assert {run.label for run in runs} == fitting, name
 
 

@@ -20,3 +20,6 @@ from kalmanac.filters.gaussian.split_kalman import SplitKalman as SplitKalman
 from kalmanac.filters.gaussian.split_kalman import UnstableKalman as UnstableKalman
 from kalmanac.filters.gaussian.unscented_kalman import UnscentedKalman as UnscentedKalman
 from kalmanac.filters.particle import ParticleFilter as ParticleFilter
+from kalmanac.filters.window.iterative_enks import IterativeEnKS as IterativeEnKS
+from kalmanac.filters.window.var3d import Var3D as Var3D
+from kalmanac.filters.window.var4d import Var4D as Var4D

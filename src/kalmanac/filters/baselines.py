@@ -15,7 +15,7 @@ from kalmanac.numerics.linear_algebra import copy_into
 from kalmanac.observations.network import Network
 
 
-def _climate(model: Model) -> Array:
+def climate_states(model: Model) -> Array:
     """States ten steps (or one unit of time) apart; fewer of them for a large model."""
     count = int(np.clip(2e7 / model.dimension, 1000, 20_000))
     return long_run(model, model.climate_spacing(), count)
@@ -57,7 +57,7 @@ class Climatology(Filter[Model]):
         return 6 * 10**7 if dimension > 1000 else 60_000 * dimension
 
     def run(self, problem: Problem[Model]) -> Record:
-        states, series = _climate(problem.model), Series.blank(problem)
+        states, series = climate_states(problem.model), Series.blank(problem)
         network = problem.observations.network
         expected, spread = _seen_by(network, states)
         values, angles = problem.observations.value, list(network.angles)
@@ -112,7 +112,7 @@ class OptimalInterpolation(GaussianFilter[Model]):
     runs_model: ClassVar[bool] = False
 
     def forecast_routine(self, problem: Problem[Model]) -> Routine:
-        states = _climate(problem.model)
+        states = climate_states(problem.model)
         return Routine(_forget, np.append(states.mean(axis=0), np.cov(states.T, bias=True)))
 
 

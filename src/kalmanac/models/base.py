@@ -138,6 +138,10 @@ class Model(Named, ABC):
         """Whether this many inputs would drive the model. It raises if it needs another number."""
         return False
 
+    def draws_noise(self) -> bool:
+        """Whether two paths from one state can differ. A model that does not say is taken to."""
+        return True
+
     def steps_over(self, duration: float) -> float:
         """How many steps one path takes to cover a duration; none, if it leaps there at once."""
         return 0

@@ -81,6 +81,9 @@ class ContinuousLinear(Controlled, Diffusing):
         rows = (np.array(self.diffusion) + covariance).tolist()
         return self.model_copy(update={"diffusion": tuple(map(tuple, rows))})
 
+    def draws_noise(self) -> bool:
+        return bool(np.any(self.diffusion))
+
     def climate_spacing(self) -> float:
         return 1 / (self._slowest_decay() or 1)
 

@@ -102,6 +102,9 @@ class ConvectionDiffusion(LinearDynamics, Sited):
         if self.scheme == "euler":
             check_whole_steps(times, self.step)
 
+    def draws_noise(self) -> bool:
+        return self.sigma0 > 0
+
     def steps_over(self, duration: float) -> float:
         return duration / self.step if self.scheme == "euler" else 0
 

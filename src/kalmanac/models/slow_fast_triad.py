@@ -117,6 +117,9 @@ class SlowFastTriad(LinearDynamics):
         bursts = draw_bursts(random, self.burst_amplitude, self.burst_rate, self.burst_length, end)
         return self.model_copy(update={"bursts": bursts, "burst_amplitude": 0.0})
 
+    def draws_noise(self) -> bool:
+        return self.sigma1 > 0 or self.sigma2 > 0
+
     def steps_over(self, duration: float) -> float:
         """Only bursts are crossed in steps: 200 for each, or for each unit of time within them."""
         if self.burst_amplitude:

@@ -61,6 +61,9 @@ def _at_least_two(members: int) -> int:
     return members
 
 
+EnsembleSize = Annotated[Index, AfterValidator(_at_least_two)]
+
+
 class EnsembleFilter(MemberFilter):
     """The base of the ensemble Kalman filters, whose covariance is that of many model runs.
 
@@ -87,7 +90,7 @@ class EnsembleFilter(MemberFilter):
     analysis is put on its bound.
     """
 
-    members: Annotated[Index, AfterValidator(_at_least_two)] = 40
+    members: EnsembleSize = 40
     inflation: Positive = 1.0
     rotate: bool = False
     ensemble: bool = False

@@ -109,7 +109,7 @@ def _shift(rows: Rows, observed: Array, expected: Array, mean: Array, channels: 
 
 
 @cache
-def _without_cuts(function: ByColumn) -> ByColumn:
+def without_cuts(function: ByColumn) -> ByColumn:
     """Its parameters begin with the branch for each channel, or NaN for one that is no angle."""
 
     @inlined
@@ -126,7 +126,7 @@ def _without_cuts(function: ByColumn) -> ByColumn:
 @cache
 def by_tangent(function: ByColumn) -> Linearise:
     """H is the Jacobian at the forecast mean."""
-    differentiate = differentiated(_without_cuts(function))
+    differentiate = differentiated(without_cuts(function))
 
     @compiled
     def linearise(

@@ -49,6 +49,9 @@ class NoisySteps(Stepped):
         """The variance of one step's noise, for each component."""
         return np.full(self.dimension, self.noise_variance, dtype=float)
 
+    def draws_noise(self) -> bool:
+        return bool(self.noise_variances().any())
+
     def step_covariance(self) -> Array:
         return np.diag(self.noise_variances())
 
@@ -61,6 +64,12 @@ class NoisySteps(Stepped):
         variances = self.noise_variances()
         packed = np.concatenate([[self.step, variances.any()], variances, parameters])
         return Routine(_advance_by(step, noise_first), packed, work_size)
+
+
+def without_noise(model: Stepped, steps: Routine) -> Routine:
+    """An ADVANCE function that repeats one of the model's STEP functions, and adds nothing."""
+    packed = np.concatenate([[model.step, False], np.zeros(model.dimension), steps.parameters])
+    return Routine(_advance_by(steps.function, False), packed, steps.work_size)
 
 
 @cache

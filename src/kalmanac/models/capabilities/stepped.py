@@ -66,6 +66,9 @@ class Stepped(AdditiveNoise):
         """An `advance_routine` that, in a step from within these limits, tries no state outside."""
         return self.advance_routine(members)
 
+    def draws_noise(self) -> bool:
+        return bool(self.step_covariance().any())
+
     def steps_over(self, duration: float) -> float:
         return duration / self.step
 
