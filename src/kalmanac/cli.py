@@ -92,9 +92,13 @@ def init(folder: Annotated[Path, typer.Argument()] = Path()) -> None:
     with one_message():
         if taken := [file.name for file in files if os.path.lexists(folder / file.name)]:
             raise InputError(f"{folder / taken[0]}: exists already; give an empty folder")
+        from kalmanac.commands.json_schema.files import SCHEMA_FILE, link_schema, write_schema
+
         folder.mkdir(parents=True, exist_ok=True)
+        write_schema(folder / SCHEMA_FILE)
         for file in files:
             shutil.copyfile(file, folder / file.name)
+        link_schema(folder / "config.yaml")
     print(
         f"Wrote {' and '.join(str(folder / file.name) for file in files)}. There, try: kalmanac run"
     )
@@ -111,6 +115,24 @@ def list_parts(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = N
         from kalmanac.commands.listing import explanation, listing
 
         print(*(listing() if name is None else explanation(name)), sep="\n")
+
+
+@app.command()
+def schema(file: Annotated[Path | None, typer.Argument(metavar="[FILE.json]")] = None) -> None:
+    """Print the JSON Schema of experiment files, or write it to FILE.json.
+
+    With it, an editor completes and checks their keys. `init` writes it as kalmanac.schema.json;
+    renew that after upgrading Kalmanac.
+    """
+    with one_message():
+        from kalmanac.commands.json_schema.files import link_line, schema_text, write_schema
+
+        if file is None:
+            print(schema_text(), end="")
+        else:
+            write_schema(file)
+            print(f"Wrote {file}. An experiment file beside it links it by this first line:")
+            print(link_line(file.name))
 
 
 @app.command()

@@ -19,7 +19,7 @@ from kalmanac.pipeline.setups import FilterChoice, Setup
 from kalmanac.pipeline.sweeps import Range, read_axis, with_value
 
 _SWEPT_SECTIONS = ("model", "observations", "prior")
-_SWEPT_VALUES = ("start", "cycles", "duration", "burn_in", "seed")
+SWEPT_VALUES = ("start", "cycles", "duration", "burn_in", "seed")
 
 
 @dataclass(frozen=True)
@@ -151,11 +151,11 @@ def _path(key: str, labels: list[str]) -> tuple[str, ...]:
                 return (section, label, *rest.removeprefix(f"{label}.").split("."))
         hint = suggestion(rest.partition(".")[0], labels)
         raise InputError(f"should be filters.<label>.<setting>; for the label, {hint}")
-    if section in (_SWEPT_SECTIONS if rest else _SWEPT_VALUES):
+    if section in (_SWEPT_SECTIONS if rest else SWEPT_VALUES):
         return tuple(key.split("."))
     setting = rest or "<setting>"
     known = [f"{start}.{setting}" for start in (*_SWEPT_SECTIONS, "filters.<label>")]
-    raise InputError(f"cannot be swept; {suggestion(key, [*known, *_SWEPT_VALUES])}")
+    raise InputError(f"cannot be swept; {suggestion(key, [*known, *SWEPT_VALUES])}")
 
 
 def _own_axes(axes: list[_Axis], label: str) -> list[_Axis]:

@@ -127,7 +127,7 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
     >>> methods = {"few": ka.filters.ETKF(members=3), "many": ka.filters.ETKF(members=40)}
     >>> runs = {label: ka.assimilate(model, m, seen, prior=prior) for label, m in methods.items()}
     >>> [panel.get_title(loc="left") for panel in ka.plots.errors(runs, truth).axes]
-    ['few', 'many']
+    ['(a) few', '(b) many']
     """
     runs = labelled_runs(estimates)
     drawn, axes = style.panels(len(runs), height=1.5, sharex=True, sharey=True)

@@ -20,7 +20,7 @@ def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
     Parameters
     ----------
     skill : xarray.Dataset
-        An experiment's ``skill.nc``, as `xarray.open_dataset` reads it.
+        A result of `open_experiment`, or an experiment's ``skill.nc`` as xarray opens it.
     key : str
         The swept setting, as it stands under `sweep`, such as "observations.variance".
     score : str, optional
@@ -37,7 +37,7 @@ def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
 
     >>> import pandas as pd
     >>> runs = {"filter": "etkf", "observations.variance": [0.5, 1, 2], "rmse": [0.2, 0.3, 0.5]}
-    >>> skill = pd.DataFrame(runs | {"diverged": False}).to_xarray()
+    >>> skill = pd.DataFrame(runs | {"diverged": False}).rename_axis("run").to_xarray()
     >>> ka.plots.sweep(skill, "observations.variance").axes[0].get_ylabel()
     'rmse'
     """

@@ -45,7 +45,7 @@ class EnKFN(EnsembleFilter):
 
     Here μ = (1 - 1/N²)^(κ/2), and κ is the mean eigenvalue of (I + Sᵀ S / (N - 1))⁻¹, so that
     observations without information inflate nothing. The analysis is the ETKF's after inflating
-    the covariance by (N - 1) / ζ, where ζ = c N μ / (c (1 + 1/N) / μ + |w|²).
+    the covariance by (N - 1) / ζ, where ``ζ = c N μ / (c (1 + 1/N) / μ + |w|²)``.
 
     A very large innovation can give the cost a second minimum, which explains it by an enormous
     inflation. The filter takes the minimum with the least inflation, even if the other is lower.

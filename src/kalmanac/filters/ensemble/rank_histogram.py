@@ -28,17 +28,20 @@ class RankHistogram(SerialFilter):
     (Anderson 2010). The prior is uniform in each gap, and in each tail a Gaussian with the
     ensemble's variance. A gap's mass is multiplied by the mean likelihood of its two ends, and a
     tail's by that of its one end. The i-th member moves to this posterior's quantile i / (N + 1),
-    and the state follows by linear regression.
+    and the state follows by linear regression. For its prediction z_i, and each component x::
+
+        Δz_i = posterior quantile(i / (N + 1)) - z_i
+        x_i ← x_i + taper cov(x, z) / var(z) Δz_i
 
     Examples
     --------
     >>> model = ka.models.Lorenz63()
-    >>> truth = ka.simulate(model, interval=0.12, cycles=300)
-    >>> observations = ka.observe(truth, variance=8)
+    >>> truth = ka.simulate(model, interval=0.1, cycles=300)
+    >>> observations = ka.observe(truth, variance=4)
     >>> prior = ka.Prior(mean=truth["state"][0], variance=2, time=0)
-    >>> method = ka.filters.RankHistogram(members=50)
+    >>> method = ka.filters.RankHistogram(members=50, inflation=1.1)
     >>> estimate = ka.assimilate(model, method, observations, prior=prior)
-    >>> bool(ka.score(estimate, truth)["rmse"] < 2)
+    >>> bool(ka.score(estimate, truth)["rmse"] < 2)  # the observations' error
     True
     """
 

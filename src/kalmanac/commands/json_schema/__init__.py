@@ -1,0 +1,1 @@
+"""The JSON Schema of experiment files, by which editors complete and check their keys."""
