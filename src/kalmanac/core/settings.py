@@ -116,6 +116,7 @@ class Settings(BaseModel, metaclass=Documented):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     def __init__(self, /, **values: Any) -> None:
+        """Check the settings, which are given by keyword. A fault raises an InputError."""
         # First, since a misspelt key also leaves its right spelling missing.
         self.refuse_unknown(values)
         try:

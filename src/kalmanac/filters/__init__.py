@@ -1,4 +1,7 @@
-"""The filters. Importing one here also makes its `name` known to configuration files."""
+"""The filters. The command `kalmanac list` shows them all, and `help(ETKF)` explains one.
+
+Importing a filter here also makes its `name` known to experiment files.
+"""
 
 from kalmanac.filters.baselines import Climatology as Climatology
 from kalmanac.filters.baselines import OptimalInterpolation as OptimalInterpolation

@@ -1,4 +1,7 @@
-"""The models. Importing one here also makes its `name` known to configuration files."""
+"""The models. The command `kalmanac list` shows them all, and `help(Lorenz96)` explains one.
+
+Importing a model here also makes its `name` known to experiment files.
+"""
 
 from kalmanac.core.grids import Grid as Grid
 from kalmanac.models.capabilities.gridded import Gridded as Gridded

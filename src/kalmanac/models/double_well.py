@@ -18,6 +18,10 @@ class DoubleWell(Integrated):
 
     Parameters
     ----------
+    step : float
+        The model time from one kick to the next.
+    noise_variance : float
+        The variance of each kick.
     substeps : int
         Has no effect here, since the flow is known in closed form and any step is exact.
 

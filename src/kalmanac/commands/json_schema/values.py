@@ -6,6 +6,7 @@ known here may have any value, until `_ALSO_TAKEN` says which.
 """
 
 import datetime as dt
+import inspect
 import math
 from collections.abc import Iterator, Mapping
 from types import NoneType, UnionType
@@ -129,7 +130,7 @@ def described(values: Schema, setting: Setting) -> Schema:
 
 def _values_of(kind: type[Settings], name: str) -> Schema:
     field = kind.model_fields[name]
-    owner = next(each for each in kind.__mro__ if name in vars(each).get("__annotations__", ()))
+    owner = next(each for each in kind.__mro__ if name in inspect.get_annotations(each))
     also = _ALSO_TAKEN.get(f"{owner.__name__}.{name}")
     validators = (each.info for each in kind.__pydantic_decorators__.field_validators.values())
     is_converted = any({name, "*"} & set(x.fields) and x.mode != "after" for x in validators)
