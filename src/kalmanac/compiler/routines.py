@@ -50,7 +50,7 @@ class Routine(NamedTuple):
         return np.zeros(self.work_size)
 
     def bound(self) -> Bound:
-        """The form in which a kernel takes it."""
+        """The function, its parameters and fresh scratch space, as a compiled loop takes them."""
         return self.function, self.parameters, self.work()
 
 

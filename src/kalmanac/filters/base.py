@@ -162,9 +162,18 @@ class Filter(Named, ABC, Generic[SuitableModel]):
 
     @abstractmethod
     def run(self, problem: Problem[SuitableModel]) -> Record:
-        """Filter the observations: `Series.to_record()`, and any variables of the filter's own.
+        """Filter the observations of a problem.
 
-        The time mean of every further variable with the one dimension `time` becomes a score.
+        Parameters
+        ----------
+        problem : Problem
+            The model, the observations, the prior and the random stream.
+
+        Returns
+        -------
+        dict
+            ``Series.to_record()``, and any variables of the filter's own. The time mean of every
+            further variable with the one dimension `time` becomes a score.
         """
 
     def check(self, model: Model, network: Network) -> None:

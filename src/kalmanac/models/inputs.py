@@ -85,7 +85,10 @@ def hold(table: Array, time: float) -> Array:
 
 @cache
 def step_with_inputs(step: Callable[..., None], table_at: int) -> Callable[..., None]:
-    """A STEP function whose parameters have a packed table, from the entry `table_at` on."""
+    """The same compiled step, with the inputs that hold at its time looked up first.
+
+    Their packed table stands in the step's parameters, from the entry `table_at` on.
+    """
 
     @inlined
     def driven(parameters: Array, states: Array, time: float, length: float, work: Array) -> None:

@@ -85,7 +85,7 @@ class Linear(Controlled, Stepped):
         check_whole_steps(times, self.step)
 
     def moment_steps_over(self, duration: float) -> float:
-        """None, by repeated squaring, for as long as a float can count the steps."""
+        """No steps, since repeated squaring leaps over any gap whose steps a float can count."""
         steps = self.steps_over(duration)
         return 0 if steps < 2**53 else steps
 

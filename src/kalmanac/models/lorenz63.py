@@ -68,7 +68,7 @@ class Lorenz63(Quadratic):
         return centre, (square + np.outer(signs, signs) * square) / 2 - np.outer(centre, centre)
 
     def regime_states(self) -> dict[int, Array]:
-        """Three: the equilibria. Two: the convective ones. One: the mean state."""
+        """Sets of regimes by size: the three equilibria, the two convective ones, or the mean."""
         mean = np.array([[0, 0, long_run(self, 10 * self.step, 5000)[:, 2].mean()]])
         if self.rho <= 1:
             return {1: mean}

@@ -62,7 +62,7 @@ class Lorenz96(Quadratic, Gridded):
         return random.standard_normal(self.size)
 
     def regime_states(self) -> dict[int, Array]:
-        """The uniform equilibrium."""
+        """A set of one regime, which is the uniform equilibrium."""
         return {1: np.full((1, self.size), self.forcing)}
 
     def quadratic_form(self) -> QuadraticForm:

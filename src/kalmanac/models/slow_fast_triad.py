@@ -121,7 +121,10 @@ class SlowFastTriad(LinearDynamics):
         return self.sigma1 > 0 or self.sigma2 > 0
 
     def steps_over(self, duration: float) -> float:
-        """Only bursts are crossed in steps: 200 for each, or for each unit of time within them."""
+        """How many steps cover a duration. Only bursts take any: about 200 for each.
+
+        A burst that lasts longer than one unit of time takes 200 for each unit.
+        """
         if self.burst_amplitude:
             count = duration / (self.burst_length + 1 / self.burst_rate)
             return 200 * count * max(self.burst_length, 1)

@@ -141,7 +141,10 @@ class Blended(ClosureFilter):
         return forecaster(model, damping, self.modes, self.particles, self.close_leak)
 
     def predict(self, forecast: Statistics) -> Prediction:
-        """Eqs. 16-18. The conditional means of least norm are the regression on the particles."""
+        """Turn the forecast into a mixture with a Gaussian for each particle (eqs. 16-18).
+
+        The conditional means of least norm are the regression on the particles.
+        """
         covariance, before = forecast.covariance, second_moments(forecast.particles)
         basis, turn = orthonormalised(forecast.basis)
         along = covariance @ basis

@@ -215,7 +215,7 @@ class GaussianFilter(Filter[SuitableModel]):
     def completed(
         self, problem: Problem[SuitableModel], record: Record, forecasts: Array, analyses: Array
     ) -> Record:
-        """With the covariances, gains and smoothed moments that were asked for."""
+        """The estimate with the covariances, gains and smoothed moments that were asked for."""
         if self.covariances:
             record |= _matrices(forecasts, analyses)
         if self.gain:

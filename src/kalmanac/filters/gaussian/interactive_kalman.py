@@ -101,7 +101,10 @@ class InteractiveKalman(StepwiseFilter):
         return linearise(tangent, state, model.step, model.typical_changes())[1]
 
     def jacobians(self, problem: Problem[Stepped], estimate: Record, run: Trajectory) -> Array:
-        """The weighted mean of the regimes' matrices; it is known only for a cycle's last step."""
+        """For the smoother: the regimes' matrices, averaged by the weights of each cycle.
+
+        The weights are known only for a cycle's last step, so a cycle must be one step.
+        """
         model, states = problem.model, self.regime_states(problem.model)
         matrices = np.array([self.regime_matrix(model, state) for state in states])
         steps = np.diff(run.times) / model.step

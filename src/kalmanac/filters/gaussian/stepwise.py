@@ -63,7 +63,7 @@ class StepwiseFilter(GaussianFilter[Stepped]):
         return Dynamics.stepped(problem.model, forecast, tangent)
 
     def pack(self, model: Stepped, inner: Routine, *own: Array) -> Array:
-        """Parameters for `unpack`: the step, the noise, the filter's own, and the model's."""
+        """Join the step, the noise, the filter's parameters and the model's, for `unpack`."""
         noise = model.step_covariance() + self._extra_covariance(model)
         own_size = sum(part.size for part in own)
         parts: list[Any] = [[model.step, noise.any(), own_size], noise, *own, inner.parameters]

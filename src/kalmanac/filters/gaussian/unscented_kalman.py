@@ -69,7 +69,10 @@ class UnscentedKalman(StepwiseFilter):
         return Routine(_forecast_with(step.function), self.pack(problem.model, step), work_size)
 
     def jacobians(self, problem: Problem[Stepped], estimate: Record, run: Trajectory) -> Array:
-        """The model's own tangent where that explains the forecast, since it is more precise."""
+        """For the smoother: the derivative of each forecast mean by the mean that it began at.
+
+        The model's own Jacobian is more precise, and is taken wherever it explains the forecast.
+        """
         if isinstance(problem.model, Diffusing):
             return transition_jacobians(problem.model, run.times)
         jacobians = tangent_jacobians(self.tangent_routine(problem), problem.model.step, run)

@@ -18,4 +18,17 @@ class Local(Model, Capability):
 
     @abstractmethod
     def neighbours(self, component: int, radius: float) -> tuple[NDArray[np.int64], Array]:
-        """The components within a radius of one, itself included, and their distances from it."""
+        """The components within a radius of one, itself included, and their distances from it.
+
+        Parameters
+        ----------
+        component : int
+            Its position, from 0.
+        radius : float
+            In the model's units of distance, which are also those of a filter's `half_width`.
+
+        Returns
+        -------
+        components, distances : arrays
+            Of equal length, in any order.
+        """

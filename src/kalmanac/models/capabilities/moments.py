@@ -139,7 +139,7 @@ def transition_between(
 
 
 def linear_moments(model: LinearDynamics) -> Routine:
-    """The Kalman forecast, m ← A m + b and P ← A P Aᵀ + Q, as a MOMENTS function."""
+    """The Kalman forecast, m ← A m + b and P ← A P Aᵀ + Q, as a `moments_routine`."""
     transition, parameters, work_size = model.transition_routine()
     size = model.dimension
     return Routine(_moments_from(transition), parameters, work_size + 3 * size**2 + 2 * size)

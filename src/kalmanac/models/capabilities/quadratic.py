@@ -23,7 +23,7 @@ class Quadratic(Integrated):
 
     @abstractmethod
     def quadratic_form(self) -> QuadraticForm:
-        """The same equation as the tendency, as data."""
+        """The model's equation as arrays L, F and B, from which the closures derive theirs."""
 
     def symmetrised(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
         """A sampled climate averaged over the model's symmetries, which the true one has."""
