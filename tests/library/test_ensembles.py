@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from plain import random_covariance
+from plain_ensembles import PRIOR, first_sample, linear_problem
 from scipy.stats import kstest
 
 import kalmanac as ka
@@ -24,26 +25,7 @@ from kalmanac.filters.ensemble.rotation import rotate
 from kalmanac.models import Linear, Lorenz63, Lorenz96, SlowFastTriad
 from kalmanac.models.capabilities.stepped import take_step
 
-PRIOR = ka.Prior(mean=1, variance=2)
 precisions = st.sampled_from([1.0, 1e-3, 1e-9])
-
-
-def first_sample(size, members):
-    return PRIOR.sample(size, members, Streams(1).named("filter"))
-
-
-def linear_problem(seed, size, channels, noise=0.0, correlated=True, scale=1.0, cycles=4):
-    random = np.random.default_rng(seed)
-    model = Linear(
-        transition=0.9 * np.linalg.qr(random.standard_normal((size, size)))[0],
-        noise_covariance=noise * random_covariance(random, size),
-    )
-    truth = ka.simulate(model, times=np.cumsum(random.integers(1, 3, cycles)), start=np.ones(size))
-    covariance = scale * random_covariance(random, channels)
-    spread = {"covariance": covariance} if correlated else {"variance": np.diag(covariance)}
-    observed = ka.observe(truth, operator=random.standard_normal((channels, size)), **spread)
-    observed["value"].values[random.random((cycles, channels)) < 0.25] = np.nan
-    return model, observed
 
 
 @pytest.mark.parametrize("method", [ETKF, EAKF, LETKF])

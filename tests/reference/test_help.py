@@ -150,4 +150,4 @@ def test_all_works_without_docstrings():
     )
     done = subprocess.run([sys.executable, "-OO", "-c", program], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "inflation : float, default 1.0" in done.stdout
+    assert "relaxation : float, default 0.0" in done.stdout

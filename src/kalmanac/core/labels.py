@@ -28,6 +28,7 @@ _MEASURED_IN = {
         *("analysis_ensemble", "forecast_sample", "final_mean", "truth_mean", "crps"),
         *("rmse", "mean_rms", "component_rmse", "spread"),
         *("forecast_rmse", "forecast_mean_rms", "forecast_component_rmse", "forecast_spread"),
+        *("smoothed_rmse", "smoothed_mean_rms", "smoothed_component_rmse", "smoothed_spread"),
     ),
     ("component", 2): (
         *("forecast_variance", "analysis_variance", "smoothed_variance", "truth_variance"),

@@ -150,6 +150,8 @@ class Filter(Named, ABC, Generic[SuitableModel]):
     takes_diffuse_prior: ClassVar[bool] = False
     resumes: ClassVar[bool] = False  # its estimate includes `carry(...)`, and it reads `carried`
     runs_model: ClassVar[bool] = True  # from one observation to the next
+    # Its own settings that only choose what is stored, and so may change when it resumes.
+    output_settings: ClassVar[tuple[str, ...]] = ()
     # Only for reconstructions of published results; such runs are labelled wherever they show.
     reads_truth: ClassVar[bool] = False
 

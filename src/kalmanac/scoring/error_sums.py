@@ -68,12 +68,26 @@ def sum_errors(
             sums[f"{stage}_unknown_sum"] = Variable(("block",), unknown)
             spread = np.where(np.isinf(spread), 0.0, spread)
         sums |= _sum(stage, centre, spread, states, bounds)
+    if "smoothed_mean" in estimate:
+        sums |= _sum_smoothed(estimate, states, bounds)
     sums |= sum_calibration(estimate, states, bounds)
     for name, quantity in (quantities or {}).items():
         estimated, true = quantity.of_estimate(mean, variance), quantity.of_truth(states)
         one = _sum("", estimated[:, None], np.zeros((true.size, 1)), true[:, None], bounds)
         sums[f"quantity_sums_{name}"] = Variable(("block", "term"), one["_sums"].data[:, 0])
     return sums
+
+
+def _sum_smoothed(estimate: Record, states: Array, edges: NDArray[np.int64]) -> Record:
+    """A variance that is infinite, or that the smoother does not give, counts as not known."""
+    mean = estimate["smoothed_mean"].data
+    variance = np.full(mean.shape, np.inf)
+    if "smoothed_variance" in estimate:
+        variance = estimate["smoothed_variance"].data
+    unknown = np.isinf(variance)
+    return _sum("smoothed", mean, np.where(unknown, 0.0, variance), states, edges) | {
+        "smoothed_unknown_sum": Variable(("block",), np.add.reduceat(unknown.mean(1), edges[:-1]))
+    }
 
 
 def _moments(estimate: Record, stage: str) -> tuple[Array, Array]:

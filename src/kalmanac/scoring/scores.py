@@ -24,6 +24,8 @@ def scores_from(sums: Record, burn_in: int) -> Record:
         if "reference_sums" in sums:
             _agreement(sheet, "reference", "reference_")
         _without_truth(sheet)
+        if "smoothed_sums" in sums:
+            _error_and_spread(sheet, "smoothed", "smoothed_")
     kept = (name for name in sums if name.startswith("final_"))
     return sheet.scores | {name: sums[name] for name in (*kept, "diverged", "diverged_cycle")}
 
@@ -70,11 +72,15 @@ def _agreement(sheet: _Sheet, stage: str, prefix: str) -> None:
     sheet.add(f"{prefix}component_correlation", correlation, worst=0)
 
 
+def _error_and_spread(sheet: _Sheet, stage: str, prefix: str) -> None:
+    _agreement(sheet, stage, prefix)
+    variance = sheet.terms(f"{stage}_sums")["variance"].mean(-1) / sheet.known(stage)
+    sheet.add(f"{prefix}spread", np.sqrt(variance))
+
+
 def _against_truth(sheet: _Sheet) -> None:
-    for stage, prefix in (("analysis", ""), ("forecast", "forecast_")):
-        _agreement(sheet, stage, prefix)
-        variance = sheet.terms(f"{stage}_sums")["variance"].mean(-1) / sheet.known(stage)
-        sheet.add(f"{prefix}spread", np.sqrt(variance))
+    _error_and_spread(sheet, "analysis", "")
+    _error_and_spread(sheet, "forecast", "forecast_")
     sheet.add("spread_over_rmse", sheet.scores["spread"].data / sheet.scores["rmse"].data, worst=0)
     known = sheet.known("analysis")
     sheet.add("crps", sheet.time_mean("crps_sum") / known)

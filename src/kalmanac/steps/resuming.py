@@ -185,11 +185,12 @@ def blank_like(series: Record, rows: int) -> Record:
 
 
 def _identity(model: Model, method: Filter[Model]) -> dict[str, Any]:
+    outputs = OUTPUTS + method.output_settings
     return {
         "model": model.name,
         "components": model.dimension,
         "filter": method.name,
-        "settings": {key: value for key, value in as_json(method).items() if key not in OUTPUTS},
+        "settings": {key: value for key, value in as_json(method).items() if key not in outputs},
     }
 
 

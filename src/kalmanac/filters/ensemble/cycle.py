@@ -1,58 +1,34 @@
-"""The cycle loop of the ensemble Kalman filters, which differ only in their analysis."""
+"""The settings and the run of the ensemble Kalman filters, which differ only in their analysis."""
 
-import math
 from abc import abstractmethod
 from functools import partial
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, ClassVar
 
 import numpy as np
-from numba import types
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
-from kalmanac.compiler.progress import at_cycle
 from kalmanac.compiler.routines import (
-    MATRIX,
-    RANDOM,
-    REAL,
-    TENSOR,
-    VECTOR,
-    Bound,
     Routine,
-    bound_type,
     compiled,
-    function_type,
-    inlined,
-    kernel,
-    uncounted,
 )
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record, Variable
-from kalmanac.core.settings import Index, Positive
-from kalmanac.filters.base import SERIES, Problem, Series, are_finite, carry
-from kalmanac.filters.confinement import CONFINEMENT, Confinement, advance_members, clip
-from kalmanac.filters.ensemble.rotation import rotate
-from kalmanac.filters.members import MemberFilter, first_members, run_compiled
-from kalmanac.models.base import ADVANCE, Model
-from kalmanac.numerics.angles import gather_on_one_branch, wrap
-from kalmanac.numerics.linear_algebra import copy_into, dot, total
-from kalmanac.observations.routines import (
-    INDICES,
-    OBSERVED,
-    Indices,
-    Observed,
-    list_present,
-    of_cycle,
+from kalmanac.core.settings import Index, NonNegative
+from kalmanac.filters.base import Problem, Series, carry
+from kalmanac.filters.confinement import Confinement
+from kalmanac.filters.ensemble.inflation import (
+    Factors,
+    Inflation,
+    adapting_function,
+    sum_everywhere,
 )
-
-# analysis(parameters, mean, anomalies, predicted, innovation, present, random) corrects the mean
-# and the anomalies (component, member) in place, and returns the innovation's log-density.
-# `predicted` holds the anomalies of the present channels. It and the innovation (channel, 1) are
-# scaled to unit noise and may be overwritten. Both kinds of anomalies are divided by
-# sqrt(members - 1), so that a covariance is their plain product.
-ANALYSIS = function_type(VECTOR, VECTOR, MATRIX, MATRIX, MATRIX, INDICES, RANDOM, returns=REAL)
-# prepare(parameters, cycle, present, analysis_parameters) comes before each analysis, and may
-# rewrite the parameters that the analysis is about to read.
-PREPARE = function_type(VECTOR, types.int64, INDICES, VECTOR)
+from kalmanac.filters.ensemble.loop import Scratch, cycle_loop
+from kalmanac.filters.ensemble.replay import Replay
+from kalmanac.filters.ensemble.smoothing import Smoother
+from kalmanac.filters.members import MemberFilter, first_members, run_compiled
+from kalmanac.models.base import Model
+from kalmanac.numerics.pcg64 import state_words
+from kalmanac.observations.routines import Indices, Observed
 
 
 def _at_least_two(members: int) -> int:
@@ -73,11 +49,22 @@ class EnsembleFilter(MemberFilter):
     ----------
     members : int
         The size of the ensemble, at least 2.
-    inflation : float
+    inflation : float or 'adaptive'
         Multiplies the forecast covariance once per cycle, to make up for sampling and model
-        error. It is the square of a factor on the anomalies. Try 1.02 to 1.2.
+        error. It is the square of a factor on the anomalies. Try 1.02 to 1.2. With 'adaptive' it
+        is estimated from the innovations, for each component if the filter is localised, and
+        stored as `inflation`.
+    relaxation : float
+        After each analysis, move every component's standard deviation this share of the way back
+        to its forecast's (relaxation to prior spread, RTPS). From 0 to 1; try 0.3 to 0.9.
     rotate : bool
         Mix the members at random after each analysis, keeping their mean and covariance.
+    lag : int
+        Also store `smoothed_mean` and `smoothed_variance`, which use the observations of this many
+        later cycles too (the ensemble Kalman smoother).
+    smooth : bool
+        Smooth by all later observations, unless a `lag` is given (the ensemble Rauch-Tung-Striebel
+        smoother). This keeps every cycle's ensemble in memory.
     ensemble : bool
         Store every `analysis_ensemble`. The CRPS and the ranks are then scored from the members,
         rather than from their mean and variance.
@@ -87,14 +74,36 @@ class EnsembleFilter(MemberFilter):
     Notes
     -----
     With `bounds`, a value that lies outside after a step of the model, the inflation or the
-    analysis is put on its bound.
+    analysis is put on its bound. Smoothing leaves the filter's own results exactly as they are.
     """
 
+    output_settings: ClassVar[tuple[str, ...]] = ("lag",)
+    # Whether its analysis finds an inflation of its own, which it then leaves in parameters[0].
+    inflates_itself: ClassVar[bool] = False
+
     members: EnsembleSize = 40
-    inflation: Positive = 1.0
+    inflation: Inflation = 1.0
+    relaxation: Annotated[NonNegative, Field(le=1)] = 0.0
     rotate: bool = False
+    lag: Index | None = None
+    smooth: bool = False
     ensemble: bool = False
     forecast_samples: Index = 0
+
+    @property
+    def is_localised(self) -> bool:
+        """Whether each component has an analysis of its own."""
+        return False
+
+    @property
+    def takes_any_rows(self) -> bool:
+        """Whether its analysis corrects any number of rows, and not only a state's."""
+        return True
+
+    @property
+    def smooths(self) -> bool:
+        """Whether the estimate holds smoothed moments."""
+        return self.smooth or self.lag is not None
 
     @abstractmethod
     def analysis_routine(self, problem: Problem[Model]) -> Routine:
@@ -102,7 +111,7 @@ class EnsembleFilter(MemberFilter):
 
         ``analysis(parameters, mean, anomalies, predicted, innovation, present, random)`` changes
         the mean and the anomalies in place, and returns the innovation's log-density. The
-        comment on `ANALYSIS` in this module gives the arrays' shapes and scaling.
+        comment on `ANALYSIS` in routines.py gives the arrays' shapes and scaling.
         """
 
     def preparation_routine(self, problem: Problem[Model]) -> Routine:
@@ -113,32 +122,39 @@ class EnsembleFilter(MemberFilter):
         """
         return Routine(_keep_parameters, np.empty(0))
 
+    def tapering_routine(self, problem: Problem[Model]) -> Routine:
+        """For a localised filter, the compiled function that sums over channels by their tapers.
+
+        Adaptive inflation calls it. The comment on `TAPERING` in routines.py gives its arguments.
+        """
+        raise NotImplementedError
+
+    def places(self, dimension: int) -> int:
+        """How many analyses of their own the components have."""
+        return dimension if self.is_localised else 1
+
+    def smoother(self, dimension: int) -> Smoother:
+        """The smoothing that the settings ask for, on a state of that size."""
+        lag = self.lag if self.smooths else 0
+        return Smoother(lag, dimension, self.members, self.places(dimension), self.takes_any_rows)
+
     def seconds_per_cycle(self, model: Model, interval: float) -> float:
-        return self.members * (model.seconds_to_advance(interval) / 3 + 2e-8 * model.dimension)
+        states = 1 + self.smoother(model.dimension).states_per_cycle()
+        analysis = 2e-8 * model.dimension * states
+        return self.members * (model.seconds_to_advance(interval) / 3 + analysis)
 
     def more_per_cycle(self, dimension: int) -> int:
-        return dimension * (self.members * self.ensemble + self.forecast_samples)
+        return (
+            dimension * (self.members * self.ensemble + self.forecast_samples)
+            + self.smooths * self.smoother(dimension).numbers_per_cycle()
+            + (self.inflation == "adaptive") * (1 + self.places(dimension))
+        )
 
     def working_numbers(self, dimension: int) -> int:
-        return 12 * dimension * self.members
+        return 12 * dimension * self.members + self.smoother(dimension).working_numbers()
 
     def run(self, problem: Problem[Model]) -> Record:
         return run_compiled(self, problem, partial(_run_cycles, self))
-
-
-class _Scratch(NamedTuple):
-    """Made in Python, since the loop would count references to arrays of its own at every call."""
-
-    mean: Array
-    anomalies: Array
-    predicted: Array
-    innovation: Array
-    indices: Indices
-
-    @classmethod
-    def of(cls, size: int, channels: int, members: int) -> Self:
-        shapes = (size,), (size, members), (channels, members), (channels, 1)
-        return cls._make([*(np.empty(shape) for shape in shapes), np.empty(channels, np.int64)])
 
 
 def _run_cycles(
@@ -148,24 +164,40 @@ def _run_cycles(
     ensemble, series = first_members(problem, method.members, confinement), Series.blank(problem)
     kept = np.full((cycles * method.ensemble, size, method.members), np.nan)
     samples = np.full((cycles, size, method.forecast_samples), np.nan)
-    _cycle(
+    is_adaptive, smoother = method.inflation == "adaptive", method.smoother(size)
+    factors = Factors.first(problem, is_adaptive * method.places(size))
+    tapering = Routine(sum_everywhere, np.empty(0))
+    if is_adaptive and method.is_localised:
+        tapering = method.tapering_routine(problem)
+    stored, stream = smoother.blank(cycles), state_words(problem.random.bit_generator)
+    if method.smooths and not stream.size:
+        raise InputError("smoothing cannot wind back the random stream of this version of NumPy")
+    replay = Replay(stream, method.rotate, method.takes_any_rows, method.inflates_itself)
+    cycle_loop(
         confinement.advance_routine(problem.model, method.members).bound(),
         confinement,
         Observed.of(problem.observations),
         method.preparation_routine(problem).bound(),
         method.analysis_routine(problem).bound(),
-        method.inflation,
+        (adapting_function(is_adaptive), factors, tapering.bound()),
+        (smoother.function(), stored, replay),
+        1.0 if method.inflation == "adaptive" else method.inflation,
+        method.relaxation,
         method.rotate,
         problem.start,
         problem.cycles_before,
         ensemble,
-        _Scratch.of(size, problem.observations.network.channels, method.members),
+        Scratch.of(size, problem.observations.network.channels, method.members),
         problem.random,
         series,
         kept,
         samples,
     )
     record = series.to_record() | carry(members=(("component", "member"), ensemble))
+    if is_adaptive:
+        record |= factors.to_record(method.is_localised)
+    if method.smooths:
+        record |= smoother.to_record(stored, series, confinement)
     if method.ensemble:
         record["analysis_ensemble"] = Variable(("time", "component", "member"), kept)
     if method.forecast_samples:
@@ -176,144 +208,3 @@ def _run_cycles(
 @compiled
 def _keep_parameters(parameters: Array, cycle: int, present: Indices, others: Array) -> None:
     pass
-
-
-@inlined
-def split(rows: Array, means: Array, scale: float) -> None:
-    """Turn rows of members into their means and their scaled anomalies."""
-    for i in range(len(rows)):
-        row = rows[i]
-        mean = means[i] = total(row) / row.size
-        for member in range(row.size):
-            row[member] = scale * (row[member] - mean)
-
-
-@inlined
-def _join(means: Array, anomalies: Array, scale: float, rows: Array) -> None:
-    for i in range(len(rows)):
-        mean = means[i]
-        for member in range(rows.shape[1]):
-            rows[i, member] = mean + scale * anomalies[i, member]
-
-
-@inlined
-def _record(mean: Array, anomalies: Array, means: Array, variances: Array) -> bool:
-    """Store the moments, and say whether they are finite."""
-    for i in range(mean.size):
-        means[i], variances[i] = mean[i], dot(anomalies[i], anomalies[i])
-    return are_finite(means, variances)
-
-
-@uncounted
-def _rebuild(
-    mean: Array, anomalies: Array, root: float, confinement: Confinement, ensemble: Array
-) -> None:
-    """Make the members from their mean and anomalies, which follow if any has to be clipped."""
-    _join(mean, anomalies, root, ensemble)
-    if confinement.is_active and clip(ensemble, confinement):
-        copy_into(anomalies, ensemble)
-        split(anomalies, mean, 1 / root)
-
-
-@uncounted
-def _innovate(
-    observed: Observed, cycle: int, ensemble: Array, even: Array, predicted: Array, series: Series
-) -> None:
-    """Fill in the anomalies of every channel, and record its innovation and that one's variance."""
-    (measure, network, _), (channels, members) = observed.measuring, predicted.shape
-    measure(network, ensemble, cycle, observed.times[cycle], predicted)
-    for channel in observed.cut_angles:
-        gather_on_one_branch(predicted[channel], even)
-    innovation, noise = series.innovation[cycle], of_cycle(observed.variances, cycle, channels)
-    split(predicted, innovation, 1 / math.sqrt(members - 1))
-    for channel in range(channels):
-        spread = dot(predicted[channel], predicted[channel])
-        innovation[channel] = observed.values[cycle, channel] - innovation[channel]
-        series.innovation_variance[cycle, channel] = spread + noise[channel]
-    for channel in observed.angles:
-        innovation[channel] = wrap(innovation[channel])
-
-
-@kernel(
-    bound_type(ADVANCE),
-    CONFINEMENT,
-    OBSERVED,
-    bound_type(PREPARE),
-    bound_type(ANALYSIS),
-    REAL,
-    types.boolean,
-    REAL,
-    types.int64,
-    MATRIX,
-    types.NamedTuple([VECTOR, MATRIX, MATRIX, MATRIX, INDICES], _Scratch),
-    RANDOM,
-    SERIES,
-    TENSOR,
-    TENSOR,
-)
-def _cycle(
-    advancing: Bound,
-    confinement: Confinement,
-    observed: Observed,
-    preparing: Bound,
-    analysing: Bound,
-    inflation: float,
-    rotating: bool,
-    now: float,
-    cycles_before: int,
-    ensemble: Array,
-    scratch: _Scratch,
-    random: np.random.Generator,
-    series: Series,
-    kept: Array,
-    samples: Array,
-) -> None:
-    advance, model, model_work = advancing
-    times, values, (whiten, noise, noise_work) = observed.times, observed.values, observed.whitening
-    (prepare, preparation, _), (analyse, settings, _) = preparing, analysing
-    mean, anomalies, predicted, innovation, indices = scratch
-    (size, members), root = ensemble.shape, math.sqrt(ensemble.shape[1] - 1)
-    even = np.ones(members)  # weights
-    clip(ensemble, confinement)
-    for cycle in range(times.size):
-        at_cycle(cycle, times.size)
-        widening = math.sqrt(inflation) if times[cycle] > now else 1.0
-        if confinement.is_active:
-            advance_members(advancing, confinement, ensemble, now, times[cycle], random)
-        else:
-            advance(model, ensemble, now, times[cycle], random, model_work)
-        now = times[cycle]
-        copy_into(anomalies, ensemble)
-        split(anomalies, mean, widening / root)
-        if widening != 1:
-            _rebuild(mean, anomalies, root, confinement, ensemble)
-        if not _record(
-            mean, anomalies, series.forecast_mean[cycle], series.forecast_variance[cycle]
-        ):
-            return
-        for k in range(samples.shape[2]):
-            member = ((cycles_before + cycle) * samples.shape[2] + k) % members
-            for i in range(size):
-                samples[cycle, i, k] = ensemble[i, member]
-
-        _innovate(observed, cycle, ensemble, even, predicted, series)
-        present, log_likelihood = list_present(values[cycle], indices), 0.0
-        count = present.size
-        if count:
-            copy_into(innovation, series.innovation[cycle])
-            whiten(noise, predicted, cycle, present, noise_work)
-            log_likelihood = whiten(noise, innovation, cycle, present, noise_work)
-            prepare(preparation, cycle, present, settings)
-            log_likelihood += analyse(
-                settings, mean, anomalies, predicted[:count], innovation[:count], present, random
-            )
-            if rotating:
-                rotate(anomalies, random)
-            _rebuild(mean, anomalies, root, confinement, ensemble)
-        series.log_likelihood[cycle] = log_likelihood
-        if kept.size:
-            copy_into(kept[cycle], ensemble)
-        if not _record(
-            mean, anomalies, series.analysis_mean[cycle], series.analysis_variance[cycle]
-        ):
-            return

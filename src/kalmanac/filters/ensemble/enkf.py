@@ -8,7 +8,8 @@ import numpy as np
 from kalmanac.compiler.routines import Routine, compiled
 from kalmanac.core.records import Array
 from kalmanac.filters.base import Problem
-from kalmanac.filters.ensemble.cycle import EnsembleFilter, split
+from kalmanac.filters.ensemble.cycle import EnsembleFilter
+from kalmanac.filters.ensemble.moments import split
 from kalmanac.filters.ensemble.update import add_gain_times, correct_mean, factorised
 from kalmanac.models.base import Model
 from kalmanac.numerics.linear_algebra import add_scaled

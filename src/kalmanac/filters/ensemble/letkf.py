@@ -22,6 +22,7 @@ from kalmanac.filters.ensemble.moving_channels import (
     taper_routine,
     tapers_by_component,
 )
+from kalmanac.filters.ensemble.taper_sums import sum_by_component
 from kalmanac.filters.ensemble.update import update_symmetrically
 from kalmanac.models.base import Model
 from kalmanac.numerics.densities import log_density
@@ -60,6 +61,13 @@ class LETKF(LocalFilter):
     """
 
     name: ClassVar[str] = "letkf"
+
+    @property
+    def takes_any_rows(self) -> bool:
+        return not self.is_localised
+
+    def tapering_routine(self, problem: Problem[Model]) -> Routine:
+        return Routine(sum_by_component, np.empty(0))
 
     def preparation_routine(self, problem: Problem[Model]) -> Routine:
         if self.tapers_move(problem.observations.network):

@@ -36,6 +36,14 @@ class LocalFilter(EnsembleFilter):
 
     half_width: Positive | None = None
 
+    @property
+    def is_localised(self) -> bool:
+        return self.half_width is not None
+
+    @property
+    def takes_any_rows(self) -> bool:
+        return False
+
     def check(self, model: Model, network: Network) -> None:
         super().check(model, network)
         if self.half_width and network.function:

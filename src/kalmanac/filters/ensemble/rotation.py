@@ -34,10 +34,16 @@ def reflect(rows: Array) -> None:
 
 
 @compiled
+def redraws(size: int, members: int) -> bool:
+    """Whether `rotate` draws the rows afresh. If not, its matrix does not depend on the rows."""
+    return members > 2 * size + 3
+
+
+@compiled
 def rotate(anomalies: Array, random: np.random.Generator) -> None:
     """Multiply by a uniformly random orthogonal matrix that leaves the rows centred."""
     size, members = anomalies.shape
-    if members > 2 * size + 3:
+    if redraws(size, members):
         _redraw(anomalies, random)
     else:
         turn = _random_orthogonal(members, random)

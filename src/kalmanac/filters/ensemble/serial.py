@@ -19,6 +19,7 @@ from kalmanac.filters.ensemble.localisation import (
     transpose,
 )
 from kalmanac.filters.ensemble.moving_channels import blank_tapers, taper_routine, tapers_by_channel
+from kalmanac.filters.ensemble.taper_sums import sum_by_channel
 from kalmanac.models.base import Model
 from kalmanac.numerics.densities import log_density
 from kalmanac.numerics.linear_algebra import add_scaled, dot
@@ -33,6 +34,9 @@ ChannelUpdate = Callable[[Array, float, float], tuple[float, float, Array]]
 
 class SerialFilter(LocalFilter):
     """A filter that only says how one observed quantity's members move."""
+
+    def tapering_routine(self, problem: Problem[Model]) -> Routine:
+        return Routine(sum_by_channel, np.empty(0))
 
     def preparation_routine(self, problem: Problem[Model]) -> Routine:
         if self.tapers_move(problem.observations.network):

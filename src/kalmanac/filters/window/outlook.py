@@ -13,7 +13,7 @@ import numpy as np
 from kalmanac.compiler.routines import Bound, apart, inlined
 from kalmanac.core.records import Array
 from kalmanac.filters.base import Series
-from kalmanac.filters.ensemble.cycle import split
+from kalmanac.filters.ensemble.moments import split
 from kalmanac.numerics.angles import gather_on_one_branch, wrap
 from kalmanac.numerics.linear_algebra import add_scaled, all_finite, copy_into, dot, product
 from kalmanac.observations.routines import Indices, Observed, of_cycle
