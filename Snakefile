@@ -45,7 +45,7 @@ rule report:
         "Open results/report/index.html."
 
 
-for paper_name in papers.NAMES:
+for paper_name in (*papers.NAMES, *bridge.own_papers()):
 
     rule:
         name:

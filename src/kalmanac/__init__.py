@@ -10,7 +10,7 @@ from kalmanac.core import former_names
 from kalmanac.core.keys import sources
 
 if TYPE_CHECKING:
-    from kalmanac import filters, linear, models, plots
+    from kalmanac import filters, linear, models, paper, plots
     from kalmanac.api import assimilate, observe, read_observations, score, simulate
     from kalmanac.core.errors import InputError
     from kalmanac.filters.prior import Prior
@@ -30,6 +30,7 @@ __all__ = [
     "observe",
     "open_experiment",
     "open_run",
+    "paper",
     "plots",
     "read_observations",
     "score",
@@ -57,7 +58,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("kalmanac")
     if name not in __all__:
         raise AttributeError(f"module 'kalmanac' has no attribute {name!r}")
-    if name in ("filters", "linear", "models", "plots"):
+    if name in ("filters", "linear", "models", "paper", "plots"):
         return import_module(f"kalmanac.{name}")
     return getattr(import_module(f"kalmanac.{_HOMES.get(name, 'api')}"), name)
 

@@ -85,10 +85,15 @@ def assimilate(
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument()] = Path()) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument()] = Path(),
+    paper: Annotated[
+        bool, typer.Option("--paper", help="A project that checks a paper's printed numbers.")
+    ] = False,
+) -> None:
     """Write a small project that runs as it stands."""
-    example = workflow_folder() / "examples" / "own_model"
-    files = sorted(file for file in example.iterdir() if file.suffix in (".yaml", ".py"))
+    example = workflow_folder() / "examples" / ("own_paper" if paper else "own_model")
+    files = sorted(file for file in example.iterdir() if file.suffix in (".yaml", ".py", ".csv"))
     with one_message():
         if taken := [file.name for file in files if os.path.lexists(folder / file.name)]:
             raise InputError(f"{folder / taken[0]}: exists already; give an empty folder")

@@ -17,7 +17,7 @@ LAYERS = (
     *("core", "compiler", "numerics", "models", "observations", "data", "closures", "filters"),
     *("scoring", "steps", "fitting", "registry", "linear"),
     *("arguments", "api", "fit_api", "plots", "pipeline"),
-    *("report", "papers", "driver", "opening", "commands", "cli"),
+    *("report", "paper", "papers", "driver", "opening", "commands", "cli"),
 )
 MODULES = sorted(file for file in PACKAGE.rglob("*.py") if file != PACKAGE / "__init__.py")
 

@@ -66,7 +66,7 @@ def _cell(value: Any) -> Any:
         return None
     if isinstance(value, str) and value.startswith(_FORMULA):
         try:
-            float(value)
+            float(value.replace(",", ".", 1))  # a number is harmless with a decimal comma too
         except ValueError:
             return f"'{value}"
     return value

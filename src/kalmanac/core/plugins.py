@@ -12,6 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from kalmanac.core.declarations import MARK, declarations_of
 from kalmanac.core.errors import InputError, suggestion
 from kalmanac.core.fingerprint import digest
 from kalmanac.core.json_settings import as_json, chosen, from_json, is_built_in
@@ -160,12 +161,21 @@ def _find(reference: str, folder: Path) -> _Loaded:
     if key not in _loaded:
         from_here = reference_from_here(reference, folder)
         source, _, name = from_here.rpartition(":")
-        module = _import(source)
-        if not hasattr(module, name):
-            classes = (key for key, value in vars(module).items() if isinstance(value, type))
-            raise InputError(f"{source} has no '{name}'; {suggestion(name, classes)}")
-        _loaded[key] = _Loaded(getattr(module, name), from_here)
+        _loaded[key] = _Loaded(_member(_import(source), name, source), from_here)
     return _loaded[key]
+
+
+def _member(module: ModuleType, name: str, source: str) -> Any:
+    if name.startswith(MARK):
+        declared = declarations_of(module)
+        functions = {f"{MARK}{place}": each.make for place, each in enumerate(declared)}
+        if name != MARK and name not in functions:
+            raise InputError(f"{source} was edited after the workflow started; run again")
+        return functions.get(name, declared)
+    if not hasattr(module, name):
+        classes = (key for key, value in vars(module).items() if isinstance(value, type))
+        raise InputError(f"{source} has no '{name}'; {suggestion(name, classes)}")
+    return getattr(module, name)
 
 
 def _import(source: str) -> ModuleType:
@@ -210,13 +220,16 @@ def _blaming(source: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        places = [
-            (frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)
-        ]
-        cause = f"{type(error).__name__}: {error}"
-        if isinstance(error, SyntaxError):
-            places, cause = [*places, (error.filename or source, error.lineno)], error.msg
-        for file, line in reversed(places):
-            if is_users_file(file):
-                raise InputError(f"{shown_path(Path(file))}, line {line}: {cause}") from None
-        raise InputError(f"cannot import '{source}': {error}") from None
+        raise InputError(users_fault(error) or f"cannot import '{source}': {error}") from None
+
+
+def users_fault(error: BaseException) -> str | None:
+    """The error in one line, with the last place in the user's code that it passed, if any."""
+    places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, SyntaxError) and error.filename:
+        places, cause = [*places, (error.filename, error.lineno)], error.msg
+    for file, line in reversed(places):
+        if is_users_file(file) and os.path.exists(file):  # noqa: PTH110 (it may be "<string>")
+            return f"{shown_path(Path(file))}, line {line}: {cause}"
+    return None

@@ -102,11 +102,17 @@ def _marked_texts(columns: list[Column]) -> Iterator[tuple[Column, int, str]]:
 def as_number(cell: Any, decimal: str) -> float | None:
     if isinstance(cell, Real):
         return None if isinstance(cell, bool | np.timedelta64) else float(cell)
-    text = str(cell).translate(_TIDY).strip()
+    digits = digits_of(str(cell), decimal)
+    return None if digits is None else float(digits)
+
+
+def digits_of(cell: str, decimal: str) -> str | None:
+    """A number as Python writes it, with every digit that was typed."""
+    text = cell.translate(_TIDY).strip()
     if not _NUMBER[decimal].fullmatch(text):
         return None
     digits = text.replace(" ", "").replace("," if decimal == "." else ".", "")
-    return float(digits.replace(",", ".").lower().replace("d", "e"))
+    return digits.replace(",", ".").lower().replace("d", "e")
 
 
 def plain_numbers(cells: Cells, decimal: str) -> Array | None:

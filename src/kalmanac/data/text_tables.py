@@ -41,6 +41,11 @@ def text_table(text: str, source: str, selection: Selection, decimal: str | None
     return replace(table, semicolons=delimiter == ";")
 
 
+def delimited_rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
+    """For a table whose header is known: the cells of each line that is no comment."""
+    return _delimited_rows(_uncommented(text, []), delimiter, source)
+
+
 def _uncommented(text: str, remarks: list[tuple[int, str]]) -> Iterator[str]:
     """The lines, with comments left empty and put into `remarks`: their quotes need not match."""
     return itertools.chain.from_iterable(_pieces(text, remarks))

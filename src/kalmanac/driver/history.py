@@ -94,7 +94,8 @@ def code_of_job(job: Job) -> Code:
     assert job.code
     (definitions, files, *_), key = job.code
     read = {Path(file).name: checksum(str(PACKAGE / file)) for file in files}
-    return {"key": key, "users": {}, "ours": _by_file(*definitions) | read}
+    users = {file: checksum(file) for file in job.sources}
+    return {"key": key, "recipe": job.recipe, "users": users, "ours": _by_file(*definitions) | read}
 
 
 def as_text(value: Any) -> str:

@@ -18,6 +18,7 @@ class Outline:
     scores: list[Job]  # of every experiment
     plots: dict[str, Job]
     products: dict[str, list[Job]]  # by paper
+    pages: dict[str, list[Job]]  # that the target of each of the user's papers makes too
     scorecard: Scorecard
     report: Job
     summary: Job | None = None
@@ -51,7 +52,11 @@ class Outline:
             return with_needs([self.report, *(self.plots.values() if name == "all" else ())])
         if name not in self.products:
             return []
-        return with_needs([*self.products[name], *([self.summary] if self.summary else [])])
+        pages = self.pages.get(name, [])
+        others = {job for job in self.report.needs if job.rule == "page"}.difference(pages)
+        if pages and not others:  # nothing else is in the report, so its front page comes too
+            return self.target("report")
+        return with_needs([*self.products[name], *filter(None, [self.summary]), *pages])
 
     def jobs(self) -> list[Job]:
         """Those of every target, including the ones that 'all' leaves out."""

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from kalmanac.core.errors import Message
+from kalmanac.core.plugins import evidence_for
 from kalmanac.driver import history
 from kalmanac.driver.changes import Changes, code_changes, doubt_about, listed
 from kalmanac.driver.plan import Plan
@@ -86,7 +87,9 @@ class _Why:
             return "not finished by the last run" if before else "not made yet"
         written = manifest.get("checksums", {})
         causes = [f"{file} was {_fate(file)}" for file in job.missing_files() if file in written]
-        if before and job.code and before["key"] != job.code[1]:
+        if before and job.sources:
+            causes += _changes_of_users_paper(job, before)
+        elif before and job.code and before["key"] != job.code[1]:
             causes += code_changes(before, history.code_of_job(job))
         if job.rule == "skill" and (changes := self.changes(job.subject)):
             causes += changes.of_configuration()
@@ -106,6 +109,18 @@ class _Why:
     def _points(self, name: str) -> dict[str, Any]:
         experiment = self.plan.experiments[name].experiment
         return history.points_of(experiment.runs + experiment.samples)
+
+
+def _changes_of_users_paper(job: Job, before: history.Code) -> list[Message]:
+    assert job.code
+    for reference in job.code[0].models:
+        for doubt in evidence_for(reference).doubts:
+            return [f"{doubt}, so its results are never reused"]
+    if before.get("recipe") == job.recipe:
+        return []
+    unseen = f"a file that {job.sources[0]} reads, or a library that it uses, changed"
+    is_other_code = before["key"] != job.code[1]
+    return code_changes(before, history.code_of_job(job)) or [unseen] * is_other_code
 
 
 def _fate(file: str) -> Message:

@@ -7,16 +7,18 @@ from kalmanac.driver.plan import Plan
 from kalmanac.pipeline.sweeps import Range, read_axis
 from kalmanac.registry import FILTERS
 from kalmanac.report.inputs import experiments_behind
-from kalmanac.report.paper import Paper, paper_named
+from kalmanac.report.product import Paper, paper_named
 
 _MOST = {"replicates": 2, "members": 60, "particles": 200}
 _MOST_VALUES = 4
 
 
 def papers_only(content: dict[str, Any], plan: Plan) -> dict[str, Any]:
-    """Without users' own experiments, whose relative paths would not hold in another folder."""
-    used = experiments_behind(p for paper in plan.papers.values() for p in paper.products)
-    return content | {"experiments": {n: e for n, e in content["experiments"].items() if n in used}}
+    """Without users' own experiments and papers, whose relative paths would not hold elsewhere."""
+    ours = [each for each in plan.papers.values() if not each.paper.is_users]
+    used = experiments_behind(product for each in ours for product in each.products)
+    kept = {key: value for key, value in content.items() if key != "papers"}
+    return kept | {"experiments": {n: e for n, e in content["experiments"].items() if n in used}}
 
 
 def reduced(content: dict[str, Any]) -> dict[str, Any]:

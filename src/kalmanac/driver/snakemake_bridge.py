@@ -23,6 +23,7 @@ from kalmanac.driver.outline import Outline
 from kalmanac.driver.planner import Planner
 from kalmanac.driver.run_lock import hold_folder
 from kalmanac.driver.schedule import Schedule
+from kalmanac.driver.targets import own_paper_names
 from kalmanac.pipeline.jobs import Job
 
 if TYPE_CHECKING:
@@ -162,6 +163,10 @@ class Bridge:
         wide = rules & {"all", "report", "pages", "summary"} or whole & dag.targetfiles
         named = rules & set(self.plan.products)
         return named if named and not wide else set(self.plan.products)
+
+    def own_papers(self) -> list[str]:
+        """The targets that the experiment files add."""
+        return own_paper_names(*_sources(self.workflow))
 
     def target(self, name: str) -> Callable[[Any], list[str]]:
         def manifests(wildcards: Any) -> list[str]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 # The Snakefile reads the names below even when there is nothing to do, and so needs no NumPy.
 if TYPE_CHECKING:
-    from kalmanac.report.paper import Product
+    from kalmanac.report.product import Product
 
 NAMES = (
     "slow_fast",
@@ -26,7 +26,7 @@ ON_REQUEST = ("blended_sensitivity",)
 
 def products_of(paper: str) -> list["Product"]:
     """All that a paper's modules declare: first by the paper's numbers, then as written."""
-    from kalmanac.report.paper import declared_in
+    from kalmanac.report.product import declared_in
 
     package = import_module(f"kalmanac.papers.{paper}")
     modules = pkgutil.iter_modules(package.__path__, f"{package.__name__}.")

@@ -73,6 +73,11 @@ class Sources:
         naming = (f for f in self.files if experiment in (f.content.get("experiments") or ()))
         return next(naming, self.files[0]).path
 
+    def giving(self, *key: str) -> list[Path]:
+        """The files that hold a key, in their order; if the command line alone does, the first."""
+        holding = [file for file in self.files if _holds(file.content, key)]
+        return [file.path for file in holding or self.files[:1]]
+
     @contextmanager
     def located(self) -> Iterator[None]:
         """Put the file and line in front of any InputError raised inside."""
@@ -85,6 +90,15 @@ class Sources:
             _, line, file = max(places, key=lambda place: place[0])
             where = shown_path(file.path) + (f", line {line}" if line else "")
             raise InputError(f"{where}: {error}") from None
+
+
+def read_value(text: str) -> Any:
+    """A value as YAML reads it, or else the text itself."""
+    try:
+        check_size(_parser().parse(text), "")
+        return _parser().load(text)
+    except (YAMLError, ValueError, TypeError):
+        return text
 
 
 def read_yaml_text(path: Path) -> str:
@@ -124,6 +138,12 @@ def merge(base: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
         both = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
         merged[key] = merge(base[key], value) if both else value
     return merged
+
+
+def _holds(content: Any, key: Sequence[str]) -> bool:
+    if not key or not isinstance(content, Mapping):
+        return not key
+    return any(str(name) == key[0] and _holds(value, key[1:]) for name, value in content.items())
 
 
 def _parser() -> YAML:

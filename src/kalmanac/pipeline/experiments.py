@@ -82,7 +82,9 @@ def expand(sources: Sources, recall: Recall | None = None) -> dict[str, Expanded
     with sources.located():
         refuse_newer_format(whole)
         configuration = Configuration(**as_mapping(whole))
-        shared = {key: value for key, value in whole.items() if key != "experiments"}
+        shared = {
+            key: value for key, value in whole.items() if key not in ("experiments", "papers")
+        }
         for name, content in configuration.experiments.items():
             with under("experiments", name):
                 section, folder = as_mapping(content), sources.folder(name)

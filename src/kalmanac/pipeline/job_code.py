@@ -14,7 +14,7 @@ from kalmanac.pipeline.point_code import key_of_reference
 class JobCode(NamedTuple):
     definitions: Sequence[str]  # dotted names in Kalmanac
     files: Sequence[str] = ()  # that the code reads, such as templates
-    models: Sequence[str] = ()  # references to the classes that it rebuilds
+    models: Sequence[str] = ()  # references to the classes that it rebuilds, or a user's functions
 
     def key(self) -> str:
         files = [checksum(str(PACKAGE / file)) for file in self.files]

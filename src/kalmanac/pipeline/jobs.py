@@ -48,6 +48,7 @@ class Job:
     code: tuple[Any, str] | None = None  # a JobCode and its key; points have their own
     recipe: str = ""  # the part of its key that is its own: its task and its code
     reads: Sequence[str] = ()  # the outputs of other jobs that decide its own, other than points
+    sources: Sequence[str] = ()  # the user's files behind its recipe, for a dry run to name
 
     def __getstate__(self) -> dict[str, Any]:
         """A job that is kept between runs can be judged, but not started."""

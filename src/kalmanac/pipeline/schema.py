@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from kalmanac.core.errors import InputError
+from kalmanac.core.errors import InputError, under
 from kalmanac.core.naming import Labels, Naming
 from kalmanac.core.plugins import reference_from_here
 from kalmanac.core.settings import Count, Index, Positive, Settings, Vector, as_mapping, as_numbers
@@ -41,6 +41,41 @@ def refuse_newer_format(content: Section) -> None:
         raise InputError(cause, "format_version")
 
 
+class PaperSection(Settings):
+    """A paper of your own, whose printed numbers are held against your experiments.
+
+    Parameters
+    ----------
+    title : str
+        The heading of the paper's page in the report. Without one, the paper's name serves.
+    citation : str
+        Where the numbers were published. It stands under the title.
+    published : str
+        A CSV file of the printed numbers, relative to the experiment file. Its columns are
+        `table`, `experiment`, `filter`, one for each sweep key, `score` and `published`.
+    code : str
+        A Python file that declares figures, claims and studies with `kalmanac.paper`.
+    """
+
+    title: str | None = None
+    citation: str | None = None
+    published: str | None = None
+    code: str | None = None
+
+    @field_validator("title", "citation", mode="before")
+    @classmethod
+    def _take_a_year_as_text(cls, given: Any) -> Any:
+        return str(given) if type(given) in (int, float) else given
+
+    @model_validator(mode="after")
+    def _check_files(self) -> Self:
+        if not (self.published or self.code):
+            raise InputError("is required: the CSV file of the printed numbers", "published")
+        if self.code is not None and not self.code.endswith(".py"):
+            raise InputError(f"should be a Python file such as paper.py, not '{self.code}'", "code")
+        return self
+
+
 class Configuration(_Versioned):
     """An experiment file.
 
@@ -57,6 +92,25 @@ class Configuration(_Versioned):
     seed: Index = DEFAULT_SEED
     reduced: bool = False  # labels the report
     experiments: Annotated[Section, Field(min_length=1)]
+    papers: dict[str, PaperSection] = Field(default_factory=dict)
+
+    @field_validator("papers", mode="before")
+    @classmethod
+    def _check_paper_names(cls, given: Any) -> Section:
+        papers, folders = as_mapping({} if given is None else given), set()
+        for name, section in papers.items():
+            if not re.fullmatch(r"\w[\w-]*", name) or len(name.encode()) > 100:
+                raise InputError(
+                    "a paper's name becomes a target's and a folder's: use up to 100 letters, "
+                    "digits, '_' and '-', beginning with a letter or a digit",
+                    name,
+                )
+            if name.casefold() in folders:
+                raise InputError("differs from another paper's name only in case", name)
+            folders.add(name.casefold())
+            with under(name):
+                papers[name] = as_mapping(section)
+        return papers
 
     @field_validator("experiments", mode="before")
     @classmethod

@@ -37,7 +37,19 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Paired:
-    """One number for each case and truth. Make it with `ratio`, `difference` or `measured`."""
+    """One number for each case and replicate, as `ratio`, `difference` and `measured` give it.
+
+    Its methods `below`, `above` and `between` turn it into a `Finding`. Their `of_what` names the
+    comparison in the evidence. A case is for the claim if the 95% interval of its mean lies where
+    the claim puts it, against if the interval lies outside, and otherwise tied. The claim holds if
+    no case is against it and three quarters are for it.
+
+    Examples
+    --------
+    >>> errors = ka.paper.measured([0.21, 0.19, 0.20, 0.22])
+    >>> errors.between(0.1, 0.3, "the error").verdict, errors.below(0.2, "the error").verdict
+    ('holds', 'inconclusive')
+    """
 
     values: Array  # (case, replicate); logarithms for a ratio; NaN where nothing can be said
     kind: Literal["ratio", "difference", "value"]
@@ -111,7 +123,26 @@ class Paired:
 
 
 def ratio(first: ArrayLike, second: ArrayLike) -> Paired:
-    """For errors and other positive scores. A diverged run's score is infinite."""
+    """Compare two errors, or other positive scores, replicate by replicate.
+
+    The runs of an experiment share their truths, so most of the luck cancels. A diverged run's
+    error is infinite, and counts as a loss.
+
+    Parameters
+    ----------
+    first, second : array
+        Scores whose last axis is the replicate. Every index before it is one case of the claim.
+
+    Returns
+    -------
+    Paired
+        The first over the second, which is averaged as a logarithm.
+
+    Examples
+    --------
+    >>> ka.paper.ratio([0.18, 0.20, 0.17], [0.22, 0.24, 0.21]).below(1, "a over b").verdict
+    'holds'
+    """
     first, second = _same_truths(first, second)
     if np.any(first < 0) or np.any(second < 0):
         raise ValueError("a ratio needs scores that are not negative: use a difference")
@@ -120,14 +151,46 @@ def ratio(first: ArrayLike, second: ArrayLike) -> Paired:
 
 
 def difference(first: ArrayLike, second: ArrayLike) -> Paired:
-    """For correlations, and other scores that may be zero or negative."""
+    """Compare two scores that may be zero or negative, such as correlations, by their difference.
+
+    Parameters
+    ----------
+    first, second : array
+        Scores whose last axis is the replicate. Every index before it is one case of the claim.
+
+    Returns
+    -------
+    Paired
+        The first less the second.
+
+    Examples
+    --------
+    >>> ka.paper.difference([0.91, 0.88, 0.93], [0.80, 0.78, 0.81]).above(0, "the lead").verdict
+    'holds'
+    """
     first, second = _same_truths(first, second)
     with np.errstate(invalid="ignore"):
         return Paired(_by_case(first - second), "difference")
 
 
 def measured(values: ArrayLike) -> Paired:
-    """For anything else that each truth gives once, such as the place where two curves cross."""
+    """Test a quantity that each replicate gives once, such as the place where two curves cross.
+
+    Parameters
+    ----------
+    values : array
+        Its last axis is the replicate. Every index before it is one case of the claim.
+
+    Returns
+    -------
+    Paired
+        The values themselves.
+
+    Examples
+    --------
+    >>> ka.paper.measured([0.61, 0.66, 0.59, 0.68]).between(0.5, 0.8, "the crossover").verdict
+    'holds'
+    """
     return Paired(_by_case(np.asarray(values, dtype=float)), "value")
 
 

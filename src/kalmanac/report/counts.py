@@ -46,6 +46,7 @@ def renew_counts(papers: Sequence[PaperPage], provenance: dict[str, Any]) -> Non
     given = [text.splitlines() for _, text in provenance["files"]]
     if provenance["overrides"] or given != [own.read_text(encoding="utf-8").splitlines()]:
         return
+    papers = [paper for paper in papers if not paper.about.get("is_users")]
     counts, before = counts_of(papers), COUNTS_FILE.read_text(encoding="utf-8")
     verdicts = {row["verdict"] for paper in papers for row in (*paper.entries, *paper.claims)}
     # By pattern and not as JSON, so that a run also mends the file after a merge conflict.

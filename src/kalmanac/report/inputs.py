@@ -7,7 +7,7 @@ from typing import Any
 from kalmanac.core.files import read_csv
 from kalmanac.core.plugins import rebuild
 from kalmanac.pipeline import store
-from kalmanac.report.paper import Design, ModelOf, Need, Product
+from kalmanac.report.product import Design, ModelOf, Need, Product
 from kalmanac.report.results import Runs, arrays_of, edits_of
 
 

@@ -1,145 +1,227 @@
-"""How a paper's package declares its tables, figures, claims and studies."""
+"""The decorators with which a paper declares its tables, figures, claims and studies."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import partial
-from importlib import import_module
+from os import PathLike
+from types import FunctionType
 from typing import Any, Literal
 
-from kalmanac.report.verdicts import Kind
+from kalmanac.core.declarations import note
+from kalmanac.core.errors import InputError
+from kalmanac.report.product import (
+    Design,
+    ModelOf,
+    Need,
+    Paper,
+    Printed,
+    Product,
+    all_runs_of,
+    declared_in,
+    paper_named,
+)
 
-PAPERS = "results/papers"
+# With what the packages in papers/ need beside the decorators.
+__all__ = [
+    "Design",
+    "ModelOf",
+    "Need",
+    "Paper",
+    "Product",
+    "claim",
+    "declared_in",
+    "figure",
+    "paper_named",
+    "study",
+    "table",
+]
 
-
-@dataclass(frozen=True)
-class Paper:
-    name: str  # of its package, its target and its folder of results
-    title: str
-    citation: str
-    notes: Sequence[str] = ()  # conventions and misprints
-    conventions: str = "the conventions as published"  # completes "these entries need ..."
-    entry_kind: Kind = "magnitude"  # how its tables' entries are judged
-    experiment_pages: bool = False  # whether the report also shows its experiments one by one
-    reduced_cycles: int = 300  # the most that a reduced run gives each of its experiments
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """An experiment of the configuration, with the settings that make it the paper's.
-
-    Settings are by dotted key, and leave out what has its default value. A run with other
-    settings, or with fewer replicates, is not comparable with the published results.
-    """
-
-    experiment: str
-    settings: Mapping[str, Any] | None  # None where nothing published is compared
-    filters: Mapping[str, Mapping[str, Any]]
-    varied: Sequence[str] = ()
-    replicates: int = 1
-
-    def edits(self, label: str, settings: Mapping[str, Any], replicates: int) -> list[str]:
-        """The keys in which a run departs from this design."""
-        if self.settings is None:
-            return []
-        expected = {**self.settings, **self.filters.get(label, {})}
-        keys = sorted((expected.keys() | settings.keys()) - set(self.varied))
-        edited = [key for key in keys if expected.get(key) != settings.get(key)]
-        return edited + ["replicates"] * (replicates < self.replicates)
-
-
-@dataclass(frozen=True)
-class ModelOf:
-    """A need for an experiment's model and seed alone, and for none of its runs."""
-
-    design: Design
-
-
-@dataclass(frozen=True, eq=False)
-class Product:
-    kind: str  # table, figure, claim or study
-    name: str  # for a table or figure, its number in the paper
-    text: str  # the caption, or the claim in our words
-    make: Callable[..., Any]
-    needs: Sequence["Design | ModelOf | Product"]
-    source: Literal["paper", "ours"] = "paper"  # whose claim it is
-
-    @property
-    def function(self) -> Callable[..., Any]:
-        """The function in the source; a family of products shares one through `partial`."""
-        return self.make.func if isinstance(self.make, partial) else self.make
-
-    @property
-    def paper(self) -> str:
-        return self.function.__module__.split(".")[2]
-
-    @property
-    def title(self) -> str:
-        """'Table 4.1', or for one of ours without a number, 'Lorenz-63' or 'Rice mean'."""
-        if self.name[:1].isdigit():
-            return f"{self.kind.capitalize()} {self.name}"
-        return re.sub(r"(?<=[a-z])(?=\d)", "-", self.name).replace("_", " ").capitalize()
-
-    @property
-    def reference(self) -> list[str]:
-        return [self.function.__module__, self.function.__name__, self.name]
-
-    @property
-    def files(self) -> list[str]:
-        folder = f"{PAPERS}/{self.paper}"
-        return {
-            "table": [
-                f"{folder}/tables/table_{self.name}.{end}" for end in ("csv", "md", "tex", "json")
-            ],
-            "figure": [f"{folder}/figures/figure_{self.name}.{end}" for end in ("png", "pdf")],
-            "study": [f"{folder}/studies/{self.name}.nc"],
-            "claim": [f"{folder}/claims.csv"],
-        }[self.kind]
-
-
-def paper_named(name: str) -> Paper:
-    paper: Paper = import_module(f"kalmanac.papers.{name}").PAPER
-    return paper
-
-
-def declared_in(module: str) -> list[Product]:
-    """The products that a module defines, singly or in lists."""
-    values = vars(import_module(module)).values()
-    flat = (item for value in values for item in (value if isinstance(value, list) else [value]))
-    return [p for p in flat if isinstance(p, Product) and p.function.__module__ == module]
-
-
-def find_product(reference: list[str]) -> Product:
-    return next(product for product in declared_in(reference[0]) if product.reference == reference)
-
-
-Need = Design | ModelOf | Product
 Declaration = Callable[[Callable[..., Any]], Product]
-
-# A declared function is called with one argument for each need, in order: `Runs` for a Design,
-# the model and the seed for a ModelOf, arrays by name for a study, and rows for a table.
+Files = Sequence[str | PathLike[str]]
 
 
-def table(number: str, caption: str, *needs: Need) -> Declaration:
-    """Declare a function that returns a `Table`."""
-    return lambda make: Product("table", number, caption, make, needs)
+def figure(
+    number: str, caption: str, *needs: str | Need | Printed, depends_on: Files | None = None
+) -> Declaration:
+    """Declare a figure of a paper: a function that returns a Matplotlib figure.
 
+    It is drawn in the style of the other figures, saved as PNG and PDF, and shown on the paper's
+    page.
 
-def figure(number: str, caption: str, *needs: Need) -> Declaration:
-    """Declare a function that returns a Matplotlib figure."""
-    return lambda make: Product("figure", number, caption, make, needs)
+    Parameters
+    ----------
+    number : str
+        Its number in the paper, such as "2" or "3a".
+    caption : str
+        The text under it.
+    *needs : str, ModelOf, Printed, study or table
+        What the function takes, in order. An experiment's name gives it the experiment's `Runs`,
+        a study gives its arrays by name, and a table its rows.
+    depends_on : list of str, default None
+        The files that the function reads while it runs. If it reads any without this list, the
+        figure is drawn again in every run.
+
+    Returns
+    -------
+    decorator
+        It replaces the function by the declared figure.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> @ka.paper.figure("1", "The error grows with the noise.", "twin")
+    ... def error_by_noise(runs):
+    ...     drawn = Figure()
+    ...     drawn.subplots().plot(*runs.curve("observations.variance", "rmse", filter="etkf"))
+    ...     return drawn
+    """
+    return _declaration("figure", number, caption, needs, depends_on)
 
 
 def claim(
-    place: str, statement: str, *needs: Need, source: Literal["paper", "ours"] = "paper"
+    place: str,
+    statement: str,
+    *needs: str | Need | Printed,
+    source: Literal["paper", "ours"] = "paper",
+    depends_on: Files | None = None,
 ) -> Declaration:
-    """Declare a function that returns a `Finding` on what the paper says in that section.
+    """Declare a statement of a paper's text: a function that tests it and returns a `Finding`.
 
-    A finding of our own has the source "ours", and stays out of the paper's tally.
+    Its verdict and evidence go to claims.csv and to the paper's page.
+
+    Parameters
+    ----------
+    place : str
+        Where the paper says it, such as "section 4.2".
+    statement : str
+        What it says, in your words.
+    *needs : str, ModelOf, Printed, study or table
+        What the function takes, as for `figure`.
+    source : {"paper", "ours"}, default "paper"
+        "ours" marks a finding of your own, which stays out of the paper's tally.
+    depends_on : list of str, default None
+        The files that the function reads while it runs.
+
+    Returns
+    -------
+    decorator
+        It replaces the function by the declared claim.
+
+    Examples
+    --------
+    >>> @ka.paper.claim("section 3", "The ETKF beats the EnKF.", "twin")
+    ... def etkf_wins(runs):
+    ...     etkf, enkf = (runs.one(filter=label).scores["rmse"] for label in ("etkf", "enkf"))
+    ...     return ka.paper.ratio(etkf, enkf).below(1, "the ETKF's error over the EnKF's")
     """
-    return lambda make: Product("claim", place, statement, make, needs, source)
+    if source not in ("paper", "ours"):
+        raise InputError(f"a claim's source should be 'paper' or 'ours', not {source!r}")
+    return _declaration("claim", place, statement, needs, depends_on, source)
 
 
-def study(*needs: Need) -> Declaration:
-    """Declare a computation that is no filter run. It returns a record, which is stored."""
-    return lambda make: Product("study", make.__name__, make.__doc__ or "", make, needs)
+def study(*needs: str | Need | Printed, depends_on: Files | None = None) -> Declaration:
+    """Declare a computation that is no filter run: a function that returns arrays by name.
+
+    They are stored in a NetCDF file that bears the function's name. A figure, claim or table that
+    lists the study among its needs gets them from there, so editing it repeats no computation.
+
+    Parameters
+    ----------
+    *needs : str, ModelOf, Printed, study or table
+        What the function takes, as for `figure`.
+    depends_on : list of str, default None
+        The files that the function reads while it runs.
+
+    Returns
+    -------
+    decorator
+        It replaces the function by the declared study.
+
+    Examples
+    --------
+    >>> @ka.paper.study("twin")
+    ... def largest_errors(runs):
+    ...     run = runs.one(filter="etkf")
+    ...     errors = run.series("estimate")["analysis_mean"] - run.series("truth")["state"][1:]
+    ...     return {"largest": np.abs(errors).max(axis=0)}
+    """
+    return _declaration("study", "", "", needs, depends_on)
+
+
+def table(
+    number: str, caption: str, *needs: str | Need | Printed, depends_on: Files | None = None
+) -> Declaration:
+    """Declare a table that you compute: a function that returns a `PlainTable`.
+
+    It is written as CSV, Markdown and LaTeX. Tables of printed numbers need no code, since they
+    come from the paper's CSV file.
+
+    Parameters
+    ----------
+    number : str
+        Its number or name.
+    caption : str
+        The text above it.
+    *needs : str, ModelOf, Printed, study or table
+        What the function takes, as for `figure`.
+    depends_on : list of str, default None
+        The files that the function reads while it runs.
+
+    Returns
+    -------
+    decorator
+        It replaces the function by the declared table.
+
+    Examples
+    --------
+    >>> @ka.paper.table("A", "The worst replicate of each run.", "twin")
+    ... def worst(runs):
+    ...     rows = [{"filter": r.setting("filter"), "rmse": r.scores["rmse"].max()} for r in runs]
+    ...     return ka.paper.PlainTable("Largest errors", rows)
+    """
+    return _declaration("table", number, caption, needs, depends_on)
+
+
+def _declaration(
+    kind: str,
+    name: Any,
+    text: Any,
+    needs: Sequence[Any],
+    depends_on: Files | None,
+    source: Literal["paper", "ours"] = "paper",
+) -> Declaration:
+    if not isinstance(name, str | int | float) or not isinstance(text, str):
+        raise InputError(f"a {kind}'s first two arguments should be text")
+    if kind != "study" and not str(name).strip():
+        raise InputError(f"a {kind}'s first argument cannot be empty")
+    wanted = tuple(map(_as_need, needs))
+
+    def declare(make: Callable[..., Any]) -> Product:
+        function = make.func if isinstance(make, partial) else make
+        if not isinstance(function, FunctionType):
+            raise InputError(f"@{kind} should stand above a function, not a {type(make).__name__}")
+        if depends_on is not None:  # a function may serve several products
+            files = [depends_on] if isinstance(depends_on, str | PathLike) else depends_on
+            vars(make).setdefault("depends_on", []).extend(files)
+        if kind == "study":
+            product = Product(kind, function.__name__, function.__doc__ or "", make, wanted)
+        else:
+            product = Product(kind, str(name), text, make, wanted, source)
+        note(product)
+        return product
+
+    return declare
+
+
+def _as_need(given: Any) -> Any:
+    if isinstance(given, str):
+        return all_runs_of(given)
+    if isinstance(given, Product) and given.kind not in ("study", "table"):
+        raise InputError(f"a {given.kind} cannot be a need; let a study compute what is shared")
+    if isinstance(given, FunctionType):
+        raise InputError(f"{given.__name__} is not declared as a study: write @study(...) above it")
+    if not isinstance(given, Design | ModelOf | Printed | Product):
+        raise InputError(
+            "a need should be an experiment's name, a ModelOf, a Printed, a study or a table, "
+            f"not a {type(given).__name__}"
+        )
+    return given

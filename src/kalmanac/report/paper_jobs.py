@@ -11,12 +11,13 @@ from kalmanac.pipeline.batches import ExperimentJobs
 from kalmanac.pipeline.job_code import JobCode
 from kalmanac.pipeline.jobs import Job
 from kalmanac.report.inputs import designs_behind
-from kalmanac.report.paper import Design, ModelOf, Product
+from kalmanac.report.product import OWN_PRODUCTS, Design, ModelOf, Paper, Product, paper_named
 from kalmanac.report.product_job import product_job
 
 
 @dataclass(frozen=True)
 class PaperJobs:
+    paper: Paper
     products: dict[Product, Job]  # the claims share one job
 
     @property
@@ -36,13 +37,23 @@ def plan_papers(
             if all(design.experiment in experiments for design in designs_behind(product))
         ]
         if possible:
-            planned[paper] = PaperJobs(_Planner(experiments).plan(possible))
+            planned[paper] = plan_paper(paper_named(paper), possible, experiments)
     return planned
 
 
+def plan_paper(
+    paper: Paper,
+    products: list[Product],
+    experiments: Mapping[str, ExperimentJobs],
+    is_reduced: bool = False,
+) -> PaperJobs:
+    """Our own papers tell a reduced run by their designs, and need not be told."""
+    return PaperJobs(paper, _Planner(experiments, is_reduced).plan(products))
+
+
 class _Planner:
-    def __init__(self, experiments: Mapping[str, ExperimentJobs]) -> None:
-        self.experiments = experiments
+    def __init__(self, experiments: Mapping[str, ExperimentJobs], is_reduced: bool) -> None:
+        self.experiments, self.is_reduced = experiments, is_reduced
         self.jobs: dict[Product, Job] = {}
 
     def plan(self, products: list[Product]) -> dict[Product, Job]:
@@ -55,8 +66,8 @@ class _Planner:
 
     def _single(self, product: Product) -> Job:
         if product not in self.jobs:
-            title = f"{product.paper}, {product.kind} {product.name}"
-            name = f"{product.paper}/{product.name}"
+            title = f"{product.paper}, {product.kind} {product.stem}"
+            name = f"{product.paper}/{product.stem}"
             self.jobs[product] = self._job(product.kind, name, title, [product])
         return self.jobs[product]
 
@@ -69,19 +80,22 @@ class _Planner:
             for need in dict.fromkeys(wanted)
             if not isinstance(need, ModelOf)
         ]
-        task = {
+        task: dict[str, Any] = {
             "rule": rule,
             "products": [product.reference for product in products],
             "models": self._models(products),
         }
-        code = writer_code(rule, products)
+        if rule == "claims" and self.is_reduced:
+            task["reduced"] = True
+        code = writer_code(rule, products, models=task["models"])
         reads = [job.files[0] for job in needs]
         if rule == "claims":  # which ask whether any run behind a study departs from the paper
             designs = (design for product in products for design in _runs_behind(product))
             reads += [self.experiments[design.experiment].skill.files[0] for design in designs]
         seconds = 120 if rule == "study" else 20
         files = products[0].files
-        return product_job(name, title, task, code, files, needs, reads, seconds, megabytes=200)
+        sources = [file for product in products if product.own for file in product.own.sources]
+        return product_job(name, title, task, code, files, needs, reads, seconds, 200, sources)
 
     def _models(self, products: Sequence[Product]) -> dict[str, Any]:
         models: dict[str, Any] = {}
@@ -91,7 +105,7 @@ class _Planner:
             elif isinstance(need, ModelOf):
                 design = need.design
                 run = self.experiments[design.experiment].experiment.runs[0]
-                truth = run.estimate.inputs["truth"]
+                truth = run.estimate.inputs.get("truth") or run.estimate.inputs["observations"]
                 edits = design.edits(run.label, run.settings, design.replicates)
                 models[design.experiment] = {
                     "model": truth.parameters["model"],
@@ -111,13 +125,22 @@ def _runs_behind(product: Product) -> Iterator[Design]:
 
 
 def writer_code(
-    rule: str, products: Sequence[Product] = (), files: Sequence[Path] = ()
+    rule: str,
+    products: Sequence[Product] = (),
+    files: Sequence[Path] = (),
+    models: Mapping[str, Any] | None = None,
 ) -> tuple[JobCode, str]:
-    names = [name for product in products for name in names_behind(product.function)]
+    users = [reference for product in products if product.own for reference in product.own.code]
+    ours = [product for product in products if not (product.own and product.own.code)]
+    names = [name for product in ours for name in names_behind(product.function)]
+    if any(product.own for product in products):
+        names.append(OWN_PRODUCTS)
+        users += [each["model"]["class"] for each in (models or {}).values()]
     published = {
         Path(inspect.getfile(product.function)).resolve().with_name("published.csv")
         for product in products
-        if product.kind in ("table", "claim")
+        if product.kind in ("table", "claim") and not product.own
     }
     definitions = [f"kalmanac.report.writers.{rule}", *dict.fromkeys(names)]
-    return JobCode(definitions, [str(file) for file in (*sorted(published), *files)]).planned()
+    read = [str(file) for file in (*sorted(published), *files)]
+    return JobCode(definitions, read, users).planned()

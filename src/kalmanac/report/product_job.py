@@ -19,6 +19,7 @@ def product_job(
     reads: Sequence[str],
     seconds: float = 5.0,
     megabytes: float = 0.0,
+    sources: Sequence[str] = (),
 ) -> Job:
     """`reads` must lead to all that its writer reads in results/: its outputs stay while those do.
 
@@ -38,4 +39,5 @@ def product_job(
         code=code,
         recipe=recipe,
         reads=list(dict.fromkeys(reads)),
+        sources=list(dict.fromkeys(sources)),
     )

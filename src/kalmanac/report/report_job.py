@@ -1,6 +1,6 @@
 """The jobs that write the report, a page each, and what they are told of the plan."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,8 @@ from kalmanac.pipeline.batches import EXPERIMENTS, ExperimentJobs
 from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.jobs import Job
 from kalmanac.report.inputs import designs_behind, experiments_behind
-from kalmanac.report.paper import Product, paper_named
 from kalmanac.report.paper_jobs import PaperJobs, writer_code
+from kalmanac.report.product import Paper, Product
 from kalmanac.report.product_job import Code, product_job
 
 
@@ -23,15 +23,11 @@ def report_job(
 ) -> Job:
     """The job of the front page and the provenance. It needs those of all the other pages."""
     # Most papers' experiments are shown by their own tables and figures.
-    hidden = {
-        experiment
-        for name, paper in papers.items()
-        if not paper_named(name).experiment_pages
-        for experiment in experiments_behind(paper.products)
-    }
+    hidden = _read_by(each for each in papers.values() if not each.paper.experiment_pages)
+    hidden -= _read_by(each for each in papers.values() if each.paper.is_users)
     shown = [name for name in experiments if name not in hidden]
     content = sources.content()
-    abouts = {name: _about(name, list(paper.products)) for name, paper in papers.items()}
+    abouts = {name: _about(each.paper, list(each.products)) for name, each in papers.items()}
     frame = {"navigation": list(papers), "reduced": bool(content.get("reduced"))}
     templates = sorted(Path(__file__).with_name("pages").iterdir())
     code = writer_code("page", files=templates)
@@ -58,6 +54,10 @@ def report_job(
     code, files = writer_code("pages", files=templates), [page("index"), page("provenance")]
     job = product_job("index", "the report", keyed, code, files, needs, reads, megabytes=100)
     return replace(job, task=lambda: task)
+
+
+def _read_by(papers: Iterable[PaperJobs]) -> set[str]:
+    return {name for paper in papers for name in experiments_behind(paper.products)}
 
 
 def _paper_page(
@@ -100,11 +100,11 @@ def experiment_page(experiment: str) -> str:
     return page(f"experiment_{experiment}")
 
 
-def _about(name: str, products: list[Product]) -> dict[str, Any]:
+def _about(paper: Paper, products: list[Product]) -> dict[str, Any]:
     def described(kind: str) -> list[dict[str, Any]]:
         return [
             {
-                "name": product.name,
+                "name": product.stem,
                 "title": product.title,
                 "caption": product.text,
                 "files": product.files,
@@ -116,7 +116,7 @@ def _about(name: str, products: list[Product]) -> dict[str, Any]:
         ]
 
     claims = next((product.files[0] for product in products if product.kind == "claim"), None)
-    return asdict(paper_named(name)) | {
+    return asdict(paper) | {
         "experiments": experiments_behind(products),
         "tables": described("table"),
         "figures": described("figure"),

@@ -13,13 +13,25 @@ from numpy.typing import NDArray
 from kalmanac.core.files import hash_file
 from kalmanac.core.records import Array, Record, pick_replicate
 from kalmanac.pipeline import store
-from kalmanac.report.paper import Design
+from kalmanac.report.product import Design
 
 Arrays = dict[str, NDArray[Any]]
 
 
 class NotComparableError(LookupError):
-    """The configuration no longer holds the runs that something published is about."""
+    """The configuration does not hold the runs that a claim or a figure is about.
+
+    `Runs.one` raises it, and so may your code. A claim is then "not comparable", and a notice
+    stands in a figure's place.
+
+    Examples
+    --------
+    >>> try:
+    ...     ka.paper.Runs([]).one(filter="etkf")
+    ... except ka.paper.NotComparableError as error:
+    ...     print(error)
+    the configuration has 0 runs with filter = etkf
+    """
 
 
 def arrays_of(record: Record) -> Arrays:
@@ -28,6 +40,21 @@ def arrays_of(record: Record) -> Arrays:
 
 @dataclass(frozen=True)
 class ScoredRun:
+    """One filter at one set of swept values, with all its replicates. `Runs` holds these.
+
+    Attributes
+    ----------
+    scores : dict of arrays
+        By name, as in skill.nc. The first axis of each is the replicate.
+
+    Examples
+    --------
+    >>> @ka.paper.study("twin")
+    ... def first_replicate(runs):
+    ...     run = runs.one(filter="etkf")
+    ...     return {"rmse": run.scores["rmse"][0], "mean": run.series("estimate")["analysis_mean"]}
+    """
+
     description: dict[str, Any]
     scores: Arrays  # each (replicate, ...)
     edits: list[str]  # the settings that are not the paper's
@@ -36,14 +63,17 @@ class ScoredRun:
         """A setting by its dotted key, or by the last part of it; `filter` is the label."""
         if key == "filter":
             return self.description["filter"]
-        settings = self.description["settings"]
+        settings = self.description.get("swept", {}) | self.description["settings"]
         for dotted in _meanings(key):
             if dotted in settings:
                 return settings[dotted]
+        section, _, name = key.rpartition(".")
+        if section in ("model", "filter"):  # those with their default value
+            return self.description["model" if section == "model" else "method"].get(name)
         return self.description["model"].get(key, self.description["method"].get(key))
 
     def series(self, stage: str, replicate: int = 0) -> Arrays:
-        """One replicate's `truth`, `observations` or `estimate`."""
+        """One replicate's "truth", "observations" or "estimate", as arrays by name."""
         return arrays_of(pick_replicate(self.stored(stage), replicate))
 
     def stored(self, stage: str) -> Record:
@@ -65,6 +95,22 @@ Score = Callable[[Arrays], Array]  # a run's scores -> one value for each replic
 
 @dataclass(frozen=True)
 class Runs:
+    """An experiment's runs, as a figure, claim, study or table gets them.
+
+    There is one `ScoredRun` for each filter and each set of swept values, and a loop goes through
+    them. The methods pick runs by their settings: `filter="etkf"` by the label, and `variance=0.1`
+    or `members=20` by the last part of a key. Where two keys end alike, give the whole of one, as
+    in `**{"prior.variance": 0.1}`.
+
+    Examples
+    --------
+    >>> @ka.paper.claim("section 5", "The ETKF beats the EnKF at every noise level.", "twin")
+    ... def always_better(runs):
+    ...     _, etkf = runs.samples("observations.variance", "rmse", filter="etkf")
+    ...     _, enkf = runs.samples("observations.variance", "rmse", filter="enkf")
+    ...     return ka.paper.ratio(etkf, enkf).below(1, "the ETKF's error over the EnKF's")
+    """
+
     runs: list[ScoredRun]
 
     @classmethod
@@ -84,9 +130,11 @@ class Runs:
         return Runs(self.runs + other.runs)
 
     def where(self, **settings: Any) -> "Runs":
+        """The runs that have these settings."""
         return Runs([r for r in self if all(r.setting(k) == v for k, v in settings.items())])
 
     def one(self, **settings: Any) -> ScoredRun:
+        """The only run that has these settings. More or none raise a `NotComparableError`."""
         found = self.where(**settings).runs
         if len(found) != 1:
             wanted = ", ".join(f"{key} = {value}" for key, value in settings.items())
@@ -102,23 +150,29 @@ class Runs:
         return sorted(found) if all(isinstance(v, int | float) for v in found) else found
 
     def by(self, key: str) -> list[tuple[Any, "Runs"]]:
+        """Each value of a setting, with the runs that have it."""
         return [(value, self.where(**{key: value})) for value in self.values(key)]
 
-    def samples(self, key: str, score: Score, **settings: Any) -> tuple[Array, Array]:
+    def samples(self, key: str, score: str | Score, **settings: Any) -> tuple[Array, Array]:
         """A setting's values, and a score at each as (value, replicate), for paired comparisons."""
         groups = self.where(**settings).by(key)
         if not groups:
             self.one(**settings)
-        scores = [score(group.one(**settings).scores) for _, group in groups]
+        scores = [_scored_by(score, group.one(**settings)) for _, group in groups]
         return np.array([value for value, _ in groups], dtype=float), np.array(scores)
 
-    def curve(self, key: str, score: Score, **settings: Any) -> tuple[Array, Array]:
+    def curve(self, key: str, score: str | Score, **settings: Any) -> tuple[Array, Array]:
         """A setting's values, and a score's median over the replicates at each."""
         groups = self.where(**settings).by(key)
         if not groups:
             self.one(**settings)
-        medians = [np.median([score(run.scores) for run in group]) for _, group in groups]
+        medians = [np.median([_scored_by(score, run) for run in group]) for _, group in groups]
         return np.array([value for value, _ in groups], dtype=float), np.array(medians)
+
+
+def _scored_by(score: str | Score, run: ScoredRun) -> Array:
+    """A score is given by its name, or as a function of all the scores."""
+    return run.scores[score] if isinstance(score, str) else score(run.scores)
 
 
 def edits_of(design: Design) -> set[str]:

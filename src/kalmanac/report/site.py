@@ -104,8 +104,18 @@ class PaperPage:
         caveat = endings.pop() if len(failing) > len(endings) == 1 else ""
         return [c | {"evidence": c["evidence"].removesuffix(caveat)} for c in failing], caveat
 
-    def differing_tables(self) -> dict[str, int]:
-        return Counter(row["table"] for row in self.entries if row["verdict"] == DIFFERS)
+    @property
+    def is_judged(self) -> bool:
+        """Whether it stands among the papers on the front page."""
+        return bool(self.claims or self.entries or self.about["is_users"])
+
+    def differing_tables(self) -> list[tuple[dict[str, Any], int]]:
+        """Each with the number of its entries that differ."""
+        counts = (
+            (table, sum("table" in row and row["verdict"] == DIFFERS for row in table["rows"]))
+            for table in self.about["tables"]
+        )
+        return [(table, count) for table, count in counts if count]
 
 
 def total(counts: Iterable[Counter[str]]) -> Counter[str]:
@@ -127,17 +137,17 @@ def _needs_the_conventions(row: Row, kind: Kind) -> bool:
 
 
 def combined_cells(grids: list[dict[str, Any]], labels: int) -> Iterator[list[Any]]:
-    """The rows of a published table, each cell holding its five readings together."""
+    """The rows of a published table, each cell holding its readings together."""
     for rows in zip(*(grid["rows"] for grid in grids), strict=True):
         cells: list[Any] = rows[0][:labels]
-        for published, ours, spread, standard, verdict in list(zip(*rows, strict=True))[labels:]:
+        for published, ours, spread, *standard, verdict in list(zip(*rows, strict=True))[labels:]:
             worst = next((each for each in reversed(ENTRY_VERDICTS) if each in verdict), "")
             cells.append(
                 {
                     "published": published,
                     "ours": ours,
                     "range": spread,
-                    "standard": standard,
+                    "standard": "".join(standard),
                     "verdict": verdict,
                     "worst": worst,
                 }

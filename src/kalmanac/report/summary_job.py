@@ -22,12 +22,15 @@ class Scorecard:
     def job(self, needs: Sequence[Job], standing: Mapping[str, str]) -> Job | None:
         """It covers its needs, and the `standing` files, each given with the key of its own job."""
         keys = {**standing, **{job.files[0]: job.key for job in needs}}
-        tables = {
-            paper: covered
-            for paper, files in self.tables.items()
-            if (covered := [file for file in files if file in keys])
-        }
-        claims = [file for file in self.claims if file in keys]
+        tables: dict[str, list[str]] = {}
+        claims: list[str] = []
+        known = [*(file for files in self.tables.values() for file in files), *self.claims]
+        # Last come the papers that only another experiment file declares.
+        for file in (*filter(keys.__contains__, known), *sorted(keys.keys() - {*known})):
+            if file.endswith("/claims.csv"):
+                claims.append(file)
+            else:
+                tables.setdefault(file.split("/")[2], []).append(file)
         reads = [*(file for files in tables.values() for file in files), *claims]
         if not reads:
             return None

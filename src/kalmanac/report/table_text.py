@@ -4,26 +4,13 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterator
+from itertools import chain, count
+from string import ascii_lowercase
 from typing import NamedTuple
 
+from kalmanac.report.escaping import latex, markdown
 from kalmanac.report.tables import Entry, PlainTable, Table
 from kalmanac.report.verdicts import NOT_COMPARABLE, printed_unit
-
-_LATEX = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{
-        "<": "$<$",
-        ">": "$>$",
-        "|": "$|$",
-        "[": "{[}",
-        "*": "{*}",
-        '"': r"\textquotedblright{}",
-        "±": r"$\pm$",
-        "†": r"\dag{}",
-    },
-    **{"Δ": r"$\Delta$", "μ": r"$\mu$", "ν": r"$\nu$", "σ": r"$\sigma$", "ψ": r"$\psi$"},
-}
 
 
 class Grid(NamedTuple):
@@ -43,15 +30,17 @@ def grids(table: Table | PlainTable) -> list[Grid]:
     if isinstance(table, PlainTable):
         rows = [[_plain(value) for value in row.values()] for row in table.rows]
         return [Grid(table.title, [key.replace("_", " ") for key in table.rows[0]], rows)]
+    marks = _marks(table)
+    ours = "Ours, paper's conventions" if table.has_standard else "Ours"
     readings: dict[str, Callable[[Entry], str]] = {
-        "Published": lambda e: (
-            e.row["published"] + "†" * (not _applies_to_all(table, e.remark) and bool(e.remark))
-        ),
-        "Ours, paper's conventions: median": lambda e: _like(e, e.ours.median) + _count(e.diverged),
-        "Ours, paper's conventions: central 95%": _range,
+        "Published": lambda e: e.row["published"] + marks.get(e.remark, ""),
+        f"{ours}: median": lambda e: _like(e, e.ours.median) + _count(e.diverged),
+        f"{ours}: central 95%": _range,
         "Ours, standard: median": lambda e: _like(e, e.standard) + _count(e.standard_diverged),
         "Verdict": lambda e: e.verdict,
     }
+    if not table.has_standard:
+        del readings["Ours, standard: median"]
     own = [
         Grid(title, _header(table), list(_rows(table, show))) for title, show in readings.items()
     ]
@@ -62,8 +51,9 @@ def notes(table: Table | PlainTable) -> list[str]:
     remarks = list(table.notes)
     if isinstance(table, PlainTable):
         return remarks
+    marks = _marks(table)
     for remark in dict.fromkeys(entry.remark for entry in table.entries if entry.remark):
-        remarks.append(remark if _applies_to_all(table, remark) else f"† {remark}")
+        remarks.append(f"{marks[remark]} {remark}" if remark in marks else remark)
     if any(entry.verdict != NOT_COMPARABLE for entry in table.entries):
         fitted = sum(entry.fitted for entry in table.entries)
         discriminating = sum(entry.discriminating for entry in table.entries)
@@ -80,18 +70,18 @@ def notes(table: Table | PlainTable) -> list[str]:
 
 
 def as_markdown(title: str, caption: str, table: Table | PlainTable) -> str:
-    lines = [f"# {title}", "", _markdown(caption)]
+    lines = [f"# {markdown(title)}", "", markdown(caption)]
     for grid in grids(table):
         lines += [
             "",
-            f"## {grid.title}",
+            f"## {markdown(grid.title)}",
             "",
             _markdown_row(grid.header),
             "|" + "---:|" * len(grid.header),
         ]
         lines += map(_markdown_row, grid.rows)
     for note in notes(table):
-        lines += ["", _markdown(note)]
+        lines += ["", markdown(note)]
     return "\n".join(lines) + "\n"
 
 
@@ -115,23 +105,27 @@ def as_latex(title: str, caption: str, table: Table | PlainTable) -> str:
 
 
 def as_json(table: Table | PlainTable) -> str:
-    """`labels` counts the columns that name a row; it is 0 where nothing was published."""
+    """`labels` counts the columns that name a row; it is 0 where nothing was published.
+
+    The first grids, as many as `readings`, show the same entries in different ways.
+    """
     labels = len(table.layout.rows) if isinstance(table, Table) else 0
     return json.dumps(
         {
             "labels": labels,
+            "readings": 4 + table.has_standard if isinstance(table, Table) else 0,
             "grids": [grid._asdict() for grid in grids(table)],
             "notes": notes(table),
         }
     )
 
 
-def latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
-
-
-def _applies_to_all(table: Table, remark: str) -> bool:
-    return all(entry.remark == remark for entry in table.entries)
+def _marks(table: Table) -> dict[str, str]:
+    """By remark, the sign that leads to it. One that applies to every entry needs none."""
+    remarks = dict.fromkeys(entry.remark for entry in table.entries)
+    marked = [remark for remark in remarks if remark and len(remarks) > 1]
+    letters = chain(ascii_lowercase, count(len(ascii_lowercase) + 1)) if marked[1:] else [""]
+    return {remark: f"†{letter}" for remark, letter in zip(marked, letters, strict=False)}
 
 
 def _column(table: Table, entry: Entry) -> str:
@@ -155,7 +149,7 @@ def _rows(table: Table, show: Callable[[Entry], str]) -> Iterator[list[str]]:
 
 def _like(entry: Entry, value: float) -> str:
     """A number in the form and to the precision of the published one."""
-    published = entry.row["published"]
+    published = entry.published
     if not math.isfinite(value):
         return "n/a" if math.isnan(value) else "inf"
     if "e" in published or abs(value) >= 1e5:
@@ -183,12 +177,8 @@ def _count(diverged: int) -> str:
     return f" [{diverged}]" if diverged else ""
 
 
-def _markdown(text: str) -> str:
-    return re.sub(r"([\\`*_|<>\[\]$])", r"\\\1", text)
-
-
 def _markdown_row(cells: list[str]) -> str:
-    return f"| {' | '.join(map(_markdown, cells))} |"
+    return f"| {' | '.join(map(markdown, cells))} |"
 
 
 def _latex_row(cells: list[str]) -> str:

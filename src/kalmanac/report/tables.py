@@ -28,6 +28,11 @@ class Entry:
     more: Mapping[str, float] = field(default_factory=dict)  # further columns of the CSV
     fitted: bool = False  # a convention was chosen because it meets this entry
     discriminating: bool = False  # it is reproduced, and no other filter would have been
+    digits: str = ""  # of the published number, if Python could not read it as it is typed
+
+    @property
+    def published(self) -> str:
+        return self.digits or self.row["published"]
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,22 @@ class Layout:
 
 @dataclass(frozen=True)
 class PlainTable:
-    """Results that have no published counterpart."""
+    """A table of results that have no published counterpart, as a declared `table` returns it.
+
+    Parameters
+    ----------
+    title : str
+        The heading right above the table.
+    rows : list of dict
+        For each row, its numbers and texts by the heading of their column.
+    notes : list of str, default ()
+        Sentences that stand below it.
+
+    Examples
+    --------
+    >>> ka.paper.PlainTable("Errors", [{"filter": "etkf", "rmse": 0.18}]).rows[0]["rmse"]
+    0.18
+    """
 
     title: str
     rows: Sequence[Mapping[str, str | float]]
@@ -59,6 +79,7 @@ class Table:
     layout: Layout
     notes: Sequence[str] = ()
     appendix: PlainTable | None = None
+    has_standard: bool = True  # whether a second experiment runs the standard conventions
 
     def as_csv(self) -> str:
         """The columns `diverged` and `remark` are there only where an entry has any."""
@@ -83,7 +104,7 @@ class Table:
 
 
 def _rounded(**values: float) -> dict[str, float]:
-    return {name: float(f"{value:.6g}") for name, value in values.items()}
+    return {k: v if isinstance(v, int) else float(f"{v:.6g}") for k, v in values.items()}
 
 
 def published_rows(module_file: str, table: str) -> list[Row]:

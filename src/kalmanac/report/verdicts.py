@@ -12,7 +12,7 @@ REPRODUCED, CLOSE, DIFFERS = "reproduced", "close", "differs"
 HOLDS, PARTLY, FAILS, INCONCLUSIVE = "holds", "partly", "fails", "inconclusive"
 NOT_COMPARABLE = "not comparable"
 
-Kind = Literal["magnitude", "correlation", "index"]
+Kind = Literal["magnitude", "correlation", "index", "logarithm"]
 
 
 class Spread(NamedTuple):
@@ -46,11 +46,31 @@ def judge(published: str, ours: Spread, kind: Kind = "magnitude") -> str:
     if ours.low - unit / 2 <= value <= ours.high + unit / 2:
         return REPRODUCED
     tolerance = 0.02 if kind == "correlation" else max(0.15 * abs(ours.median), 2 * unit)
+    if kind == "logarithm":  # of a likelihood, whose zero depends on the units
+        tolerance = max(2, 2 * unit, ours.high - ours.low)
     return CLOSE if distance <= tolerance < np.inf else DIFFERS
 
 
 @dataclass(frozen=True)
 class Finding:
+    """A claim's verdict, with the evidence for it.
+
+    `ratio`, `difference`, `measured`, `weigh` and `all_of` make findings by fixed rules. Make one
+    yourself only where none of them fits.
+
+    Parameters
+    ----------
+    verdict : {"holds", "partly", "inconclusive", "fails", "not comparable"}
+        What the report counts.
+    evidence : str
+        The sentences that the report shows under the claim.
+
+    Examples
+    --------
+    >>> ka.paper.Finding("holds", "The gain settles at 0.62.").noting("It takes 8 cycles.").evidence
+    'The gain settles at 0.62. It takes 8 cycles.'
+    """
+
     verdict: str
     evidence: str
 
@@ -60,7 +80,26 @@ class Finding:
 
 
 def all_of(*parts: Finding) -> Finding:
-    """A claim that says several things. Each is judged alone, so that none hides among the rest."""
+    """Join the findings on a claim that says several things.
+
+    Each part is judged alone, so that none hides among the rest. The claim holds if every part
+    does, and holds partly if one holds and another fails.
+
+    Parameters
+    ----------
+    *parts : Finding
+        One for each thing that the claim says.
+
+    Returns
+    -------
+    Finding
+        With the evidence of all the parts.
+
+    Examples
+    --------
+    >>> ka.paper.all_of(ka.paper.weigh([True], "gains"), ka.paper.weigh([False], "errors")).verdict
+    'partly'
+    """
     verdicts = {part.verdict for part in parts}
     if not verdicts or NOT_COMPARABLE in verdicts:
         verdict = NOT_COMPARABLE
@@ -90,9 +129,29 @@ def whichever(readings: Mapping[str, Finding]) -> Finding:
 
 
 def weigh(cases: Iterable[ArrayLike], of_what: str, remark: str = "") -> Finding:
-    """For facts that need no interval: a claim holds if true in 95% of them, and fails under half.
+    """Judge a claim by counting the cases in which it is true.
 
-    Scores that vary from truth to truth are judged by `kalmanac.report.comparisons`.
+    It holds if it is true in 95% of them, holds partly from half, and otherwise fails. This suits
+    facts that involve no chance. For scores that vary from truth to truth, use `ratio`.
+
+    Parameters
+    ----------
+    cases : list of bool, or of arrays of them
+        Whether the claim is true in each case.
+    of_what : str
+        What the cases are, in the plural, for the evidence.
+    remark : str, default ""
+        A further sentence of evidence.
+
+    Returns
+    -------
+    Finding
+        The verdict, with the count as its evidence.
+
+    Examples
+    --------
+    >>> ka.paper.weigh([True, True, False], "networks")
+    Finding(verdict='partly', evidence='True in 2 of 3 networks.')
     """
     outcomes = np.concatenate([np.empty(0), *map(np.ravel, cases)]).astype(bool)
     if outcomes.size == 0:

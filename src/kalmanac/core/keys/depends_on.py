@@ -3,6 +3,7 @@
 import glob
 import os
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -39,6 +40,7 @@ def hash_declared(declared: Any, owner: Any) -> list[str]:
 def _folders_of(owner: Any) -> list[Path]:
     """Where a function, or the methods of a class and of its bases, were written."""
     members = [x for kind in getattr(owner, "__mro__", ()) for x in vars(kind).values()]
+    owner = owner.func if isinstance(owner, partial) else owner
     functions = (x.fget if isinstance(x, property) else x for x in (owner, *members))
     files = (x.__code__.co_filename for x in functions if isinstance(x, FunctionType))
     return [Path(file).parent for file in dict.fromkeys(files) if is_users_file(file)]

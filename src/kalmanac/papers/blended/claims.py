@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from kalmanac.core.records import Array
+from kalmanac.paper import Finding, Runs, ScoredRun, all_of, claim, measured, ratio, weigh
 from kalmanac.papers.blended.designs import (
     F5,
     F8,
@@ -27,10 +28,6 @@ from kalmanac.papers.blended.measures import (
     last_lost_cycle,
 )
 from kalmanac.papers.blended.model_claims import NON_GAUSSIAN, SPARSE, VISIBLE
-from kalmanac.report.comparisons import measured, ratio
-from kalmanac.report.paper import claim
-from kalmanac.report.results import Runs, ScoredRun
-from kalmanac.report.verdicts import Finding, all_of, weigh
 
 _CLOSURES = ("MQG-DO", "QG-DO", "MQG")
 _BLENDED = ("MQG-DO", "QG-DO", "QG-DO crude")

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter
 
 from kalmanac.core.records import Array
+from kalmanac.paper import Runs, figure
 from kalmanac.papers.blended.designs import F5, F8, F16, FROM_CLIMATE, NETWORKS
 from kalmanac.papers.blended.measures import WAVENUMBERS, by_label, errors_in_time
 from kalmanac.papers.blended.studies import fourier_modes
 from kalmanac.plots import style
-from kalmanac.report.paper import figure
-from kalmanac.report.results import Arrays, Runs
+from kalmanac.report.results import Arrays
 
 _SHOWN = ("MQG-DO", "QG-DO", "MQG", "EAKF")
 

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kalmanac.core.records import Array
-from kalmanac.report.results import Arrays, NotComparableError, Runs, ScoredRun
+from kalmanac.paper import NotComparableError, Runs, ScoredRun
+from kalmanac.report.results import Arrays
 
 # The paper calls an RMS error well above 1 a divergence; a tracking filter's is near 0.1.
 LOST = 1.0

@@ -5,14 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from kalmanac.core.files import read_csv
+from kalmanac.paper import Finding, Runs, all_of, claim, measured, ratio, weigh
 from kalmanac.papers.blended.designs import REGIMES
 from kalmanac.papers.blended.measures import WAVENUMBERS
 from kalmanac.papers.blended.studies import climate_modes, costs, lyapunov
 from kalmanac.papers.blended.tables import positive_exponents
-from kalmanac.report.comparisons import measured, ratio
-from kalmanac.report.paper import claim
-from kalmanac.report.results import Arrays, Runs
-from kalmanac.report.verdicts import Finding, all_of, weigh
+from kalmanac.report.results import Arrays
 
 TESTS = "section “Numerical tests”"
 NON_GAUSSIAN = "section “Capturing non-Gaussian statistics”"

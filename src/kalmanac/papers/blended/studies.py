@@ -6,6 +6,7 @@ from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.streams import Streams, replicate_streams
 from kalmanac.models.capabilities.stepped import Stepped, take_step
 from kalmanac.models.paths import follow_path
+from kalmanac.paper import ModelOf, Runs, study
 from kalmanac.papers.blended.designs import F5, REGIMES
 from kalmanac.papers.blended.measures import (
     WAVENUMBERS,
@@ -14,8 +15,6 @@ from kalmanac.papers.blended.measures import (
     true_modes,
 )
 from kalmanac.report.costs import seconds_per_cycle
-from kalmanac.report.paper import ModelOf, study
-from kalmanac.report.results import Runs
 
 _CLIMATE_RUNS, _CLIMATE_TIME = 8, 2000
 

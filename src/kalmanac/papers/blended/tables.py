@@ -5,13 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from kalmanac.core.files import read_csv
+from kalmanac.paper import PlainTable, Runs, table
 from kalmanac.papers.blended.designs import FORMER_LONG_RUNS, RECONSTRUCTION, REGIMES, TRIAD
 from kalmanac.papers.blended.measures import error, failures
 from kalmanac.papers.blended.studies import costs, lyapunov
 from kalmanac.papers.slow_fast.measures import rmse
-from kalmanac.report.paper import table
-from kalmanac.report.results import Arrays, Runs
-from kalmanac.report.tables import PlainTable
+from kalmanac.report.results import Arrays
 
 
 def positive_exponents(spectra: Arrays) -> list[int]:

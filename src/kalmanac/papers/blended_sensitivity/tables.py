@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from kalmanac.paper import NotComparableError, PlainTable, Runs, table
 from kalmanac.papers.blended import claims, tables
 from kalmanac.papers.blended.designs import RECONSTRUCTION
 from kalmanac.papers.blended_sensitivity.designs import (
@@ -12,9 +13,7 @@ from kalmanac.papers.blended_sensitivity.designs import (
     VARIATIONS,
     VARIED,
 )
-from kalmanac.report.paper import Need, Product, declared_in, table
-from kalmanac.report.results import NotComparableError, Runs
-from kalmanac.report.tables import PlainTable
+from kalmanac.report.paper import Need, Product, declared_in
 from kalmanac.report.verdicts import NOT_COMPARABLE
 
 _NOTES = (

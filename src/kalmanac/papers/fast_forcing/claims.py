@@ -3,6 +3,7 @@
 import numpy as np
 
 from kalmanac.core.records import Array
+from kalmanac.paper import Finding, Runs, all_of, claim, difference, ratio, weigh
 from kalmanac.papers.fast_forcing.designs import (
     AMPLITUDE,
     ENVELOPE_SETTINGS,
@@ -31,10 +32,8 @@ from kalmanac.papers.slow_fast.checks import (
     within_errors,
 )
 from kalmanac.papers.slow_fast.measures import MODES, rmse, size_of
-from kalmanac.report.comparisons import difference, ratio
-from kalmanac.report.paper import claim
-from kalmanac.report.results import Arrays, Runs
-from kalmanac.report.verdicts import FAILS, HOLDS, Finding, all_of, weigh
+from kalmanac.report.results import Arrays
+from kalmanac.report.verdicts import FAILS, HOLDS
 
 _QUANTITIES = (*MODES, "amplitude")
 

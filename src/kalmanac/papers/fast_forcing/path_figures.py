@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from kalmanac.core.plugins import rebuild
 from kalmanac.core.records import Array
 from kalmanac.models.triad.amplitude import amplitude
+from kalmanac.paper import Runs, figure
 from kalmanac.papers.fast_forcing.designs import ENVELOPE_SETTINGS, ENVELOPES, TRAJECTORIES
 from kalmanac.papers.fast_forcing.studies import moments, paths, skewness
 from kalmanac.papers.slow_fast.statistics import LABELS, MEMBERS
 from kalmanac.papers.slow_fast.trajectory_figures import EXACT_LOOK, LINEAR_LOOK
 from kalmanac.plots import style
-from kalmanac.report.paper import figure
-from kalmanac.report.results import Arrays, Runs
+from kalmanac.report.results import Arrays
 
 _THIN = style.TRUTH | {"linewidth": 0.6}
 _VIEWS: dict[str, Callable[[Array], Array]] = {

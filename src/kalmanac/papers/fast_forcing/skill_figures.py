@@ -3,12 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from kalmanac.paper import Runs, figure
 from kalmanac.papers.fast_forcing.designs import AMPLITUDE, INTERVAL, VARIANCE
 from kalmanac.papers.slow_fast.measures import rmse
 from kalmanac.papers.slow_fast.sweep_panels import BOTH_FILTERS, SYMBOLS, draw_sweep
 from kalmanac.plots import style
-from kalmanac.report.paper import figure
-from kalmanac.report.results import Runs
 
 _MODES = ("u1", "u2", "amplitude")
 _FILTERS = {"nonlinear": "exact-moment", "linear": "linear"}

@@ -5,9 +5,9 @@ import numpy as np
 from kalmanac.core.records import Record, Variable, coordinate
 from kalmanac.core.streams import Streams
 from kalmanac.models.slow_fast_triad import SlowFastTriad
+from kalmanac.paper import ModelOf, study
 from kalmanac.papers.fast_forcing.designs import TABLES
 from kalmanac.papers.slow_fast.statistics import exact_and_sampled, sampled_statistics
-from kalmanac.report.paper import ModelOf, study
 from kalmanac.steps.simulation import Schedule, simulate_truth
 
 

@@ -6,9 +6,9 @@ from kalmanac.core.records import Record, Variable, coordinate
 from kalmanac.core.streams import Streams
 from kalmanac.models.capabilities.stepped import Stepped, take_step
 from kalmanac.models.climate import long_run
+from kalmanac.paper import ModelOf, study
 from kalmanac.papers.regimes.designs import LORENZ
 from kalmanac.papers.regimes.published import euler_tangent
-from kalmanac.report.paper import ModelOf, study
 
 
 @study(ModelOf(LORENZ))

@@ -5,6 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from kalmanac.paper import Runs, figure
 from kalmanac.papers.regimes.designs import (
     LORENZ,
     LORENZ_POOR,
@@ -15,8 +16,6 @@ from kalmanac.papers.regimes.designs import (
 )
 from kalmanac.papers.regimes.measures import RECONSTRUCTION, best_index, index, shown_name
 from kalmanac.plots import style
-from kalmanac.report.paper import figure
-from kalmanac.report.results import Runs
 
 _ORDER = ("EKF", "IKF3", "IKF2", "IKF1", "UKF", "Markov")
 

@@ -7,10 +7,10 @@ from matplotlib.colors import CenteredNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
 from kalmanac.core.records import Array
+from kalmanac.paper import figure
 from kalmanac.papers.regimes.measures import RECONSTRUCTION
 from kalmanac.papers.regimes.tables import TABLES
 from kalmanac.plots import style
-from kalmanac.report.paper import figure
 from kalmanac.report.tables import Row
 from kalmanac.report.verdicts import DIFFERS
 

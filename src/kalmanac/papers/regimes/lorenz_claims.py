@@ -8,6 +8,7 @@ from operator import itemgetter
 import numpy as np
 
 from kalmanac.core.records import Array
+from kalmanac.paper import Finding, Runs, all_of, claim, difference, measured, ratio, weigh
 from kalmanac.papers.regimes.appendix import nonlinear_error
 from kalmanac.papers.regimes.designs import (
     CORRELATION,
@@ -26,10 +27,8 @@ from kalmanac.papers.regimes.measures import (
     settled_sensitivity,
     tables_of,
 )
-from kalmanac.report.comparisons import difference, measured, ratio
-from kalmanac.report.paper import claim
-from kalmanac.report.results import Arrays, Runs
-from kalmanac.report.verdicts import REPRODUCED, Finding, all_of, judge, spread_of, weigh
+from kalmanac.report.results import Arrays
+from kalmanac.report.verdicts import REPRODUCED, judge, spread_of
 
 _PLACE = "section 6, Lorenz system"
 _FOUR = ("EKF", "IKF3", "IKF2", "IKF1")

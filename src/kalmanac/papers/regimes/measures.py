@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kalmanac.core.records import Array
-from kalmanac.report.comparisons import measured
-from kalmanac.report.results import Arrays, NotComparableError, Runs, Score, ScoredRun, arrays_of
-from kalmanac.report.verdicts import Finding
+from kalmanac.paper import Finding, NotComparableError, Runs, ScoredRun, measured
+from kalmanac.report.results import Arrays, Score, arrays_of
 
 RECONSTRUCTION = (
     "This extended filter takes its Jacobian at the true state, which no real filter can. It is a "

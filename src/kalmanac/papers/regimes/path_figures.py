@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from kalmanac.core.records import Array
+from kalmanac.paper import Runs, ScoredRun, figure
 from kalmanac.papers.regimes import sections
 from kalmanac.papers.regimes.designs import (
     LORENZ_SECTION,
@@ -19,8 +20,6 @@ from kalmanac.papers.regimes.designs import (
 from kalmanac.papers.regimes.measures import sensitivity, shown_name
 from kalmanac.papers.regimes.sections import Section
 from kalmanac.plots import style
-from kalmanac.report.paper import figure
-from kalmanac.report.results import Runs, ScoredRun
 
 _ESTIMATE = {"color": style.BLUE, "ls": "--", "lw": 1.2}
 

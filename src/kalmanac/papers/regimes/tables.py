@@ -4,10 +4,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from kalmanac.paper import Runs, table
 from kalmanac.papers.regimes.designs import LORENZ, LORENZ_STANDARD, WELL, WELL_STANDARD
 from kalmanac.papers.regimes.measures import RECONSTRUCTION, index
-from kalmanac.report.paper import table
-from kalmanac.report.results import Runs
 from kalmanac.report.tables import Entry, Layout, Row, Table, compare, published_rows
 from kalmanac.report.verdicts import DIFFERS
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from kalmanac.paper import Finding, Runs, all_of, claim, measured, ratio
 from kalmanac.papers.regimes.designs import (
     SLUGGISH,
     WELL,
@@ -17,10 +18,7 @@ from kalmanac.papers.regimes.designs import (
     WELL_SKIPPING,
 )
 from kalmanac.papers.regimes.measures import about, index, indices, settled_sensitivity, tables_of
-from kalmanac.report.comparisons import measured, ratio
-from kalmanac.report.paper import claim
-from kalmanac.report.results import Runs
-from kalmanac.report.verdicts import Finding, all_of, whichever
+from kalmanac.report.verdicts import whichever
 
 _PLACE = "section 6, double well"
 

@@ -10,10 +10,18 @@ from typing import Any
 import numpy as np
 
 from kalmanac.core.records import Array
+from kalmanac.paper import (
+    Finding,
+    NotComparableError,
+    Paired,
+    Runs,
+    all_of,
+    difference,
+    ratio,
+    weigh,
+)
 from kalmanac.papers.slow_fast.measures import fast_period
-from kalmanac.report.comparisons import Paired, difference, ratio
-from kalmanac.report.results import Arrays, NotComparableError, Runs, Score
-from kalmanac.report.verdicts import Finding, all_of, weigh
+from kalmanac.report.results import Arrays, Score
 
 VISIBLE = 0.03  # a smaller share of a curve's height does not show in a graph
 ALIKE = 1.1  # "the same", "as well as": within this factor

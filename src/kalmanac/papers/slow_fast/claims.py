@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kalmanac.paper import Finding, Runs, all_of, claim, difference, measured, ratio, weigh
 from kalmanac.papers.slow_fast.checks import (
     ALIKE,
     INTERVAL_AXIS,
@@ -25,10 +26,8 @@ from kalmanac.papers.slow_fast.solution_studies import (
     late_shape,
     moments,
 )
-from kalmanac.report.comparisons import difference, measured, ratio
-from kalmanac.report.paper import claim
-from kalmanac.report.results import Arrays, Runs
-from kalmanac.report.verdicts import FAILS, HOLDS, Finding, all_of, weigh
+from kalmanac.report.results import Arrays
+from kalmanac.report.verdicts import FAILS, HOLDS
 
 
 @claim(

@@ -6,6 +6,7 @@ The model error is here the gap between the two filters' errors, as section 4.6 
 import numpy as np
 
 from kalmanac.core.records import Array
+from kalmanac.paper import Finding, Runs, all_of, claim, ratio
 from kalmanac.papers.slow_fast.checks import (
     FILTERS,
     INTERVAL_AXIS,
@@ -26,10 +27,6 @@ from kalmanac.papers.slow_fast.checks import (
 )
 from kalmanac.papers.slow_fast.designs import INTERVAL, LARGE, LONG, MODERATE, SMALL
 from kalmanac.papers.slow_fast.measures import rmse, size_of
-from kalmanac.report.comparisons import ratio
-from kalmanac.report.paper import claim
-from kalmanac.report.results import Runs
-from kalmanac.report.verdicts import Finding, all_of
 
 _SLOW, _FAST = "section 4.5, slow mode, no. {}", "section 4.5, fast mode, no. {}"
 

@@ -1,5 +1,6 @@
 """The eight numbered conclusions of section 4.6, and its last paragraph: error against variance."""
 
+from kalmanac.paper import Finding, Runs, all_of, claim, difference, ratio
 from kalmanac.papers.slow_fast.checks import (
     FILTERS,
     NEGLIGIBLE,
@@ -17,10 +18,6 @@ from kalmanac.papers.slow_fast.checks import (
 )
 from kalmanac.papers.slow_fast.designs import PRECISE, SMALL, THREE_VARIANCES, VARIANCE
 from kalmanac.papers.slow_fast.measures import MODES, rmse, size_of
-from kalmanac.report.comparisons import difference, ratio
-from kalmanac.report.paper import claim
-from kalmanac.report.results import Runs
-from kalmanac.report.verdicts import Finding, all_of
 
 _PLACE = "section 4.6, no. {}"
 _SLOW = rmse("u1")

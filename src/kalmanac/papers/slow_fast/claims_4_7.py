@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from kalmanac.core.records import Array
+from kalmanac.paper import Finding, Runs, all_of, claim, measured, ratio
 from kalmanac.papers.slow_fast.checks import (
     ALIKE,
     INTERVAL_AXIS,
@@ -51,10 +52,7 @@ from kalmanac.papers.slow_fast.measures import (
     model_error,
     with_mean_model_error,
 )
-from kalmanac.report.comparisons import measured, ratio
-from kalmanac.report.paper import claim
-from kalmanac.report.results import Arrays, Runs
-from kalmanac.report.verdicts import Finding, all_of
+from kalmanac.report.results import Arrays
 
 _BY_INTERVAL = INTERVAL, mean_error_by_interval
 _BY_VARIANCE = VARIANCE, mean_error_by_variance

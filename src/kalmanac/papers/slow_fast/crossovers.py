@@ -3,12 +3,10 @@
 import numpy as np
 
 from kalmanac.core.records import Array
+from kalmanac.paper import Finding, Runs, all_of, measured, ratio
 from kalmanac.papers.slow_fast.checks import gather
 from kalmanac.papers.slow_fast.designs import CROSSOVERS
 from kalmanac.papers.slow_fast.measures import model_error
-from kalmanac.report.comparisons import measured, ratio
-from kalmanac.report.results import Runs
-from kalmanac.report.verdicts import Finding, all_of
 
 _CROSSOVER_MARGIN = 2**0.5  # a place read to one digit from one run's graph: a step of our sweep
 

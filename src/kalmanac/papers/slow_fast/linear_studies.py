@@ -9,6 +9,7 @@ from kalmanac.core.streams import Streams, replicate_streams
 from kalmanac.filters.gaussian.kalman import Kalman
 from kalmanac.filters.prior import Prior
 from kalmanac.models.slow_fast_triad import SlowFastTriad
+from kalmanac.paper import ModelOf, Runs, study
 from kalmanac.papers.slow_fast.designs import (
     INTERVAL,
     LONG,
@@ -24,8 +25,6 @@ from kalmanac.papers.slow_fast.linear_theory import (
 )
 from kalmanac.papers.slow_fast.statistics import INITIAL, envelopes, real_parts
 from kalmanac.pipeline.pieces import remembered
-from kalmanac.report.paper import ModelOf, study
-from kalmanac.report.results import Runs
 from kalmanac.scoring.error_sums import sum_errors
 from kalmanac.scoring.scores import scores_from
 from kalmanac.steps.assimilation import run_filter

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from kalmanac.report.results import Arrays, Runs, Score
+from kalmanac.paper import Runs
+from kalmanac.report.results import Arrays, Score
 
 COMPONENTS = {"u1": slice(0, 1), "u2": slice(1, 3)}
 MODES = tuple(COMPONENTS)

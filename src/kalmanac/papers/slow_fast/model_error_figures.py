@@ -4,6 +4,7 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
+from kalmanac.paper import Runs, figure
 from kalmanac.papers.slow_fast.designs import CROSSOVERS, INTERVAL, VARIANCE
 from kalmanac.papers.slow_fast.linear_studies import (
     mean_error_by_interval,
@@ -19,8 +20,7 @@ from kalmanac.papers.slow_fast.measures import (
 from kalmanac.papers.slow_fast.statistics import LABELS
 from kalmanac.papers.slow_fast.sweep_panels import LINEAR_FILTER, SYMBOLS, sweep_figure
 from kalmanac.plots import style
-from kalmanac.report.paper import figure
-from kalmanac.report.results import Arrays, Runs
+from kalmanac.report.results import Arrays
 
 
 @figure(

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from kalmanac.paper import Runs, figure
 from kalmanac.papers.slow_fast.designs import INTERVAL, OBSERVABILITY, VARIANCE
 from kalmanac.papers.slow_fast.linear_studies import observability
 from kalmanac.papers.slow_fast.measures import rmse
@@ -16,8 +17,7 @@ from kalmanac.papers.slow_fast.sweep_panels import (
     sweep_figure,
 )
 from kalmanac.plots import style
-from kalmanac.report.paper import figure
-from kalmanac.report.results import Arrays, Runs
+from kalmanac.report.results import Arrays
 
 
 @figure(

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from kalmanac.paper import figure
 from kalmanac.papers.slow_fast.solution_studies import FINE_STEP, PAPER_STEP, moments, paths
 from kalmanac.papers.slow_fast.statistics import MEMBERS
 from kalmanac.plots import style
-from kalmanac.report.paper import figure
 from kalmanac.report.results import Arrays
 
 REGIMES = ("strong damping", "weak damping")

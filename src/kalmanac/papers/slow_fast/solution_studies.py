@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from kalmanac.core.records import Array, Record, Variable, coordinate
 from kalmanac.core.streams import Streams, replicate_streams
 from kalmanac.models.slow_fast_triad import SlowFastTriad
+from kalmanac.paper import ModelOf, study
 from kalmanac.papers.slow_fast.designs import TABLES
 from kalmanac.papers.slow_fast.statistics import exact_and_sampled, sampled_statistics
-from kalmanac.report.paper import ModelOf, study
 
 STRONG_DAMPING = {"gamma1": 1.0, "gamma2": 1.5, "sigma1": 1.0, "sigma2": 1.0}
 PAPER_STEP, FINE_STEP = 1e-3, 2e-5

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from kalmanac.paper import Runs
 from kalmanac.papers.slow_fast.measures import fast_period
 from kalmanac.plots import style
-from kalmanac.report.results import Runs, Score
+from kalmanac.report.results import Score
 
 SYMBOLS = {
     "interval": r"$\Delta t$",

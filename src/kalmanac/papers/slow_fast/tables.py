@@ -1,9 +1,8 @@
 """Tables 4.1-4.4."""
 
+from kalmanac.paper import Runs, table
 from kalmanac.papers.slow_fast.designs import TABLES, TABLES_STANDARD
 from kalmanac.papers.slow_fast.measures import correlation
-from kalmanac.report.paper import table
-from kalmanac.report.results import Runs
 from kalmanac.report.tables import Layout, Table, compare, published_rows
 
 _NOISE = (

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from kalmanac.paper import Runs, figure
 from kalmanac.papers.slow_fast.designs import TRAJECTORIES
 from kalmanac.papers.slow_fast.measures import fast_period
 from kalmanac.plots import style
-from kalmanac.report.paper import figure
-from kalmanac.report.results import Runs
 
 # The end of each run is shown, by when the prior is long forgotten.
 _CYCLES_SHOWN = 50

@@ -5,6 +5,18 @@ import numpy as np
 from kalmanac.core.plugins import rebuild
 from kalmanac.core.records import Array
 from kalmanac.models.convection_diffusion import ConvectionDiffusion
+from kalmanac.paper import (
+    Finding,
+    ModelOf,
+    NotComparableError,
+    Runs,
+    ScoredRun,
+    all_of,
+    claim,
+    measured,
+    ratio,
+    weigh,
+)
 from kalmanac.papers.unstable_scheme.designs import FIRST, ROWS, SECOND, SITES
 from kalmanac.papers.unstable_scheme.measures import (
     amplification_factors,
@@ -15,19 +27,8 @@ from kalmanac.papers.unstable_scheme.measures import (
     table_runs,
 )
 from kalmanac.papers.unstable_scheme.studies import blind_spots, off_line, settling
-from kalmanac.report.comparisons import measured, ratio
-from kalmanac.report.paper import ModelOf, claim
-from kalmanac.report.results import Arrays, NotComparableError, Runs, ScoredRun
-from kalmanac.report.verdicts import (
-    INCONCLUSIVE,
-    REPRODUCED,
-    Finding,
-    all_of,
-    judge,
-    spread_of,
-    weigh,
-    whichever,
-)
+from kalmanac.report.results import Arrays
+from kalmanac.report.verdicts import INCONCLUSIVE, REPRODUCED, judge, spread_of, whichever
 
 _THEOREM = "section “Formulation”, Theorem 1"
 _ESTIMATORS = "section “Two stable unbiased estimators”"

@@ -11,6 +11,7 @@ from kalmanac.core.records import pick_replicate
 from kalmanac.core.streams import Streams
 from kalmanac.filters.prior import Prior
 from kalmanac.models.convection_diffusion import ConvectionDiffusion
+from kalmanac.paper import ModelOf, NotComparableError, Runs, ScoredRun, figure
 from kalmanac.papers.unstable_scheme.designs import FIELDS, FIRST, ROWS, SECOND, SITES
 from kalmanac.papers.unstable_scheme.measures import (
     amplification_factors,
@@ -19,8 +20,7 @@ from kalmanac.papers.unstable_scheme.measures import (
 )
 from kalmanac.papers.unstable_scheme.studies import predicted_errors
 from kalmanac.plots import style
-from kalmanac.report.paper import ModelOf, figure
-from kalmanac.report.results import Arrays, NotComparableError, Runs, ScoredRun, arrays_of
+from kalmanac.report.results import Arrays, arrays_of
 from kalmanac.steps.assimilation import run_filter
 
 

@@ -9,7 +9,8 @@ from kalmanac.core.plugins import rebuild
 from kalmanac.core.records import Array
 from kalmanac.models.capabilities.moments import transition_between
 from kalmanac.models.convection_diffusion import ConvectionDiffusion
-from kalmanac.report.results import Arrays, Runs
+from kalmanac.paper import Runs
+from kalmanac.report.results import Arrays
 
 
 def amplification_factors(model: ConvectionDiffusion, scheme: str) -> NDArray[np.complex128]:

@@ -13,9 +13,8 @@ from kalmanac.models.capabilities.moments import transition_between
 from kalmanac.models.convection_diffusion import ConvectionDiffusion
 from kalmanac.numerics.stability import first_full_rank
 from kalmanac.observations.network import Network, Observations
+from kalmanac.paper import ModelOf, Runs, ScoredRun, study
 from kalmanac.papers.unstable_scheme.designs import ROWS, SITES
-from kalmanac.report.paper import ModelOf, study
-from kalmanac.report.results import Runs, ScoredRun
 from kalmanac.steps.observing import Observing
 
 _TIMES = (20, 50, 100)

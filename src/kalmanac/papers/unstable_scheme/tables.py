@@ -5,12 +5,12 @@ from operator import itemgetter
 
 import numpy as np
 
+from kalmanac.paper import PlainTable, Runs, table
 from kalmanac.papers.unstable_scheme.designs import ROWS
 from kalmanac.papers.unstable_scheme.measures import prediction_ratio, relative_error, table_runs
 from kalmanac.papers.unstable_scheme.studies import off_line
-from kalmanac.report.paper import table
-from kalmanac.report.results import Arrays, Runs
-from kalmanac.report.tables import Layout, PlainTable, Table, compare, published_rows
+from kalmanac.report.results import Arrays
+from kalmanac.report.tables import Layout, Table, compare, published_rows
 
 _KEYS = {"sigma0": "σ0", "sites": "sites", "interval": "interval"}
 _NOTES = (

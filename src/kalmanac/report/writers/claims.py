@@ -6,7 +6,7 @@ from typing import Any
 from kalmanac.core.files import csv_text, write_whole
 from kalmanac.pipeline.worker import Order
 from kalmanac.report.inputs import arguments, edits_behind
-from kalmanac.report.paper import Product, find_product
+from kalmanac.report.product import Product, find_product
 from kalmanac.report.results import NotComparableError
 from kalmanac.report.verdicts import NOT_COMPARABLE, Finding
 
@@ -15,6 +15,8 @@ def write(order: Order) -> None:
     rows = []
     for claim in map(find_product, order["task"]["products"]):
         finding = _evaluate(claim, order["task"]["models"])
+        if order["task"].get("reduced"):
+            finding = Finding(NOT_COMPARABLE, f"The run is reduced. {finding.evidence}")
         about = [claim.paper, claim.function.__name__, claim.source, claim.name, claim.text]
         rows.append([*about, finding.verdict, finding.evidence])
     header = ["paper", "claim", "source", "place", "statement", "verdict", "evidence"]

@@ -3,7 +3,7 @@
 from kalmanac.pipeline.worker import Order, log
 from kalmanac.plots import style
 from kalmanac.report.inputs import arguments
-from kalmanac.report.paper import find_product
+from kalmanac.report.product import find_product
 from kalmanac.report.results import NotComparableError
 
 

@@ -8,7 +8,7 @@ from kalmanac.pipeline.outputs import pieces_of
 from kalmanac.pipeline.pieces import remembering
 from kalmanac.pipeline.worker import Order
 from kalmanac.report.inputs import arguments
-from kalmanac.report.paper import find_product
+from kalmanac.report.product import find_product
 
 
 def write(order: Order) -> None:

@@ -3,7 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
-from kalmanac.core.files import csv_text, read_csv, write_whole
+from kalmanac.core.files import as_written, csv_text, read_csv, write_whole
 from kalmanac.pipeline.worker import Order, log
 from kalmanac.report.tables import Row
 
@@ -27,7 +27,7 @@ def write(order: Order) -> None:
     write_whole(scorecard, csv_text(["paper", "table", "entry", *_VALUES], rows))
     header = list(claims[0]) if claims else ["paper", "claim", "verdict"]
     write_whole(claims_file, csv_text(header, (list(row.values()) for row in claims)))
-    for paper in dict.fromkeys(row["paper"] for row in claims):
+    for paper in dict.fromkeys([*(row["paper"] for row in claims), *(name for name, _ in entries)]):
         log.info(
             "%s: entries: %s; claims: %s",
             paper,
@@ -44,7 +44,7 @@ def _rows(files: list[str]) -> list[Row]:
 
 def _place(row: Row) -> str:
     keys = list(row)[1 : list(row).index("published")]
-    return "; ".join(f"{key}={row[key]}" for key in keys)
+    return "; ".join(f"{key}={as_written(row[key])}" for key in keys if row[key])
 
 
 def _tally(rows: list[Row]) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 from kalmanac.core.files import write_whole
 from kalmanac.pipeline.worker import Order
 from kalmanac.report.inputs import arguments
-from kalmanac.report.paper import find_product
+from kalmanac.report.product import find_product
 from kalmanac.report.table_text import as_json, as_latex, as_markdown
 
 
