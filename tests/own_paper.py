@@ -39,7 +39,7 @@ def write(name, text):
 
 
 def run(*more):
-    """Run the jobs that draw nothing, and those of these rules. Returns the titles of what is new."""
+    """Run the jobs that draw nothing, and those of these rules. Returns what they remade."""
     outcomes = Loop(only=(*NUMBERS, *more)).run()
     return sorted(title for title, outcome in outcomes.items() if outcome != "kept")
 

@@ -87,8 +87,8 @@ def test_a_likelihood_of_measurements_is_not_close_by_percent(number, verdict):
 
 
 def test_text_stays_text():
-    assert latex("ρ ≤ 5% -- é\n漢") == (
-        r"$\rho$ $\leq$ 5\% -{}- é {\ifdefined\Umathcode 漢\else[U+6F22]\fi}"
+    assert latex("λ ≤ 5% -- é\n漢") == (
+        r"$\lambda$ $\leq$ 5\% -{}- é {\ifdefined\Umathcode 漢\else[U+6F22]\fi}"
     )
     assert markdown("a|b\n# <i>&amp;") == r"a\|b \# \<i\>\&amp;"
 

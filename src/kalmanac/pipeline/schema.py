@@ -83,10 +83,12 @@ class Configuration(_Versioned):
     ----------
     experiments : mapping
         The experiments, by name. Each gets a folder of that name under ``results/experiments``.
+    papers : mapping
+        Papers of your own, by name. Each name becomes a target, and a page of the report.
     seed : int
         All random numbers derive from it, and from the names of what they drive.
     reduced : bool
-        Label the report as that of a reduced run.
+        Label the report as that of a reduced run, in which your papers get no verdicts.
     """
 
     seed: Index = DEFAULT_SEED

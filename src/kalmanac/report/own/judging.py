@@ -2,7 +2,7 @@
 
 The rules are those of our own papers, whose designs ask for enough replicates. A user's experiment
 may have few, and then its central 95% is too narrow: a new realisation falls outside that of five
-replicates about one time in three. So with few, a number counts as missed only if it also lies
+replicates more than one time in three. So with few, a number counts as missed only if it also lies
 outside Student's 95% prediction interval. Runs that diverged widen no range.
 """
 
@@ -97,7 +97,7 @@ def _entry(matched: Matched, runs: list[ScoredRun], is_reduced: bool) -> Entry:
     stands_alone = bool(rivals) and not any(
         each.verdict(number, kind) == REPRODUCED or each.may_yet_meet(number) for each in rivals
     )
-    remarks = [matched["remark"], *_caveats(sample, verdict, is_reduced)]
+    remarks = _caveats(sample, verdict, is_reduced)
     remarks += ["The filter reads the truth."] * run.description["reads_truth"]
     return Entry(
         matched["row"],
@@ -105,7 +105,7 @@ def _entry(matched: Matched, runs: list[ScoredRun], is_reduced: bool) -> Entry:
         np.nan,
         verdict,
         int(sample.diverged.sum()),
-        remark=" ".join(filter(None, remarks)),
+        remark=" ".join([*remarks, matched["remark"]]).strip(),
         more={"published_number": float(number), "replicates": sample.values.size},
         fitted=matched["fitted"],
         discriminating=verdict == REPRODUCED and stands_alone,
@@ -137,7 +137,7 @@ def _caveats(sample: _Sample, verdict: str, is_reduced: bool) -> list[str]:
     if is_reduced:
         caveats.append("The run is reduced.")
     elif sample.is_exact:
-        caveats.append("Nothing is random here, so only rounding is allowed for.")
+        caveats.append("Nothing here is random, so every printed digit has to be met.")
     elif sample.is_small:
         few = f"{count} replicates are" if count > 1 else "One replicate is"
         lack = "to rule this number out" if verdict == NOT_COMPARABLE else "to show the spread"
