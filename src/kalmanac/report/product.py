@@ -148,6 +148,8 @@ class Product(Declared):
         """'Table 4.1', or for one of ours without a number, 'Lorenz-63' or 'Rice mean'."""
         if self.own and re.match(r"(?i)(tab(le)?|fig(ure)?)\b", self.name):
             return self.name
+        if self.own and re.match(r"[^\W\d]{4}", self.name) and not self.name.isupper():  # a word
+            return f"{self.kind.capitalize()}: {self.name}"
         if self.own or self.name[:1].isdigit():
             return f"{self.kind.capitalize()} {self.name}"
         return re.sub(r"(?<=[a-z])(?=\d)", "-", self.name).replace("_", " ").capitalize()

@@ -58,8 +58,8 @@ def notes(table: Table | PlainTable) -> list[str]:
         fitted = sum(entry.fitted for entry in table.entries)
         discriminating = sum(entry.discriminating for entry in table.entries)
         remarks.append(
-            f"Of {len(table.entries)} entries, {fitted} are fitted (a convention was chosen to "
-            f"meet them) and {discriminating} discriminating (only their own filter meets them)."
+            f"Entries: {len(table.entries)}. Fitted (a convention was chosen to meet them): "
+            f"{fitted}. Discriminating (only their own filter meets them): {discriminating}."
         )
     if edits := sorted({key for entry in table.entries for key in entry.edits}):
         remarks.append(f"The configuration departs from the paper in: {', '.join(edits)}.")

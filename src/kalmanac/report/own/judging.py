@@ -163,5 +163,12 @@ def _layout(rows: list[Row]) -> Layout:
         columns = count(key, "score")
         is_full = count(*others) * columns == len(rows) and all(row[key] for row in rows)
         if is_full and columns <= _MOST_COLUMNS:
-            down, across = others, across | {key: key}
-    return Layout({key: key for key in down}, across)
+            down, across = others, across | {key: _heading(key, named)}
+    return Layout({key: _heading(key, named) for key in down}, across)
+
+
+def _heading(key: str, keys: list[str]) -> str:
+    """A filter's setting needs no more than its last part, unless another key ends alike."""
+    last = key.rpartition(".")[2]
+    is_alone = sum(each.rpartition(".")[2] == last for each in keys) == 1
+    return last if key.startswith("filters.") and is_alone else key
