@@ -17,7 +17,7 @@ GENERIC = [
 def test_generic_code_names_no_paper():
     files = [file for pattern in GENERIC for file in ROOT.glob(pattern) if file.suffix != ".pyc"]
     assert len(files) > 50
-    names = re.compile(rf"\b({'|'.join(papers.NAMES)})(?![a-z])")
+    names = re.compile(rf"\b(?<!Kalman\.)({'|'.join(papers.NAMES)})(?![a-z])")  # a setting
     assert {file.name: found for file in files if (found := names.findall(file.read_text()))} == {}
 
 

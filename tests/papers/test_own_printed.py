@@ -97,7 +97,7 @@ def test_rows_find_their_runs_and_a_cell_is_empty_where_nothing_is_swept():
     edit("config.yaml", "[0.1, 2]}", "[0.1, 2], filters.right.smooth: [false, true]}")
     rows = matched(
         "table,experiment,filter,observations.variance,filters.right.smooth,score,published\n"
-        "1,twin,right,2.00,True,forecast_rmse,1\n1,twin,wrong,0.10,,component_rmse,1\n"
+        "1,twin,right,2.00,True,smoothed_mean_rms,1\n1,twin,wrong,0.10,,component_rmse,1\n"
         "1,measured,,,,log_likelihood,-1\n1,measured,kf,1,,innovation_ratio,1\n"
     )
     runs = plan().experiments["twin"].experiment.runs
@@ -123,6 +123,7 @@ def test_rows_find_their_runs_and_a_cell_is_empty_where_nothing_is_swept():
         ("rmse", "mean_rmse", "line 2: unknown score 'mean_rmse'; did you mean 'mean_rms'"),
         ("rmse", "rank_histogram", "line 2: unknown score"),
         ("rmse", "reference_rmse", "line 2: the score 'reference_rmse' needs 'compare_with'"),
+        ("rmse", "smoothed_rmse", "line 2: the score 'smoothed_rmse' needs a smoother"),
         (ROW, ROW + ROW.replace("0.1", "0.10"), "line 3: repeats line 2"),
         (ROW, f"a{ROW}A{ROW}", "line 3: the tables 'a1' and 'A1' would share a file"),
         ("0.30", "0,30", "line 2: has 7 cells, but the header names 6; put quotes"),
@@ -143,6 +144,12 @@ def test_rows_find_their_runs_and_a_cell_is_empty_where_nothing_is_swept():
 def test_a_faulty_row_names_its_line(old, new, message):
     with pytest.raises(InputError, match=rf"^config\.yaml, line 2: .*printed\.csv.*{message}"):
         matched((HEADER + ROW).replace(old, new))
+
+
+def test_a_filter_with_a_lag_of_its_own_has_smoothed_scores():
+    edit("config.yaml", "right: {name: kalman}", "right: {name: var4d, background_variance: 1}")
+    edit("config.yaml", "noise_covariance: [[1]]", "noise_covariance: [[0]]")
+    assert matched(HEADER + ROW.replace("rmse", "smoothed_rmse"))[0]["run"] == 0
 
 
 def test_a_component_goes_by_name_or_position():

@@ -90,7 +90,9 @@ def settings_of(kind: type[BaseModel]) -> list[Setting]:
     for name in dict.fromkeys([*order, *fields, *others]):
         if field := fields.get(name):
             default = ... if field.default_factory else field.default
-            plain = Setting(name, getattr(field.annotation, "__name__", ""), field.description or "")
+            plain = Setting(
+                name, getattr(field.annotation, "__name__", ""), field.description or ""
+            )
             setting = described.get(name, plain)
             settings.append(setting._replace(default=REQUIRED if field.is_required() else default))
         elif name in others:

@@ -80,6 +80,7 @@ _LABELS = _one_or_more(any_of(SCALAR, NULL))
 
 # By the class that declares it, what a setting's validator takes beyond the annotated type.
 _ALSO_TAKEN: dict[str, Schema] = {
+    "Configuration.papers": NULL,
     "Controlled.offset": _VECTOR,
     "InteractiveKalman.regimes": any_of(INTEGER, _BY_RANK[2], NULL),
     "MemberFilter.bounds": any_of(_PAIR_OR_NULL, list_of(_PAIR_OR_NULL), mapping_of(_PAIR_OR_NULL)),
@@ -94,6 +95,8 @@ _ALSO_TAKEN: dict[str, Schema] = {
     "ObservationSection.operator": _CELLS,
     "ObservationSection.standard_deviation": _CELLS,
     "ObservationSection.variance": _CELLS,
+    "PaperSection.citation": SCALAR,
+    "PaperSection.title": SCALAR,
     "Reading.channel_column": SCALAR,
     "Reading.columns": _one_or_more(SCALAR),
     "Reading.missing": _one_or_more(SCALAR),
