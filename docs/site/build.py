@@ -23,7 +23,7 @@ def main(arguments: list[str]) -> int:
         shutil.rmtree(folder, ignore_errors=True)
     pages = manual_pages() | gallery_pages(RUNS, SOURCES) | reference_pages()
     write_sources(with_menu(pages), SOURCES)
-    options = ["--fail-on-warning", "--quiet", "--conf-dir", Path(__file__).parent]
+    options = ["--fail-on-warning", "--quiet", "--jobs", "auto", "--conf-dir", Path(__file__).parent]
     options += ["--doctree-dir", SOURCES / ".doctrees", SOURCES, SITE]
     if not (status := build_main(list(map(str, options)))):
         print(f"Open {(SITE / 'index.html').relative_to(ROOT)}")

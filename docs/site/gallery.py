@@ -36,6 +36,8 @@ def _run(example: Path, copy: Path) -> None:
     shutil.rmtree(copy, ignore_errors=True)
     shutil.copytree(example, copy, ignore=shutil.ignore_patterns(*_MADE, "*.png"))
     commands = "".join(re.findall(r"(?s)```sh\n(.*?)```", _readme(example)))
+    if "python " not in commands:  # no script draws its output, so it would only repeat the run
+        commands = re.sub(r"(?m)^kalmanac assimilate .*", "", commands)
     commands += "" if "kalmanac run" in commands else "kalmanac run\n"
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
     print(f"Running examples/{example.name}", flush=True)
