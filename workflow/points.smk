@@ -40,3 +40,4 @@ use rule truth as estimate with:
         manifest="results/.jobs/estimate/{experiment}/{name}.json",
     log:
         "results/logs/estimate/{experiment}/{name}.log",
+    threads: bridge.threads

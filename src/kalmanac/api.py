@@ -29,6 +29,7 @@ from kalmanac.core.progress import showing
 from kalmanac.core.records import coordinate
 from kalmanac.core.settings import Settings
 from kalmanac.core.streams import DEFAULT_SEED, Streams
+from kalmanac.core.threads import using_threads
 from kalmanac.data.measurements import Reading, columns_or_times
 from kalmanac.data.objects import check_row_order
 from kalmanac.data.row_settings import KEYS, RowSettings
@@ -120,7 +121,9 @@ def observe(
     truth: xr.Dataset,
     *,
     stride: int | None = None,
-    components: Sequence[int | str] | None = None,
+    count: int | None = None,
+    components: Sequence[int | str] | ArrayLike | None = None,
+    shift: int | str | None = None,
     operator: ArrayLike | None = None,
     type: int | None = None,
     sites: ArrayLike | None = None,
@@ -178,6 +181,8 @@ def observe(
     observing = _checked(
         Observing,
         stride=stride,
+        count=count,
+        shift=shift,
         components=component_positions(components, labels),
         operator=operator,
         type=type,
@@ -260,13 +265,15 @@ def read_observations(
     measured = Reading(time=named, **reading).read(source, times, RowSettings.of(settings))
     described = Observing(**observing | measured.by_row.stand_ins)
     _read_afresh(described.function)
-    if model is None and (described.stride or described.function):
+    if model is None and (described.stride or described.count or described.function):
         raise InputError("is needed to know the size of the state", "model")
     size = (
         np.shape(described.operator)[1]
         if described.operator
         else max(described.components or [measured.record["channel"].data.size - 1]) + 1
     )
+    if measured.by_row.components is not None:
+        size = measured.by_row.components.max() + 1
     _check_sites(described.sites, model.dimension if model else 1)
     observed = as_observations(
         measured, described, model, model.dimension if model else size, Streams(DEFAULT_SEED)
@@ -285,6 +292,7 @@ def assimilate(
     fit: xr.Dataset | None = None,
     forecast: int = 0,
     seed: int | None = None,
+    threads: int | None = None,
 ) -> xr.Dataset:
     """Run a filter through the observations, to estimate the state at each of their times.
 
@@ -310,6 +318,9 @@ def assimilate(
         How many cycles to add after the last observation, at the most usual spacing.
     seed : int, optional
         Of a random filter's draws. By default it is 1, and a resumed run keeps its own.
+    threads : int, optional
+        The most that a large field may use, which changes no result. By default it is the
+        environment variable `KALMANAC_THREADS`, or else the available cores, up to 8.
 
     Returns
     -------
@@ -335,7 +346,8 @@ def assimilate(
     """
     expect(model, Model, "model", "a model, such as kalmanac.models.SlowFastTriad()")
     expect(filter, Filter, "filter", "a filter, such as kalmanac.filters.Kalman()")
-    given = _checked(Arguments, seed=DEFAULT_SEED if seed is None else seed, forecast=forecast)
+    root = DEFAULT_SEED if seed is None else seed
+    given = _checked(Arguments, seed=root, forecast=forecast, threads=threads)
     observed = record_of(observations, "observations", "time", "value")
     labels = labels_of_run(model, observed)
     if resume is None:
@@ -356,7 +368,7 @@ def assimilate(
     streams = Streams(earlier.notes["seed"] if earlier else given.seed)
     if seed not in (None, streams.seed):
         raise InputError(f"a resumed run goes on with its seed, {streams.seed}", "seed")
-    with showing(filter.name):
+    with showing(filter.name), using_threads(given.threads):
         estimate = run_filter(
             model, filter, observed, prior, streams, forecast=given.forecast, resumable=True
         )

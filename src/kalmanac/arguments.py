@@ -11,7 +11,7 @@ from kalmanac.core.json_settings import as_json
 from kalmanac.core.labels import as_dataset, check_same_order, labels_in, with_labels
 from kalmanac.core.naming import Labels, Naming
 from kalmanac.core.records import Record, Variable
-from kalmanac.core.settings import Index, Settings, Vector
+from kalmanac.core.settings import Count, Index, Settings, Vector
 from kalmanac.core.streams import DEFAULT_SEED
 from kalmanac.core.versions import FORMAT_VERSION
 from kalmanac.filters.base import Filter
@@ -25,6 +25,7 @@ class Arguments(Settings):
     seed: Index = DEFAULT_SEED
     burn_in: Index = 0
     forecast: Index = 0
+    threads: Count | None = None
     start: Vector | None = None
 
 

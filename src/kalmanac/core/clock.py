@@ -115,7 +115,7 @@ def usual_spacing(times: Array) -> float | None:
 def with_forecast_cycles(observed: Record, count: int, step: float) -> Record:
     """Add cycles without observations, at the most usual spacing; after a single one, at `step`.
 
-    Error bars and operators that differ from row to row are unknown there, and so NaN.
+    Error bars, operators and sites that differ from row to row are unknown there, and so NaN.
     """
     if count == 0:
         return observed
@@ -131,10 +131,11 @@ def with_forecast_cycles(observed: Record, count: int, step: float) -> Record:
         clock = clock._replace(origin=time.data[0])  # a far origin would cost microseconds
     times = clock.model_time(time.data) if clock else model_times(observed)
     later = times[-1] + (usual_spacing(times) or step) * np.arange(1.0, count + 1)
+    by_row = "noise_variance", "operator", "observed_component"
     padded = {
         name: Variable(dims, np.concatenate([data, np.full((count, *data.shape[1:]), np.nan)]))
         for name, (dims, data) in observed.items()
-        if name == "value" or (name in ("noise_variance", "operator") and dims[:1] == ("time",))
+        if name == "value" or (name in by_row and dims[:1] == ("time",))
     }
     stamps = np.append(time.data, clock.dates(later) if clock else later)
     return observed | padded | {"time": time._replace(data=stamps)}

@@ -4,6 +4,8 @@ They are raised by environment variables, so that an experiment file cannot lift
 """
 
 import os
+from contextlib import suppress
+from pathlib import Path
 
 from kalmanac.core.errors import InputError
 
@@ -44,6 +46,29 @@ def check_limit(name: str, amount: float, prefix: str = "") -> None:
 def check_memory(numbers: float, prefix: str = "") -> None:
     """Refuse to hold that many double-precision numbers at once."""
     check_limit("MEMORY_GB", 8e-9 * numbers, prefix)
+
+
+def check_fits_machine(numbers: float, prefix: str = "") -> None:
+    """As `check_memory`, and refuse most of this machine's memory, unless the limit is set."""
+    check_memory(numbers, prefix)
+    if numbers < 1e8 or "KALMANAC_MAX_MEMORY_GB" in os.environ:
+        return
+    if 8 * numbers > 0.8 * (memory := _machine_bytes()):
+        raise InputError(
+            f"{prefix}this needs about {8e-9 * numbers:.3g} GB of memory, of the "
+            f"{memory / 1e9:.3g} GB that there are in all; to try it even so, set the "
+            "environment variable KALMANAC_MAX_MEMORY_GB"
+        )
+
+
+def _machine_bytes() -> float:
+    """Its physical memory, or the share that a container has of it."""
+    found = [float("inf")]
+    with suppress(AttributeError, OSError, ValueError):
+        found.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, ValueError):
+        found.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(found)
 
 
 def check_expansion(unpacked: float, packed: float, harmless: float, prefix: str) -> None:

@@ -169,7 +169,7 @@ def with_network(measurements: Measurements, network: Network) -> Record:
             np.kron(np.eye(sensors), network.noise) if network.correlated else network.noise[copies]
         )
         network = Network(network.operator[copies], np.asarray(noise, float))
-        if by_row.operators is None:  # copies measure the same thing
+        if by_row.operators is None and by_row.components is None:  # copies measure the same thing
             angles = tuple(np.flatnonzero(np.isin(copies, copies[list(angles)])).tolist())
     if network.channels != names.size:
         raise InputError(
@@ -181,7 +181,7 @@ def with_network(measurements: Measurements, network: Network) -> Record:
     network = replace(
         network, row_variances=variances, row_operators=by_row.operators, angles=angles
     )
-    return record | network.to_record()
+    return record | replace(network, row_components=by_row.components).to_record()
 
 
 def columns_or_times(time: Any) -> tuple[Any, Any]:

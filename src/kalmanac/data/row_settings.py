@@ -1,4 +1,4 @@
-"""The settings that may have a value for each row: error bars, an operator, and inputs.
+"""The settings that may have a value for each row: error bars, components, an operator, inputs.
 
 Each is taken apart into entries. An entry is one number for all rows, a column of the source, or
 an array with a number for each of the source's rows, in the source's own order.
@@ -17,7 +17,7 @@ from kalmanac.data.columns import Key, as_key
 from kalmanac.data.objects import as_cells
 
 NOISE_KEYS = ("variance", "standard_deviation")
-KEYS = (*NOISE_KEYS, "operator", "inputs", "angles")
+KEYS = (*NOISE_KEYS, "components", "operator", "inputs", "angles")
 
 
 class InColumn(NamedTuple):
@@ -32,6 +32,7 @@ class RowSettings:
     noise_key: str = "variance"
     noise: tuple[Entry, ...] = ()  # one entry for all channels, or one for each
     operator: tuple[tuple[Entry, ...], ...] = ()
+    components: tuple[Entry, ...] = ()
     inputs: tuple[Entry, ...] = ()
     angles: tuple[Key, ...] = ()
     # Numbers that may be for the channels or for the rows. Their counts tell.
@@ -52,6 +53,8 @@ class RowSettings:
                     found[key] = _inputs(given)
                 elif key == "angles":
                     found[key] = tuple(map(as_key, _listed(given)))
+                elif key == "components":
+                    found[key] = _entries(given) if varies_by_row(key, given) else ()
                 elif key == "operator" and varies_by_row(key, given):
                     found[key] = _operator(given)
                 elif key == "operator":
@@ -64,12 +67,15 @@ class RowSettings:
         return cls(**found)
 
     def columns(self) -> tuple[Key, ...]:
-        entries = (*self.noise, *self.inputs, *(entry for row in self.operator for entry in row))
+        of_operator = (entry for row in self.operator for entry in row)
+        entries = (*self.noise, *self.components, *self.inputs, *of_operator)
         return tuple(dict.fromkeys(entry.key for entry in entries if isinstance(entry, InColumn)))
 
 
 def varies_by_row(key: str, given: Any) -> bool:
-    """Whether a setting of the noise or the operator names a column, or has rows of its own."""
+    """Whether a setting names a column, or has rows of its own."""
+    if key == "components":  # where plain text is a component's name
+        return any(isinstance(each, Mapping) for each in _listed(given)) or _rank(given) > 1
     return _names_a_column(given) or _rank(given) > (2 if key == "operator" else 1)
 
 

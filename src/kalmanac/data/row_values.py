@@ -1,4 +1,4 @@
-"""Each row's error bars, operator and inputs, arranged by time as the values are."""
+"""Each row's error bars, components, operator and inputs, arranged by time as the values are."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -22,6 +22,7 @@ _GIVEN: Message = "as given"
 class RowValues(NamedTuple):
     variances: Array | None  # (time, channel); NaN only beside a gap
     operators: Array | None  # (time, channel, component), likewise
+    components: Any  # (time, channel), or None; -1 only beside a gap
     inputs: Array | None  # (time, input)
     angles: tuple[int, ...]
     # Constant settings of the same shapes, with which the rest of the network is made and checked.
@@ -42,7 +43,7 @@ def read_row_values(
 ) -> RowValues:
     """`read` turns a column's cells into numbers, as for the channels."""
     source = _Source(table, arranged, read)
-    variances = operators = inputs = None
+    variances = operators = components = inputs = None
     stand_ins: dict[str, Any] = {"angles": None}
     used: dict[Message, Sequence[str]] = {}
     if entries := settings.noise or _noise_by_row(settings.undecided_noise, table, arranged):
@@ -58,6 +59,12 @@ def read_row_values(
             operators = source.operators(rows)
         stand_ins["operator"] = np.zeros((len(rows), len(rows[0])))
         used["operator"] = _names([entry for row in rows for entry in row])
+    if settings.components:
+        with under("components"):
+            places = source.numbers(settings.components, "components")
+            components = source.components(places)
+        stand_ins["components"] = [0] * components.shape[1]
+        used["components"] = _names(places)
     if settings.inputs:
         with under("inputs"):
             each = source.numbers(settings.inputs, "inputs")
@@ -67,7 +74,7 @@ def read_row_values(
         angles = _angles(settings.angles, table, arranged)
     used["angles"] = [arranged.names[channel] for channel in angles]
     summary = "".join(f"; {what} ({listed(names)})" for what, names in used.items() if names)
-    return RowValues(variances, operators, inputs, angles, stand_ins, summary)
+    return RowValues(variances, operators, components, inputs, angles, stand_ins, summary)
 
 
 def listed(names: Sequence[str]) -> Message:
@@ -143,6 +150,19 @@ class _Source:
             raise entries[channel].column.error(self._rows_of(channel)[time], cause)
         bars[negative] = np.nan
         return bars
+
+    def components(self, entries: list[_Numbers]) -> Any:
+        entries = self._for_each_channel(entries)
+        places = np.column_stack(
+            [self._beside(i, entry, "the component") for i, entry in enumerate(entries)]
+        )
+        is_sound = (places >= 0) & (places % 1 == 0) & (places < 2**53)
+        for time, channel in np.argwhere(~is_sound & ~np.isnan(self.arranged.values))[:1]:
+            cause = f"a component is a whole number from 0 up, not {places[time, channel]:g}"
+            if (column := entries[channel].column) is None:
+                raise InputError(cause)
+            raise column.error(self._rows_of(channel)[time], cause)
+        return np.where(is_sound, places, -1).astype(np.int64)
 
     def operator_rows(self, operator: Sequence[Sequence[Entry]]) -> list[list[_Numbers]]:
         rows = [self.numbers(row, "operator") for row in operator]

@@ -20,10 +20,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 
+from kalmanac.driver.job_threads import BLAS_VARIABLES
 from kalmanac.pipeline import worker
 from kalmanac.pipeline.hand_over import SOCKET_VARIABLE
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Otherwise glibc hands each freed array back to the system, and the next one faults its pages in.
 _REUSING_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
@@ -47,7 +47,7 @@ def _start(held: ExitStack) -> None:
         server = held.enter_context(
             subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
-                env=_REUSING_MEMORY | os.environ | dict.fromkeys(_THREAD_VARIABLES, "1"),
+                env=_REUSING_MEMORY | os.environ | dict.fromkeys(BLAS_VARIABLES, "1"),
                 pass_fds=[listener.fileno()],
                 stdin=subprocess.PIPE,  # closes when this process ends, however it does
                 stdout=subprocess.DEVNULL,

@@ -18,6 +18,7 @@ from kalmanac.core.files import remove_partial_files
 from kalmanac.core.locations import FILE_VARIABLE, default_experiment_file, workflow_folder
 from kalmanac.driver.freshness import record_wanted
 from kalmanac.driver.job_server import serving
+from kalmanac.driver.job_threads import threads_to_ask, with_threads
 from kalmanac.driver.ledger import Ledger
 from kalmanac.driver.outline import Outline
 from kalmanac.driver.planner import Planner
@@ -202,10 +203,20 @@ class Bridge:
         missing = len(self.schedule.to_compute(job))
         return f"{job.title}: {missing} of {len(job.files)} points are not yet stored"
 
-    def command(self, wildcards: Any, output: Any) -> list[str]:
+    def command(self, wildcards: Any, output: Any, threads: int) -> list[str]:
         """This interpreter, so that the environment need not be activated, and the script."""
-        script = self.by_manifest[str(output.manifest)].script
-        return [sys.executable, "-P", str(workflow_folder() / "scripts" / script)]
+        job = self.by_manifest[str(output.manifest)]
+        command = [sys.executable, "-P", str(workflow_folder() / "scripts" / job.script)]
+        return with_threads(command, threads) if job.threads > 1 else command
+
+    def threads(self, wildcards: Any) -> int:
+        if (useful := self._job("estimate", wildcards).threads) == 1:
+            return 1
+        if not self.workflow.local_exec:
+            return threads_to_ask(useful)
+        rivals = sum(job.threads > 1 and self.schedule.runs(job) for job in self.jobs.values())
+        cores = min(self.workflow.resource_settings.cores or 1, available_cpu_count())
+        return threads_to_ask(useful, cores // max(rivals, 1))
 
     def megabytes(self, wildcards: Any, rulename: str, attempt: int) -> int:
         arrays = self._job(rulename, wildcards).megabytes
@@ -215,9 +226,9 @@ class Bridge:
         work = self._job(rulename, wildcards).seconds
         return math.ceil((_BASE_SECONDS + 5 * work) * 3.0 ** (attempt - 1) / 60)
 
-    def processors(self, wildcards: Any) -> int:
+    def processors(self, wildcards: Any, threads: int) -> int:
         """Of this machine's; a cluster's job takes none."""
-        return int(self.workflow.local_exec)
+        return min(threads, available_cpu_count()) if self.workflow.local_exec else 0
 
     def start(self) -> None:
         """Take the folder, and tell each job what to do and whether it is forced."""

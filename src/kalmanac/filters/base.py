@@ -218,6 +218,10 @@ class Filter(Named, ABC, Generic[SuitableModel]):
             + 1e-9 * model.dimension**3
         )
 
+    def threads(self, model: Model) -> int:
+        """How many threads a run can keep busy, which only sizes the workflow's jobs."""
+        return 1
+
     def more_per_cycle(self, dimension: int) -> int:
         """How many numbers a cycle records beyond the `Series`, which sizes memory and limits."""
         return 0

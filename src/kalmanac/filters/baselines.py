@@ -12,7 +12,7 @@ from kalmanac.models.base import Model
 from kalmanac.models.climate import long_run
 from kalmanac.numerics.angles import nearest_branch, on_one_branch
 from kalmanac.numerics.linear_algebra import copy_into
-from kalmanac.observations.network import Network
+from kalmanac.observations.network import Network, picked
 
 
 def climate_states(model: Model) -> Array:
@@ -78,6 +78,8 @@ def _seen_by(network: Network, states: Array) -> tuple[Array, Array]:
         mean = states.mean(axis=0)
         root = np.asarray(np.linalg.qr(states - mean, mode="r")).T / np.sqrt(len(states))
         return operators @ mean, np.square(operators @ root).sum(axis=-1)
+    if (places := network.row_components) is not None:
+        return picked(states.mean(axis=0), places), picked(states.var(axis=0), places)
     seen = network.measure(states)
     if angles := list(network.angles if network.function else ()):
         seen[:, angles] = on_one_branch(seen[:, angles])

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator
 
 from kalmanac.core.errors import InputError, suggestion, under
 from kalmanac.core.records import Array
-from kalmanac.filters.prior import Prior
+from kalmanac.filters.prior import Prior, SampledPrior
 from kalmanac.models.base import Model
 from kalmanac.models.labels import component_labels
 
@@ -114,6 +114,8 @@ def sample_within(
     Draws that fall outside are made again. Some stay outside if the prior has no variance there,
     or if it is correlated and has less than about a hundredth of its weight inside.
     """
+    if isinstance(prior, SampledPrior):
+        return prior.sample_within(lower, upper, members, random)
     size = lower.size
 
     def strays_of(draws: Array) -> Any:

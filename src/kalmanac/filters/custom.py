@@ -161,7 +161,7 @@ class _Members(Belief):
         return self.ensemble.mean(axis=1), variances
 
     def predict(self, row: Row) -> tuple[Array, Array]:
-        measure = self.measure if self.network.row_operators is None else row.network.measuring()
+        measure = row.network.measuring() if self.network.operator_varies else self.measure
         self.predicted = measure(self.ensemble.T, row.time).T
         if angles := list(self.network.angles if self.network.function else ()):
             self.predicted[angles] = on_one_branch(self.predicted[angles].T).T

@@ -45,6 +45,9 @@ class MemberFilter(Filter[Model]):
         super().check(model, network)
         limits_of(_state_bounds(self), model)
 
+    def threads(self, model: Model) -> int:
+        return model.threads(getattr(self, "members", 0) or getattr(self, "particles", 1))
+
     def without_names(self, model: Model) -> Self:
         if not isinstance(bounds := _state_bounds(self), Mapping):
             return self

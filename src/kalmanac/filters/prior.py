@@ -4,19 +4,25 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
-from kalmanac.core.errors import InputError
+from kalmanac.core.errors import InputError, under
+from kalmanac.core.limits import check_memory
 from kalmanac.core.records import Array
 from kalmanac.core.settings import (
+    Count,
     Instant,
     NumberOrVector,
+    Positive,
     Settings,
     as_numbers,
     check_covariance,
     check_length,
     check_variances,
 )
+from kalmanac.models.base import Model, check_path
+from kalmanac.models.capabilities.noisy_steps import NoisySteps
+from kalmanac.models.climate import shared_run
 from kalmanac.numerics.linear_algebra import covariance_root
 
 
@@ -44,10 +50,54 @@ VariancesOrInfinity = Annotated[_Number | tuple[_Number, ...], BeforeValidator(_
 CovarianceOrInfinity = Annotated[tuple[tuple[_Number, ...], ...], BeforeValidator(_covariance)]
 
 
-class Prior(Settings):
-    """What a filter knows of the state before its first observation: a Gaussian.
+class FreeRun(Settings):
+    """States of one long run of the filter's model, without observations, after its spin-up.
 
-    Give its `mean`, and either a `variance` or a whole `covariance`.
+    Parameters
+    ----------
+    spacing : float
+        The model time between two states. If it is not given, ten of the model's steps.
+    states : int
+        How many there are to choose from. If it is not given, 1000, or for a large model as few
+        as 100. There are never fewer than members.
+    """
+
+    spacing: Positive | None = None
+    states: Annotated[Count, Field(ge=2)] | None = None
+
+    def spacing_for(self, model: Model) -> float:
+        return self.spacing or model.climate_spacing()
+
+    def states_for(self, model: Model) -> int:
+        return self.states or int(np.clip(10**6 // model.dimension, 100, 1000))
+
+    def check_for(self, model: Model) -> None:
+        spacing, count = self.spacing_for(model), self.states_for(model)
+        with under("prior", "free_run"):
+            if isinstance(model, NoisySteps) and not (
+                model.spin_up_time or np.any(model.noise_variance)
+            ):
+                raise InputError(
+                    f"every run of {model.name} is the same, so its members could be the truth "
+                    "itself; give the class a spin_up_time in which paths drift apart"
+                )
+            model.check_times(np.array([0, spacing]))
+            check_path(model, spacing * count)
+            check_memory(3 * count * model.dimension)
+
+
+def _settings_or_switch(given: Any) -> Any:
+    return ({} if given else None) if isinstance(given, bool) else given
+
+
+FreeRunOrNone = Annotated[FreeRun | None, BeforeValidator(_settings_or_switch)]
+
+
+class Prior(Settings):
+    """What a filter knows of the state before its first observation.
+
+    For a Gaussian, give its `mean`, and either a `variance` or a whole `covariance`. For the
+    model's own climate, give `free_run`.
 
     Parameters
     ----------
@@ -60,6 +110,10 @@ class Prior(Settings):
     time : float or date
         When the prior holds. By default that is the first observation's time, before its value is
         used. A simulated truth starts at time 0. With dated observations it may be a date.
+    free_run : True, or a dict with `spacing` and `states`
+        Draw the members at random from the `states` of one long run of the filter's model, which
+        lie `spacing` apart in time. A Gaussian filter takes their mean and covariance. Unless they
+        are given, 100 to 1000 states lie ten steps apart.
 
     Notes
     -----
@@ -78,10 +132,11 @@ class Prior(Settings):
 
     model_config = ConfigDict(ser_json_inf_nan="constants")
 
-    mean: NumberOrVector
+    mean: NumberOrVector | None = None
     variance: VariancesOrInfinity | None = None
     covariance: CovarianceOrInfinity | None = None
     time: Instant | None = None
+    free_run: FreeRunOrNone = None
 
     if TYPE_CHECKING:  # any array-like will do
 
@@ -89,7 +144,12 @@ class Prior(Settings):
 
     @model_validator(mode="after")
     def _check_spread(self) -> Self:
-        self.refuse_together("variance", "covariance")
+        self.refuse_together("free_run", "mean")
+        self.refuse_together("free_run", "variance", "covariance")
+        if self.free_run:
+            return self
+        if self.mean is None:
+            raise InputError("is required", "mean")
         if self.variance is None and self.covariance is None:
             raise InputError("is required, unless 'covariance' is given", "variance")
         return self
@@ -104,9 +164,18 @@ class Prior(Settings):
         return np.full(dimension, np.isinf(self._variances()))
 
     def _variances(self) -> Any:
-        return (
-            [row[i] for i, row in enumerate(self.covariance)] if self.covariance else self.variance
-        )
+        if self.covariance:
+            return [row[i] for i, row in enumerate(self.covariance)]
+        return 0.0 if self.free_run else self.variance
+
+    def for_model(self, model: Model) -> "Prior":
+        """The prior that a filter with this model starts from."""
+        if self.free_run is None:
+            return self
+        self.free_run.check_for(model)
+        sampled = SampledPrior(free_run=self.free_run, time=self.time)
+        sampled._model = model
+        return sampled
 
     def check_dimension(self, dimension: int) -> None:
         """Raise an InputError unless the prior fits a state with this many components."""
@@ -115,6 +184,7 @@ class Prior(Settings):
 
     def mean_vector(self, dimension: int) -> Array:
         """The mean, with an entry for each of this many components."""
+        assert not self.free_run, "call for_model first"
         return np.full(dimension, self.mean, dtype=float)
 
     def covariance_matrix(self, dimension: int) -> Array:
@@ -131,3 +201,34 @@ class Prior(Settings):
         else:
             draws *= np.sqrt(np.full((dimension,), self.variance, dtype=float))[:, None]
         return self.mean_vector(dimension)[:, None] + draws
+
+
+class SampledPrior(Prior):
+    """A free run's states, which are made only once they are asked for."""
+
+    _model: Model = PrivateAttr()
+
+    def _states(self, least: int = 0) -> Array:
+        assert self.free_run is not None
+        count = max(self.free_run.states_for(self._model), least)
+        with under("prior", "free_run"):
+            return shared_run(self._model, self.free_run.spacing_for(self._model), count)
+
+    def mean_vector(self, dimension: int) -> Array:
+        return np.asarray(self._states().mean(axis=0))
+
+    def covariance_matrix(self, dimension: int) -> Array:
+        return np.atleast_2d(np.cov(self._states().T))
+
+    def sample(self, dimension: int, members: int, random: np.random.Generator) -> Array:
+        return self.sample_within(-np.inf, np.inf, members, random)
+
+    def sample_within(
+        self, lower: Array | float, upper: Array | float, members: int, random: np.random.Generator
+    ) -> Array:
+        """Different states at random. Those beyond the limits are taken only if others run out."""
+        states = self._states(members)
+        order = random.permutation(len(states))
+        is_outside = np.asarray(((states < lower) | (states > upper)).any(axis=1))
+        order = order[np.argsort(is_outside[order], kind="stable")]
+        return np.ascontiguousarray(states[order[:members]].T)

@@ -29,6 +29,8 @@ def check_suited(
     if prior.is_diffuse and not method.takes_diffuse_prior:
         raise InputError(f"{method.name} cannot start from a diffuse prior; give a finite variance")
     method.check(model, network)
+    if prior.free_run:
+        prior.free_run.check_for(model)
     if prior.is_diffuse and method.runs_model:
         _check_linear_or_observed(model, network, prior, starts_early)
 
@@ -41,7 +43,7 @@ def _check_linear_or_observed(
         return
     prior.check_dimension(model.dimension)
     columns = network.matrix(model.dimension)[:, prior.diffuse_components(model.dimension)]
-    is_fixed = not network.function and network.row_operators is None
+    is_fixed = not network.function and not network.operator_varies
     is_unseen = len(columns) < columns.shape[1] or (is_fixed and not columns.any(axis=0).all())
     if starts_early or is_unseen:
         raise InputError(

@@ -193,6 +193,8 @@ def _with_matrices(observed: Record, keys: list[str], size: int) -> Record:
     observed = dict(observed)
     if "operator" in wanted and "observed_component" in observed:
         (network := Network.from_record(observed)).check(size)
+        if network.operator_varies:
+            raise InputError("the operator cannot be fitted where the observed components move")
         observed["operator"] = Variable(("channel", "component"), network.matrix(size))
         del observed["observed_component"]
     variances = observed.get("noise_variance")

@@ -153,6 +153,10 @@ class Model(Named, ABC):
         """
         return self
 
+    def threads(self, members: int) -> int:
+        """How many threads this many members can keep busy; 0 if they are never shared."""
+        return 0
+
     def seconds_to_advance(self, interval: float) -> float:
         """A rough cost of moving one member over an interval. It only sizes the workflow's jobs."""
         return 5e-8 * self.dimension

@@ -11,7 +11,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from kalmanac.compiler.callbacks import Call, Callback, handle_of
+from kalmanac.compiler.callbacks import Call, Callback, call_back, handle_of
 from kalmanac.compiler.routines import Routine, inlined
 from kalmanac.compiler.signatures import WITH_INPUTS, WITH_TIME, count_arguments
 from kalmanac.compiler.user_code import Adaptation, by_column
@@ -69,6 +69,13 @@ class CustomModel(NoisySteps):
 
     def reads_inputs(self, count: int) -> bool:
         return WITH_INPUTS in _arguments(self, count > 0).values()
+
+    def independent_step(self) -> tuple[Routine, int] | None:
+        """Code that runs in Python stays on one thread, since it may keep a state of its own."""
+        return None if _equations(self).tendency is call_back else (self.step_routine(1), 1)
+
+    def threads(self, members: int) -> int:
+        return 0 if self.whole_ensemble else super().threads(members)
 
     def prepare(self) -> None:
         # Code that may take inputs is tried once the model has them.

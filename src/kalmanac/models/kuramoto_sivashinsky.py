@@ -14,7 +14,8 @@ from kalmanac.core.grids import Grid
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Count, Positive
 from kalmanac.models.capabilities.gridded import Gridded
-from kalmanac.models.capabilities.grouped import Grouped, Step
+from kalmanac.models.capabilities.grouped import Grouped
+from kalmanac.models.shared_steps import Step
 from kalmanac.numerics.fourier import roots_of_unity, to_spectrum, to_values
 
 

@@ -13,7 +13,8 @@ from kalmanac.core.grids import Grid
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Count, NonNegative, Positive, Real
 from kalmanac.models.capabilities.gridded import Gridded
-from kalmanac.models.capabilities.grouped import GroupedEquation, Step
+from kalmanac.models.capabilities.grouped import GroupedEquation
+from kalmanac.models.shared_steps import Step
 from kalmanac.numerics.helmholtz import helmholtz_tables, solve_helmholtz
 from kalmanac.numerics.runge_kutta import Tendency
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from kalmanac.core.errors import InputError, suggestion, under
 from kalmanac.core.labels import names_in
 from kalmanac.core.naming import Labels, Naming
@@ -13,9 +15,10 @@ def channel_labels(naming: Naming, observed: Record, components: Labels) -> Labe
     """Unless it is given others, a channel that is a component has that component's units."""
     labels, units = {}, components.get("component_units", [])
     if units and naming.units is None and "observed_component" in observed:
-        places = observed["observed_component"].data.astype(int)
+        places = np.atleast_2d(observed["observed_component"].data)
         # A place beyond the state is refused when the network is checked.
-        own = [units[place] if 0 <= place < len(units) else "" for place in places]
+        met = [{units[int(at)] for at in set(path) if 0 <= at < len(units)} for path in places.T]
+        own = [each.pop() if len(each) == 1 else "" for each in met]
         labels = {"channel_units": own} if any(own) else {}
     if naming.names is None and naming.units is None:
         return labels
@@ -24,6 +27,8 @@ def channel_labels(naming: Naming, observed: Record, components: Labels) -> Labe
 
 def component_positions(given: Any, labels: Labels) -> Any:
     """The setting `components`, with each name replaced by its position."""
+    if getattr(given, "ndim", 0) > 1:  # a table of positions, with a row for each time
+        return given.transpose("time", ...) if "time" in getattr(given, "dims", ()) else given
     listed = [given] if isinstance(given, str) else given
     listed = listed.tolist() if hasattr(listed, "tolist") else listed
     if not isinstance(listed, list | tuple):

@@ -27,7 +27,8 @@ class Network:
 
     The noise and the operator may differ from row to row of the observations. `noise` or
     `operator` is then NaN, so that code which overlooks the rows cannot give a plausible number.
-    A row's own variance or operator may be NaN too, but only where its value is a gap.
+    A row's own variance or operator may be NaN too, but only where its value is a gap. Where the
+    observed components move, `operator` has no columns, and a gap's component may be -1.
     """
 
     operator: NDArray[np.int64] | Array  # the observed components, or (channel, component)
@@ -37,6 +38,7 @@ class Network:
     row_operators: Array | None = None  # (time, channel, component)
     angles: tuple[int, ...] = ()  # the channels that wrap at 2π
     rows: InputTable | None = None  # the times and inputs, for a function that takes them
+    row_components: NDArray[np.int64] | None = None  # (time, channel)
 
     @property
     def takes_time(self) -> bool:
@@ -46,7 +48,12 @@ class Network:
     @property
     def varies(self) -> bool:
         """Whether the noise or the operator differs from row to row; see `at`."""
-        return self.row_variances is not None or self.row_operators is not None
+        return self.row_variances is not None or self.operator_varies
+
+    @property
+    def operator_varies(self) -> bool:
+        """Whether each row has its own operator, or its own observed components."""
+        return self.row_operators is not None or self.row_components is not None
 
     @property
     def has_exact_channels(self) -> bool:
@@ -63,12 +70,14 @@ class Network:
         """The network of one row."""
         if not self.varies:
             return self
+        operators = self.row_operators if self.row_components is None else self.row_components
         return replace(
             self,
-            operator=self.operator if self.row_operators is None else self.row_operators[cycle],
+            operator=self.operator if operators is None else operators[cycle],
             noise=self.noise if self.row_variances is None else self.row_variances[cycle],
             row_variances=None,
             row_operators=None,
+            row_components=None,
         )
 
     @property
@@ -106,10 +115,13 @@ class Network:
         """The operator (channel, component), as a dense matrix. For a function it is zero."""
         if self.function:
             return np.zeros((self.channels, dimension))  # room for a filter's linearisation
+        if self.row_components is not None:
+            return np.full((self.channels, dimension), np.nan)
         if not self.selects_components:
             return np.array(self.operator, dtype=float, order="C")
         matrix = np.zeros((self.channels, dimension))
         matrix[np.arange(self.channels), self.operator.astype(int)] = 1
+        matrix[self.operator < 0] = np.nan
         return matrix
 
     def measure(self, states: Array, time: Any = None) -> Array:
@@ -124,7 +136,7 @@ class Network:
         if self.function:
             return function_on_states(self.function, self.channels, self.rows)
         if self.selects_components:
-            return lambda states, time=None: states[:, self.operator.astype(int)]
+            return lambda states, time=None: picked(states, self.operator.astype(int))
         return lambda states, time=None: np.asarray(states @ self.operator.T, dtype=float)
 
     def function_routine(self) -> Routine:
@@ -134,11 +146,10 @@ class Network:
 
     def check(self, dimension: int) -> None:
         """Raise an InputError unless the network fits a state with this many components."""
-        if self.selects_components:
-            outside = self.operator[(self.operator < 0) | (self.operator >= dimension)]
-            if outside.size:
-                cause = f"there is no component {outside[0]}: they count from 0 to {dimension - 1}"
-                raise InputError(cause, "components")
+        if self.row_components is not None:
+            check_components(self.row_components[self.row_components != -1], dimension)
+        elif self.selects_components:
+            check_components(self.operator, dimension)
         elif self.function:
             if (count := count_channels(self.function, dimension, self.rows)) != self.channels:
                 raise InputError(
@@ -168,6 +179,8 @@ class Network:
         record = {}
         if self.function:
             record["observation_function"] = Variable((), np.array(self.function))
+        elif self.row_components is not None:
+            record["observed_component"] = Variable(("time", "channel"), self.row_components)
         elif self.selects_components:
             record["observed_component"] = Variable(("channel",), self.operator)
         elif self.row_operators is not None:
@@ -188,17 +201,41 @@ class Network:
     def from_record(cls, record: Record) -> Self:
         """The network that a dataset of observations describes."""
         noise = _floats(record, "noise_covariance", "noise_variance")
-        function, row_variances, row_operators = None, None, None
+        function = row_variances = row_operators = row_components = None
         if "noise_covariance" not in record and noise.ndim == 2:
             row_variances, noise = noise, np.full(noise.shape[1], np.nan)
         if "observation_function" in record:
             function, operator = str(record["observation_function"].data), np.empty((len(noise), 0))
+        elif "observed_component" in record and "time" in record["observed_component"].dims:
+            row_components, operator = _components_by_row(record), np.empty((len(noise), 0))
         elif "observed_component" in record:
             operator = record["observed_component"].data.astype(np.int64)
         elif (operator := _floats(record, "operator")).ndim == 3:
             row_operators, operator = operator, np.full(operator.shape[1:], np.nan)
         angles = np.flatnonzero(record["angle"].data).tolist() if "angle" in record else ()
-        return cls(operator, noise, function, row_variances, row_operators, tuple(angles))
+        by_row = row_variances, row_operators
+        return cls(operator, noise, function, *by_row, tuple(angles), row_components=row_components)
+
+
+def picked(values: Array, components: Any) -> Array:
+    """The entries of the last axis, and NaN where the component is not known."""
+    chosen = values[..., components]
+    return np.where(components < 0, np.nan, chosen) if (components < 0).any() else chosen
+
+
+def check_components(components: Any, dimension: int) -> None:
+    if (outside := components[(components < 0) | (components >= dimension)]).size:
+        cause = f"there is no component {outside[0]}: they count from 0 to {dimension - 1}"
+        raise InputError(cause, "components")
+
+
+def _components_by_row(record: Record) -> NDArray[np.int64]:
+    if record["observed_component"].dims != ("time", "channel"):
+        raise InputError("should have the dimensions (time, channel)", "observed_component")
+    places = np.nan_to_num(_floats(record, "observed_component"), nan=-1)
+    unfit = (places % 1 != 0) | (np.abs(places) > 2**53)
+    _check_rows(record, unfit, "should hold whole numbers", "observed_component")
+    return places.astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -235,6 +272,9 @@ class Observations:
         if network.row_operators is not None:
             unfit = ~np.isnan(value) & ~np.isfinite(network.row_operators).all(axis=2)
             _check_rows(record, unfit, "has a missing entry beside a value", "operator")
+        if network.row_components is not None:
+            unfit = ~np.isnan(value) & (network.row_components < 0)
+            _check_rows(record, unfit, "is missing beside a value", "observed_component")
         network.check(dimension)
         return cls(time, value, network, rows.values if rows.width else None)
 

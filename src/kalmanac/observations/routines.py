@@ -49,7 +49,8 @@ class Observed(NamedTuple):
     def of(cls, observations: Observations) -> Self:
         network = observations.network
         variances, angles = network.row_variances, np.array(network.angles, np.int64)
-        for table in (variances, network.row_operators):  # compiled code checks no index
+        # Compiled code checks no index.
+        for table in (variances, network.row_operators, network.row_components):
             assert table is None or len(table) >= observations.time.size
         return cls(
             observations.time,
@@ -73,6 +74,8 @@ def _measure_routine(network: Network) -> Routine:
         return Routine(_apply_function(by_column), parameters)
     if network.row_operators is not None:
         return Routine(_apply_matrix, network.row_operators.ravel())
+    if network.row_components is not None:
+        return Routine(_select_by_row, network.row_components.astype(float).ravel())
     function = _select if network.selects_components else _apply_matrix
     return Routine(function, network.operator.astype(float).ravel())
 
@@ -108,6 +111,17 @@ def list_present(observed: Array, indices: Indices) -> Indices:
 def _select(parameters: Array, ensemble: Array, cycle: int, time: float, predicted: Array) -> None:
     for channel in range(parameters.size):
         copy_into(predicted[channel], ensemble[int(parameters[channel])])
+
+
+@compiled
+def _select_by_row(
+    parameters: Array, ensemble: Array, cycle: int, time: float, predicted: Array
+) -> None:
+    for channel, component in enumerate(of_cycle(parameters, cycle, len(predicted))):
+        if component < 0:
+            predicted[channel].fill(math.nan)
+        else:
+            copy_into(predicted[channel], ensemble[int(component)])
 
 
 @compiled

@@ -76,6 +76,7 @@ def _batch_job(experiment: str, what: str, points: list[Point], owners: dict[str
         needs=_jobs_of((needed for point in points for needed in point.inputs.values()), owners),
         seconds=sum(point.seconds for point in points),
         megabytes=max(map(_megabytes, points)),
+        threads=max(point.threads for point in points),
     )
 
 

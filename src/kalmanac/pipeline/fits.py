@@ -1,6 +1,7 @@
 """An experiment's `fit`: which keys each filter fits, and the point that stores the result."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,6 +62,7 @@ def plan_fit(
         stored_bytes=8 * experiment.replicates * count * (60 + count),
         working_bytes=8 * (4 * cycles * size + choice.method.working_numbers(size)),
     )
+    point = replace(point, threads=max(choice.method.threads(choice.model), 1))
     return PlannedFit(point, list(written.values()))
 
 

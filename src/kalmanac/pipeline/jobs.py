@@ -49,6 +49,7 @@ class Job:
     recipe: str = ""  # the part of its key that is its own: its task and its code
     reads: Sequence[str] = ()  # the outputs of other jobs that decide its own, other than points
     sources: Sequence[str] = ()  # the user's files behind its recipe, for a dry run to name
+    threads: int = 1  # that it can keep busy; they are in no key
 
     def __getstate__(self) -> dict[str, Any]:
         """A job that is kept between runs can be judged, but not started."""

@@ -29,6 +29,7 @@ class Point:
     stored_bytes: float
     working_bytes: float
     labels: Labels = field(default_factory=dict)  # see relabelling.py
+    threads: int = 1  # that it can keep busy
 
     def order(self) -> dict[str, Any]:
         """What a job needs to compute this point."""

@@ -1,6 +1,6 @@
 """A run is one filter at one point of a sweep: the chain of stored points that leads to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -113,6 +113,8 @@ class RunBuilder:
         }
         believed_labels = {} if choice.model is setup.model else component_labels(choice.model)
         estimate = labelled(estimate, setup.labels | believed_labels)
+        if (threads := choice.method.threads(choice.model)) > 1:
+            estimate = replace(estimate, threads=threads)
         reads_truth, fit_keys = choice.method.reads_truth, fits["fit"].keys if fits["fit"] else []
         settings |= {"fit": fit_keys} if fit_keys else {}
         return Run(

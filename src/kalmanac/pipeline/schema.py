@@ -166,15 +166,16 @@ class ObservationSection(Observing, Reading, Naming):
             return given
         return as_numbers(given, ranks=(2,) if info.field_name == "operator" else (0, 1))
 
-    def by_row(self) -> dict[str, Any]:
+    def by_row(self, labels: Labels) -> dict[str, Any]:
         """What the reader of the file has to know beyond `reading`."""
         settings = self.model_dump(mode="json", include=set(KEYS))
+        settings["components"] = component_positions(settings["components"], labels)
         return by_row(settings | {"angles": angle_positions(settings["angles"], self)})
 
     def observing(self, folder: Path, labels: Labels, **stand_ins: Any) -> Observing:
         settings = {name: getattr(self, name) for name in Observing.model_fields}
-        settings |= {"angles": angle_positions(self.angles, self)} | stand_ins
         settings["components"] = component_positions(self.components, labels)
+        settings |= {"angles": angle_positions(self.angles, self)} | stand_ins
         if self.function:
             settings["function"] = reference_from_here(self.function, folder)
         return Observing(**settings)
@@ -263,7 +264,7 @@ class Experiment(Settings):
             raise InputError(f"cannot be given together with '{min(rivals)}'", "resume")
         if self.resume and self.replicates > 1:
             raise InputError("a resumed run is one run, with the earlier one's draws", "replicates")
-        if measured and self.prior.mean is None and not self.resume:
+        if measured and self.prior.mean is None and not (self.resume or self.prior.free_run):
             raise InputError("is required, since measurements have no truth", "prior", "mean")
         return self
 

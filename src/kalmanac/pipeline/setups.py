@@ -159,6 +159,7 @@ def _twin(
         observed["inputs"] = Variable(("time", "input"), table.values)
         rows = table.at(timing.times[1])
     with under("observations"):
+        observing.check_cycles(timing.cycles)
         network = observing.network(model, model.dimension, Streams(seed), rows)
         observed |= coordinate("channel", network.channels) | network.to_record()
         if function_reads_inputs(observed) and len(experiment.observations.inputs) == timing.cycles:
@@ -220,7 +221,7 @@ def _measured(
     section = experiment.observations
     try:
         file = folder / os.path.expanduser(section.file or "")  # noqa: PTH111
-        data = describe_data(file, section.reading(), section.by_row())
+        data = describe_data(file, section.reading(), section.by_row(labels))
         measured = read_data(data)
     except InputError as error:
         above = () if error.key and error.key[0] in KEYS else ("file",)

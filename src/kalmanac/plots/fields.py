@@ -34,6 +34,7 @@ def field(
     last: int = 100,
     cycle: int = -1,
     grids: Sequence[Grid] | None = None,
+    observations: xr.Dataset | None = None,
 ) -> Figure:
     """Draw the truth, the analysis, its error and its spread (standard deviation) as fields.
 
@@ -52,6 +53,8 @@ def field(
     grids : list of Grid, optional
         A model's ``grids()``. The datasets of `simulate` and `assimilate` bring their own. Without
         any, the components lie on a line in their order.
+    observations : Dataset, optional
+        On maps of the spread, dots mark the components that were observed in that cycle.
 
     Returns
     -------
@@ -88,9 +91,18 @@ def field(
     heights = [_height(parts, is_map) for _, parts in sections]
     drawn = Figure(figsize=(style.WIDTH, sum(heights)), layout="constrained")
     places = drawn.subfigures(len(sections), height_ratios=heights, squeeze=False)
+    sites = _sites_at(observations, rows[0].time) if is_map else np.empty(0)
     for place, (grid, parts) in zip(places.flat, sections, strict=True):
-        _draw_section(place, grid, parts)
+        _draw_section(place, grid, parts, sites[(sites >= 0) & (sites < grid.points)])
+        sites = sites - grid.points
     return drawn
+
+
+def _sites_at(observations: xr.Dataset | None, time: Any) -> Any:
+    if observations is None or "observed_component" not in observations:
+        return np.empty(0)
+    row = observations[["value", "observed_component"]].reindex(time=time).isel(time=0)
+    return row["observed_component"].to_numpy()[row["value"].notnull().to_numpy()]
 
 
 def _grids_of(given: Sequence[Grid] | None, datasets: list[xr.Dataset]) -> Sequence[Grid]:
@@ -136,7 +148,7 @@ def _height(rows: list[_Row], is_map: bool) -> float:
     return 1.1 + len(rows) * (5.6 / panels if is_map else 1.2)
 
 
-def _draw_section(place: Any, grid: Grid, rows: list[_Row]) -> None:
+def _draw_section(place: Any, grid: Grid, rows: list[_Row], sites: Any) -> None:
     titles, alone, is_map = list(rows[0].fields), len(rows) == 1, len(grid.shape) == 2
     shape = (len(titles) // 2, 2) if alone else (len(rows), len(titles))
     axes = place.subplots(*shape, squeeze=False, sharex=True, sharey=True)
@@ -154,8 +166,12 @@ def _draw_section(place: Any, grid: Grid, rows: list[_Row]) -> None:
         for (title, values), panel in zip(row.fields.items(), panels, strict=True):
             colours = ("viridis", state_scale) if title in _STATES else miss_colours
             image = _draw_panel(panel, grid, row.time, values, *colours)
+            # Dots at most of the points would hide the field.
+            if is_marked := title == "spread" and 0 < sites.size <= grid.points / 4:
+                y, x = grid.origin + grid.spacing * np.array(np.divmod(sites, grid.shape[1]))
+                panel.scatter(x, y, s=2 if alone else 0.7, color=style.BLACK, linewidths=0)
             if row is rows[0]:
-                panel.set_title(title)
+                panel.set_title(title + ", and sites" * is_marked)
         label = " and ".join(titles[half:])
         bar = {"aspect": 20 if alone else 12, "extend": "both" if signed else "max"}
         _colour_bar(place, image, panels[half:], label=label, **bar)

@@ -68,6 +68,9 @@ def estimate(
     shown = component_positions(first, [components] if isinstance(components, str) else components)
     direct = _direct_channels(observations)
     mixed = observations is not None and None in direct
+    is_moving = observations is not None and "time" in getattr(
+        observations.get("observed_component"), "dims", ()
+    )
     columns = len(shown) + mixed
     shape = (len(runs) * columns, 1) if len(runs) * columns <= 4 else (len(runs), columns)
     drawn, axes = style.panels(*shape, height=1.7, sharex=True)
@@ -92,6 +95,8 @@ def estimate(
                 panel.plot(path["time"], path, **style.TRUTH | {"linewidth": 0.7}, label="truth")
             for channel in (c for c, each in enumerate(direct) if each == component):
                 _mark_observations(panel, run, seen, channel, stage["analysis_mean"].to_numpy())
+            if is_moving:
+                _mark_visits(panel, run, seen, component, stage["analysis_mean"].to_numpy())
             panel.set_ylabel(caption(run, "component", component))
         if mixed and seen is not None:
             _draw_channel(row[-1], run, seen, direct.index(None))
@@ -172,7 +177,8 @@ def _direct_channels(observations: xr.Dataset | None) -> list[int | None]:
     if observations is None:
         return []
     if "observed_component" in observations:
-        return list(observations["observed_component"].to_numpy())
+        places = observations["observed_component"]
+        return [] if "time" in places.dims else list(places.to_numpy())
     if "operator" not in observations or "time" in observations["operator"].dims:
         return [None] * observations.sizes["channel"]
     rows = observations["operator"].transpose("channel", ...).to_numpy()
@@ -214,6 +220,15 @@ def _band(panel: Any, time: Any, mean: Any, variance: Any, colour: str, label: s
     extent = np.nanmax(centre, initial=0) - np.nanmin(centre, initial=0)
     margin = np.where(margin < 20 * np.nanmedian(margin) + extent, margin, np.nan)
     panel.fill_between(time, centre - margin, centre + margin, color=colour, alpha=0.22, lw=0)
+
+
+def _mark_visits(panel: Any, run: xr.Dataset, seen: Any, component: int, curve: Array) -> None:
+    """The values of channels that move, at the times when they are at this component."""
+    is_here = seen["observed_component"] == component
+    seen = seen.assign(value=seen["value"].where(is_here))
+    run = run.assign(innovation=run["innovation"].where(is_here.to_numpy()))
+    for channel in np.flatnonzero(is_here.any("time")).tolist():
+        _mark_observations(panel, run, seen, channel, curve)
 
 
 def _mark_observations(panel: Any, run: xr.Dataset, seen: Any, channel: int, curve: Array) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from kalmanac.core.clock import Clock, has_stamps, model_times
-from kalmanac.core.errors import InputError, under
-from kalmanac.core.limits import check_memory
+from kalmanac.core.errors import InputError, Message, under
+from kalmanac.core.limits import check_fits_machine
 from kalmanac.core.records import Record, Variable, coordinate
 from kalmanac.core.streams import Streams
 from kalmanac.filters.base import Filter, Problem
@@ -61,6 +61,7 @@ def run_filter(
         with under("prior"):
             prior.check_dimension(model.dimension)
             start = prior_start(prior, observed)
+        prior = prior.for_model(model)
     with under("observations", "time"):
         model.check_times(np.append(start, observations.time))
     check_suited(method, model, observations.network, prior)
@@ -147,7 +148,12 @@ def resumed_start(observed: Record) -> float:
 def check_run_memory(model: Model, method: Filter[Model], cycles: int, channels: int) -> None:
     size = model.dimension
     recorded = cycles * (4 * size + 2 * channels + 1 + method.more_per_cycle(size))
-    check_memory(recorded + method.working_numbers(size))
+    working = method.working_numbers(size)
+    advice: Message = (
+        f"{method.name} holds matrices of {size:,} by {size:,} numbers, "
+        "which the ensemble Kalman filters do not: "
+    )
+    check_fits_machine(recorded + working, advice * (recorded < size**2 <= working))
 
 
 def check_run_steps(model: Model, method: Filter[Model], duration: float) -> None:

@@ -111,6 +111,7 @@ def statistical_forecast(
         if prior.is_diffuse:
             raise InputError("a closure cannot start from a diffuse prior; give a finite variance")
         now = prior_start(prior, coordinate("time", instants))
+    prior = prior.for_model(model)
     check_path(model, instants[-1] - now)
     check_memory(20 * given.modes * given.particles + (instants.size + 20) * size**2)
     random, sizes = Streams(given.seed).named("closure"), (given.modes, given.particles)

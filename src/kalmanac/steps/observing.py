@@ -5,7 +5,14 @@ from numbers import Integral
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    model_validator,
+)
 
 from kalmanac.core.errors import InputError, under
 from kalmanac.core.records import Array, Record, Variable, coordinate
@@ -27,7 +34,7 @@ from kalmanac.models.inputs import InputTable
 from kalmanac.numerics.angles import nearest_branch
 from kalmanac.numerics.linear_algebra import covariance_root
 from kalmanac.observations.functions import count_channels, remember_function
-from kalmanac.observations.network import Network, rows_in
+from kalmanac.observations.network import Network, check_components, rows_in
 
 
 def _count_or_places(given: Any) -> Any:
@@ -52,6 +59,28 @@ def _checked_position(given: Any) -> Any:
     return given
 
 
+def _shift(given: Any) -> Any:
+    if given is None or (isinstance(given, str) and given == "anywhere"):
+        return given
+    if isinstance(given, Integral) and given is not True and 0 < int(given) < 2**62:
+        return int(given)
+    raise InputError(f"should be a number of offsets, from 1 up, or 'anywhere', not {given!r}")
+
+
+_Components = Annotated[tuple[Index, ...], Field(min_length=1)]
+_COMPONENTS = TypeAdapter(_Components)
+
+
+def _list_or_rows(given: Any) -> Any:
+    is_list = isinstance(given, list | tuple) and len(given) > 0
+    if getattr(given, "ndim", 0) < 2 and not (is_list and np.iterable(given[0])):
+        return None if given is None else _COMPONENTS.validate_python(given)
+    table = np.array(as_numbers(given, ranks=(2,)))
+    if (unfit := table[(table < 0) | (table % 1 != 0) | (table > 2**53)]).size:
+        raise InputError(f"should hold whole numbers from 0 up, not {unfit[0]:g}")
+    return tuple(map(tuple, table.astype(int).tolist()))
+
+
 class Observing(Settings):
     """What is observed, and with what noise. By default it is every component.
 
@@ -59,8 +88,15 @@ class Observing(Settings):
     ----------
     stride : int
         Observe every so many components, starting with the first.
-    components : list of int or str
-        Observe these components, by their positions from 0 or by their names.
+    count : int
+        Observe this many components, spread evenly over the state and starting with the first.
+    components : list of int or str, or table (time, channel)
+        Observe these components, by their positions from 0 or by their names. Sites that move have
+        a row of positions for each time, and a twin experiment repeats a short table. With
+        measurements, an entry ``{"column": name}`` takes the positions from that column.
+    shift : int or "anywhere"
+        In a twin experiment, move the observed components at random in each cycle: all by one
+        offset from 0 to `shift` - 1, wrapping round the state's end, or each to anywhere.
     operator : matrix (channel, component)
         Each row is the combination of components that one channel measures. With measurements,
         an entry may name a column.
@@ -86,7 +122,9 @@ class Observing(Settings):
     """
 
     stride: Count | None = None
-    components: Annotated[tuple[Index, ...], Field(min_length=1)] | None = None
+    count: Count | None = None
+    components: Annotated[Any, PlainValidator(_list_or_rows)] = None
+    shift: Annotated[Any, PlainValidator(_shift)] = None
     operator: Matrix | None = None
     type: Count | None = None
     sites: Annotated[Any, PlainValidator(_count_or_places)] = None
@@ -100,7 +138,9 @@ class Observing(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.refuse_together("stride", "components", "operator", "type", "sites", "function")
+        others = "operator", "type", "sites", "function"
+        self.refuse_together("stride", "count", "components", *others)
+        self.refuse_together(*others, "shift")
         self.refuse_together("variance", "standard_deviation", "covariance")
         if self.variance is None and self.standard_deviation is None and self.covariance is None:
             cause = "is required, unless 'covariance' or 'standard_deviation' is given"
@@ -112,9 +152,9 @@ class Observing(Settings):
     ) -> Network:
         """The checked network of one replicate. Only `type` and `sites` need the model itself.
 
-        `rows` are the observations' times and inputs, which a function may take.
+        `rows` are the observations' times and inputs, for a function and for sites that move.
         """
-        factors, function = np.ones(1), None
+        factors, function, moving = np.ones(1), None, None
         if self.function is not None:
             with under("function"):
                 function = remember_function(self.function)
@@ -126,7 +166,11 @@ class Observing(Settings):
         elif self.operator is not None:
             operator = np.array(self.operator)
         else:
-            operator = np.array(self.components or range(0, dimension, self.stride or 1))
+            operator = self._listed_components(dimension)
+            if self.shift or operator.ndim == 2:
+                cycles = len(rows.times) if rows else 1
+                moving = _moved(np.atleast_2d(operator), self.shift, cycles, dimension, streams)
+                operator = np.empty((moving.shape[1], 0))
         channels = len(operator)
         for key in ("variance", "standard_deviation", "covariance"):
             check_length(getattr(self, key), channels, "channels", key)
@@ -137,9 +181,25 @@ class Observing(Settings):
         else:
             noise = np.array(self.covariance)
         angles = tuple(sorted(set(self.angles or ())))
-        network = Network(operator, noise, function, angles=angles, rows=rows if function else None)
+        rows = rows if function else None
+        network = Network(
+            operator, noise, function, angles=angles, rows=rows, row_components=moving
+        )
         network.check(dimension)
         return network
+
+    def _listed_components(self, dimension: int) -> Any:
+        if self.count is None:
+            return np.array(self.components or range(0, dimension, self.stride or 1))
+        if self.count > dimension:
+            raise InputError(f"is more than the number of components, {dimension}", "count")
+        return np.arange(self.count) * dimension // self.count
+
+    def check_cycles(self, cycles: int) -> None:
+        """Rows to spare are a sign that the first was meant for the truth's start."""
+        if np.ndim(self.components) == 2 and len(self.components) > cycles:
+            cause = f"has {len(self.components)} rows, but there are {cycles} cycles after time 0"
+            raise InputError(cause, "components")
 
     def site_places(self, model: Model | None, streams: Streams) -> Array:
         """The listed sites, or that many drawn afresh for each replicate."""
@@ -155,10 +215,23 @@ class Observing(Settings):
         return known[self.type]
 
 
+def _moved(table: Any, shift: Any, cycles: int, dimension: int, streams: Streams) -> Any:
+    """Each cycle's components: the table's rows in turn, shifted at random."""
+    check_components(table, dimension)
+    random, places = streams.named("shift"), table[np.arange(cycles) % len(table)]
+    if shift != "anywhere":
+        return (places + random.integers(shift or 1, size=(cycles, 1))) % dimension
+    if table.shape[1] > dimension:
+        raise InputError(f"cannot find {table.shape[1]} different components", "shift")
+    for row in places:
+        row[:] = np.sort(random.choice(dimension, row.size, replace=False))
+    return places
+
+
 def _sited(model: Model | None) -> Sited:
     if not isinstance(model, Sited):
         raise InputError(
-            f"need a model that {Sited.ability}; give 'components' or 'operator'", "sites"
+            f"need a model that {Sited.ability}; give 'count', 'components' or 'operator'", "sites"
         )
     return model
 
@@ -171,7 +244,11 @@ def observe_truth(
     states, (times, inputs) = truth["state"].data[after_start], rows_in(truth)
     rows = InputTable(times[after_start], inputs[after_start])
     network = observing.network(model, states.shape[1], streams, rows)
-    values = network.measure(states, rows.times)
+    observing.check_cycles(len(states))
+    if network.row_components is None:
+        values = network.measure(states, rows.times)
+    else:
+        values = np.take_along_axis(states, network.row_components, axis=1)
     if not np.isfinite(values).all():
         first = truth["time"].data[after_start][~np.isfinite(values).all(axis=1)][0]
         raise InputError(f"what is observed of the truth is not finite at time {first:g}")

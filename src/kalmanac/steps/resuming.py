@@ -144,7 +144,7 @@ def pop_as_attributes(record: Record) -> dict[str, Any]:
 
 
 def rows_of(observations: Observations, rows: slice) -> Observations:
-    def cut(table: Array | None) -> Any:
+    def cut(table: Any) -> Any:
         return None if table is None else table[rows]
 
     network = observations.network
@@ -157,6 +157,7 @@ def rows_of(observations: Observations, rows: slice) -> Observations:
             network,
             row_variances=cut(network.row_variances),
             row_operators=cut(network.row_operators),
+            row_components=cut(network.row_components),
         ),
     )
 

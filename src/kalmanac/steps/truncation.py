@@ -26,7 +26,7 @@ def check_can_follow(model: Model, true_model: Model, network: Network) -> None:
         )
     if not _is_truncation(size, true_model):
         raise InputError(f"has {size} components, but the truth has {true_model.dimension}")
-    if not network.selects_components or network.operator.max() >= size:
+    if not network.selects_components or network.operator.max() >= size:  # also sites that move
         raise InputError(
             f"has only the truth's first {size} components, so observations.components "
             f"should list some of 0 to {size - 1}, and nothing else can be observed"

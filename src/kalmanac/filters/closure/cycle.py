@@ -168,7 +168,7 @@ class _Closed(Belief):
         return self.state.mean, self.state.covariance.diagonal()
 
     def predict(self, row: Row) -> tuple[Array, Array]:
-        if self.problem.observations.network.row_operators is not None:
+        if self.problem.observations.network.operator_varies:
             self.operator = row.network.matrix(self.state.mean.size)
         operator = self.operator
         return operator @ self.state.mean, operator @ self.state.covariance @ operator.T

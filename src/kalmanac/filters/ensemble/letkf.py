@@ -3,13 +3,18 @@
 import math
 from typing import ClassVar
 
+import numba
 import numpy as np
 
-from kalmanac.compiler.routines import Routine, compiled
+from kalmanac.compiler.lanes import LANES
+from kalmanac.compiler.routines import MATRIX, VECTOR, Routine, callable_alone, compiled, unlocked
+from kalmanac.compiler.threads import share, task_of
 from kalmanac.core.records import Array
+from kalmanac.core.threads import allowed_threads
 from kalmanac.filters.base import Problem
 from kalmanac.filters.ensemble.etkf import symmetric_transform
 from kalmanac.filters.ensemble.letkf_batched import transform_together
+from kalmanac.filters.ensemble.letkf_large import padded_channels, transform_groups
 from kalmanac.filters.ensemble.localisation import (
     LocalFilter,
     pack,
@@ -17,17 +22,18 @@ from kalmanac.filters.ensemble.localisation import (
     rows_of_channels,
     transpose,
 )
-from kalmanac.filters.ensemble.moving_channels import (
-    blank_tapers,
-    taper_routine,
-    tapers_by_component,
-)
+from kalmanac.filters.ensemble.moving_channels import MovingTapers, tapers_by_component
 from kalmanac.filters.ensemble.taper_sums import sum_by_component
 from kalmanac.filters.ensemble.update import update_symmetrically
 from kalmanac.models.base import Model
 from kalmanac.numerics.densities import log_density
 from kalmanac.numerics.linear_algebra import dot
-from kalmanac.observations.routines import Indices
+from kalmanac.observations.routines import INDICES, Indices
+
+# The work of an analysis goes with components times members squared. This much takes about 1 ms.
+_WORK_PER_THREAD = 300_000
+_FEWEST_SHARED = 512  # components
+_MOST_IN_LANES = 64  # members; with more, it pays to work in the space of the few local channels
 
 
 class LETKF(LocalFilter):
@@ -69,19 +75,35 @@ class LETKF(LocalFilter):
     def tapering_routine(self, problem: Problem[Model]) -> Routine:
         return Routine(sum_by_component, np.empty(0))
 
+    def threads(self, model: Model) -> int:
+        return max(super().threads(model), self._analysis_threads(model))
+
+    def _analysis_threads(self, model: Model) -> int:
+        is_large = self.half_width is not None and model.dimension >= _FEWEST_SHARED
+        return _threads_for(model.dimension, self.members) if is_large else 0
+
+    def seconds_per_cycle(self, model: Model, interval: float) -> float:
+        local = 1e-3 * self._analysis_threads(model)
+        return super().seconds_per_cycle(model, interval) + local
+
     def preparation_routine(self, problem: Problem[Model]) -> Routine:
         if self.tapers_move(problem.observations.network):
-            return taper_routine(tapers_by_component, self, problem)
+            return MovingTapers.of(self, problem).routine(tapers_by_component)
         return super().preparation_routine(problem)
 
     def analysis_routine(self, problem: Problem[Model]) -> Routine:
         if self.half_width is None:
             return Routine(symmetric_transform, np.empty(0))
-        network = problem.observations.network
+        model, network = problem.model, problem.observations.network
+        analyse = _analyse_on_threads if self._analysis_threads(model) else _analyse
         if self.tapers_move(network):
-            return Routine(_analyse, blank_tapers((problem.model.dimension, network.channels)))
-        tapers = transpose(self.reach_of_channels(problem.model, network), problem.model.dimension)
-        return Routine(_analyse, np.append(network.channels, pack(tapers)))
+            return Routine(analyse, MovingTapers.of(self, problem).blank_by_component())
+        tapers = transpose(self.reach_of_channels(model, network), model.dimension)
+        return Routine(analyse, np.append(network.channels, pack(tapers)))
+
+
+def _threads_for(size: int, members: int) -> int:
+    return size * members**2 // _WORK_PER_THREAD
 
 
 @compiled
@@ -98,20 +120,84 @@ def _analyse(
     done = transform_together(tapers, rows, mean, anomalies, predicted, innovation)
     for component in range(mean.size):
         if not done[component]:
-            one = slice(component, component + 1)
-            _transform(
-                row_of(tapers, component), rows, mean[one], anomalies[one], predicted, innovation
-            )
+            _transform(tapers, component, rows, mean, anomalies, predicted, innovation)
+    return _log_likelihood(predicted, innovation)
+
+
+@compiled
+def _analyse_on_threads(
+    parameters: Array,
+    mean: Array,
+    anomalies: Array,
+    predicted: Array,
+    innovation: Array,
+    present: Indices,
+    random: np.random.Generator,
+) -> float:
+    tapers, rows = parameters[1:], rows_of_channels(present, int(parameters[0]))
+    _call_python(tapers, rows, mean, anomalies, predicted, innovation)
+    return _log_likelihood(predicted, innovation)
+
+
+@callable_alone
+def _call_python(
+    tapers: Array, rows: Indices, mean: Array, anomalies: Array, predicted: Array, innovation: Array
+) -> None:
+    """Apart, since the cache cannot store such a call beside calls of our compiled functions."""
+    with numba.objmode():
+        _share_components(tapers, rows, mean, anomalies, predicted, innovation)
+
+
+def _share_components(
+    tapers: Array, rows: Indices, mean: Array, anomalies: Array, predicted: Array, innovation: Array
+) -> None:
+    task = task_of(_analyse_groups, VECTOR, INDICES, VECTOR, MATRIX, MATRIX, MATRIX, MATRIX)
+    table = padded_channels(predicted, innovation)
+    arguments = tapers, rows, mean, anomalies, predicted, innovation, table
+    threads = min(allowed_threads(), _threads_for(*anomalies.shape))
+    share(task, math.ceil(mean.size / LANES), [arguments] * max(threads, 1))
+
+
+@unlocked
+def _analyse_groups(
+    first: int,
+    last: int,
+    tapers: Array,
+    rows: Indices,
+    mean: Array,
+    anomalies: Array,
+    predicted: Array,
+    innovation: Array,
+    table: Array,
+) -> None:
+    if anomalies.shape[1] <= _MOST_IN_LANES:
+        undone = transform_groups(first, last, tapers, rows, table, mean, anomalies)
+    else:
+        undone = np.arange(LANES * first, min(LANES * last, mean.size))
+    for component in undone:
+        _transform(tapers, component, rows, mean, anomalies, predicted, innovation)
+
+
+@compiled
+def _log_likelihood(predicted: Array, innovation: Array) -> float:
     log_likelihood = 0.0
-    for row in range(present.size):
+    for row in range(len(predicted)):
         log_likelihood += log_density(innovation[row, 0], 1 + dot(predicted[row], predicted[row]))
     return log_likelihood
 
 
 @compiled
 def _transform(
-    near: Array, rows: Indices, mean: Array, anomalies: Array, predicted: Array, innovation: Array
+    tapers: Array,
+    component: int,
+    rows: Indices,
+    mean: Array,
+    anomalies: Array,
+    predicted: Array,
+    innovation: Array,
 ) -> None:
+    """One component's ETKF, for any number of members and any precision."""
+    near, one = row_of(tapers, component), slice(component, component + 1)
     local, local_innovation, count = (
         np.empty((len(near), predicted.shape[1])),
         np.empty((len(near), 1)),
@@ -125,4 +211,4 @@ def _transform(
             local_innovation[count, 0] = weight * innovation[row, 0]
             count += 1
     if count:
-        update_symmetrically(mean, anomalies, local[:count], local_innovation[:count])
+        update_symmetrically(mean[one], anomalies[one], local[:count], local_innovation[:count])

@@ -24,7 +24,7 @@ from kalmanac.observations.routines import Indices
 _MOST_MEMBERS = 32
 _MOST_TERMS = 300  # very precise observations need more, and are left to LAPACK
 _BLOCK = 48  # components at a time, to stay in the processor's cache
-_LOG_TOLERANCE = math.log(1e-14)
+_TOLERANCE = 1e-14
 
 
 @compiled
@@ -90,6 +90,14 @@ def _gather(
 
 
 @compiled
+def series_for(sum_of_squares: float, tolerance: float) -> tuple[float, float]:
+    """The ratio t and the number of terms, given the sum of the squared entries of Yᵀ Y."""
+    root = math.sqrt(1 + math.sqrt(sum_of_squares))  # the Frobenius norm bounds every eigenvalue
+    t = max((root - 1) / (root + 1), 1e-15)
+    return t, math.log(tolerance) / math.log(t) if root < 1e15 else math.inf
+
+
+@compiled
 def _apply_inverse_root(matrices: Array, vectors: Array) -> bool:
     """vectors ← (I + matrices)^(-1/2) vectors, unless that would take too many terms."""
     members, _, count = matrices.shape
@@ -98,9 +106,8 @@ def _apply_inverse_root(matrices: Array, vectors: Array) -> bool:
         for j in range(members):
             for at in range(count):
                 squares[at] += matrices[i, j, at] ** 2
-    root = math.sqrt(1 + math.sqrt(squares.max()))  # the Frobenius norm bounds every eigenvalue
-    t = max((root - 1) / (root + 1), 1e-15)
-    if not _LOG_TOLERANCE / math.log(t) < _MOST_TERMS or not t < 1:
+    t, terms = series_for(squares.max(), _TOLERANCE)
+    if not terms < _MOST_TERMS:
         return False
 
     # t U = t - (1 - t)² Yᵀ Y / 2, and the terms tⁿ Pₙ(U) v follow Bonnet's recurrence.
@@ -112,7 +119,7 @@ def _apply_inverse_root(matrices: Array, vectors: Array) -> bool:
     for i in range(vectors.size):
         vectors.flat[i] *= 1 - t
     term, earlier = vectors.copy(), np.zeros(vectors.shape)
-    for n in range(math.ceil(_LOG_TOLERANCE / math.log(t))):
+    for n in range(math.ceil(terms)):
         forward, backward = (2 * n + 1) / (n + 1), -t * t * n / (n + 1)
         for i in range(earlier.size):
             earlier.flat[i] *= backward

@@ -72,7 +72,7 @@ class LocalFilter(EnsembleFilter):
 
     def tapers_move(self, network: Network) -> bool:
         """Whether the channels change their places from one row of observations to the next."""
-        return self.half_width is not None and network.row_operators is not None
+        return self.half_width is not None and network.operator_varies
 
 
 def gaspari_cohn(r: Array) -> Array:

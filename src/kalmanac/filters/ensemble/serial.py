@@ -18,12 +18,11 @@ from kalmanac.filters.ensemble.localisation import (
     strongest,
     transpose,
 )
-from kalmanac.filters.ensemble.moving_channels import blank_tapers, taper_routine, tapers_by_channel
+from kalmanac.filters.ensemble.moving_channels import MovingTapers, tapers_by_channel
 from kalmanac.filters.ensemble.taper_sums import sum_by_channel
 from kalmanac.models.base import Model
 from kalmanac.numerics.densities import log_density
 from kalmanac.numerics.linear_algebra import add_scaled, dot
-from kalmanac.observations.network import Network
 from kalmanac.observations.routines import Indices
 
 # update(anomalies, variance, innovation) analyses one channel of unit noise. It returns
@@ -40,21 +39,22 @@ class SerialFilter(LocalFilter):
 
     def preparation_routine(self, problem: Problem[Model]) -> Routine:
         if self.tapers_move(problem.observations.network):
-            return taper_routine(tapers_by_channel, self, problem)
+            return MovingTapers.of(self, problem).routine(tapers_by_channel)
         return super().preparation_routine(problem)
 
     def serial_routine(
         self, problem: Problem[Model], update: ChannelUpdate, unrolled: bool = False
     ) -> Routine:
         """The analysis, which if `unrolled` is compiled for exactly this number of members."""
-        tapers = self._tapers(problem.model, problem.observations.network)
+        tapers = self._tapers(problem)
         return Routine(_analysis(update, self.members if unrolled else 0), tapers)
 
-    def _tapers(self, model: Model, network: Network) -> Array:
+    def _tapers(self, problem: Problem[Model]) -> Array:
         """The number of channels, each one's components, and then each one's later channels."""
+        model, network = problem.model, problem.observations.network
         count = network.channels
         if self.tapers_move(network):
-            return blank_tapers((count, model.dimension), (count, count))
+            return MovingTapers.of(self, problem).blank_by_channel()
         components = self.reach_of_channels(model, network)
         if self.half_width is None:
             others = [(np.arange(count), np.ones(count))] * count

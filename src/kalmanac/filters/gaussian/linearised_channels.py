@@ -31,6 +31,7 @@ class Rows(NamedTuple):
     times: Array
     variances: Array  # (time, channel)
     operators: Array  # (time, channel, component)
+    components: NDArray[np.int64]  # (time, channel), where the observed components move
     angles: NDArray[np.int64]  # channels
     noise: Array  # for a function: the covariance of the observations' own noise
     parameters: Array  # for a function: room for a value in each channel, then its own parameters
@@ -39,17 +40,21 @@ class Rows(NamedTuple):
     def of(cls, observations: Observations, parameters: Array | None = None) -> Self:
         network = observations.network
         variances, operators = network.row_variances, network.row_operators
+        places = network.row_components
         return cls(
             observations.time,
             np.empty((0, 0)) if variances is None else contiguous(variances),
             np.empty((0, 0, 0)) if operators is None else contiguous(operators),
+            np.empty((0, 0), np.int64) if places is None else np.ascontiguousarray(places),
             np.array(network.angles, np.int64),
             network.covariance().copy() if network.function else np.empty((0, 0)),
             np.append(np.zeros(network.channels), () if parameters is None else parameters),
         )
 
 
-ROWS = types.NamedTuple([VECTOR, MATRIX, TENSOR, types.int64[::1], MATRIX, VECTOR], Rows)
+ROWS = types.NamedTuple(
+    [VECTOR, MATRIX, TENSOR, types.int64[:, ::1], types.int64[::1], MATRIX, VECTOR], Rows
+)
 
 # linearise(rows, cycle, mean, covariance, observed, channels) rewrites the last two.
 Linearise = Callable[[Rows, int, Array, Array, Array, Channels], None]
@@ -77,6 +82,11 @@ def by_row(
     if rows.operators.size:
         copy_into(channels.operator, rows.operators[cycle])
         channels.present.fill(-1.0)  # so that the whitening is done afresh
+    if rows.components.size:
+        for channel, component in enumerate(rows.components[cycle]):
+            channels.operator[channel].fill(0.0)
+            channels.operator[channel, component] = 1.0 if component >= 0 else np.nan
+        channels.present.fill(-1.0)
     for channel in rows.angles:
         observed[channel] = on_branch_of(dot(channels.operator[channel], mean), observed[channel])
 

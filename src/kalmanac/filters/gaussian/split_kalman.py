@@ -67,7 +67,7 @@ class SplitEstimator(Filter[LinearDynamics]):
 
     def check(self, model: Model, network: Network) -> None:
         super().check(model, network)
-        if network.row_operators is not None:
+        if network.operator_varies:
             raise InputError(f"{self.name} needs the same operator in every row")
 
     def seconds_per_cycle(self, model: Model, interval: float) -> float:

@@ -64,7 +64,11 @@ def gains(forecast_covariances: Array, observations: Observations) -> Array:
     """Each cycle's P Hᵀ (H P Hᵀ + R)⁻¹ for its channels taken together, and zero for a gap."""
     network, seen = observations.network, ~np.isnan(observations.value)
     operator, noise, unit = network.row_operators, network.covariance(), np.eye(network.channels)
-    if operator is None:
+    if network.row_components is not None:
+        operator = 1.0 * (
+            network.row_components[..., None] == np.arange(forecast_covariances.shape[1])
+        )
+    elif operator is None:
         operator = network.matrix(forecast_covariances.shape[1])
     if network.row_variances is not None:
         noise = network.row_variances[:, :, None] * unit

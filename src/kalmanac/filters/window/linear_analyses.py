@@ -89,7 +89,10 @@ def _by_component(background: Array, run: Run, window: Window, state: Array) -> 
         counting[i, 0] = i
     measure(network, counting, cycle, observed.times[cycle], places)
     for channel in range(channels):
-        series.innovation_variance[cycle, channel] += background[int(places[channel, 0])]
+        place = places[channel, 0]  # which may be NaN in a gap
+        series.innovation_variance[cycle, channel] += (
+            background[int(place)] if place >= 0 else place
+        )
 
     variances, noise = (
         series.analysis_variance[cycle],

@@ -84,7 +84,7 @@ class Var3D(VariationalFilter):
 
     def _is_pointwise(self, network: Network) -> bool:
         is_diagonal = self.background_variance is not None and not network.correlated
-        return is_diagonal and network.selects_components
+        return is_diagonal and (network.selects_components or network.row_components is not None)
 
 
 def _run_with(problem: Problem[Model], analysis: Analysis) -> Record:

@@ -1,7 +1,6 @@
 """Large models, which step a few members at a time so that all they use stays in the cache."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cache
 from typing import ClassVar
 
@@ -13,10 +12,8 @@ from kalmanac.compiler.views import matrix_at
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Count
 from kalmanac.models.capabilities.noisy_steps import NoisySteps
+from kalmanac.models.shared_steps import CACHE_LINE, Step, aligned, one_group
 from kalmanac.numerics.runge_kutta import Tendency, runge_kutta
-
-Step = Callable[[Array, Array, float, float, Array], None]
-_CACHE_LINE = 8  # numbers
 
 
 class Grouped(NoisySteps):
@@ -37,12 +34,15 @@ class Grouped(NoisySteps):
 
     def step_routine(self, columns: int) -> Routine:
         step, parameters, work_size = self.group_routine(with_tangent=False)
-        work_size += _CACHE_LINE + self.dimension * self.group_size
+        work_size += CACHE_LINE + self.dimension * self.group_size
         return Routine(_in_groups(step, self.group_size), parameters, work_size)
+
+    def independent_step(self) -> tuple[Routine, int]:
+        return self.group_routine(with_tangent=False), self.group_size
 
     def tangent_routine(self, columns: int) -> Routine:
         step, parameters, work_size = self.group_routine(with_tangent=True)
-        work_size += _CACHE_LINE + (2 * self.dimension + 1) * self.group_size
+        work_size += CACHE_LINE + (2 * self.dimension + 1) * self.group_size
         return Routine(_tangent_in_groups(step, self.group_size), parameters, work_size)
 
 
@@ -73,26 +73,14 @@ class GroupedEquation(Grouped):
         return self.substeps * max(duration / self.step, 1)
 
 
-@inlined
-def _aligned(work: Array) -> Array:
-    return work[-np.int64(work.ctypes.data // 8) % _CACHE_LINE :]
-
-
 @cache
 def _in_groups(step: Step, width: int) -> Step:
+    step_group = one_group(step, width)
+
     @apart
     def grouped(parameters: Array, states: Array, time: float, length: float, work: Array) -> None:
-        (rows, columns), work = states.shape, _aligned(work)
-        group = matrix_at(work, 0, rows, width)
-        for first in range(0, columns, width):
-            # The last member fills any spare places.
-            for i in range(rows):
-                for j in range(width):
-                    group[i, j] = states[i, min(first + j, columns - 1)]
-            step(parameters, group, time, length, work[group.size :])
-            for j in range(min(width, columns - first)):
-                for i in range(rows):
-                    states[i, first + j] = group[i, j]
+        for first in range(0, states.shape[1], width):
+            step_group(first, parameters, states, time, length, work)
 
     return grouped
 
@@ -109,7 +97,7 @@ def _largest(states: Array, column: int) -> float:
 def _tangent_in_groups(step: Step, width: int) -> Step:
     @apart
     def grouped(parameters: Array, states: Array, time: float, length: float, work: Array) -> None:
-        (rows, columns), work = states.shape, _aligned(work)
+        (rows, columns), work = states.shape, aligned(work)
         group, sizes = matrix_at(work, width, 2 * rows, width), work[:width]
         typical = max(_largest(states, 0), 1.0)
         for first in range(1, max(columns, 2), width):

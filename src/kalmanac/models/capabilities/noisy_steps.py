@@ -15,6 +15,7 @@ from kalmanac.core.records import Array
 from kalmanac.core.settings import Variances, check_length
 from kalmanac.models.capabilities.stepped import Stepped, count_steps
 from kalmanac.models.paths import follow_ensemble
+from kalmanac.models.shared_steps import shared_step, threads_for_steps
 
 
 class NoisySteps(Stepped):
@@ -56,7 +57,18 @@ class NoisySteps(Stepped):
         return np.diag(self.noise_variances())
 
     def advance_routine(self, members: int) -> Routine:
-        return self.noisy_steps(members, noise_first=False)
+        steps = None
+        if self.threads(members) and (independent := self.independent_step()):
+            steps = shared_step(*independent, self.dimension, members)
+        return self.noisy_steps(members, noise_first=False, steps=steps)
+
+    def independent_step(self) -> tuple[Routine, int] | None:
+        """A STEP function that threads may run side by side, and how many members it takes."""
+        return None
+
+    def threads(self, members: int) -> int:
+        has_step = type(self).independent_step is not NoisySteps.independent_step
+        return threads_for_steps(self.dimension, members) if has_step else 0
 
     def noisy_steps(self, members: int, noise_first: bool, steps: Routine | None = None) -> Routine:
         """An `advance_routine` that adds the noise before or after each of the given `steps`."""

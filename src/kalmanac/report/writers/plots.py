@@ -39,7 +39,7 @@ def write(order: Order) -> None:
     last = _legible_cycles(next(iter(estimates.values())))
     with style.styled(), warnings.catch_warnings(action="ignore"):  # of series that are all NaN
         figures = [
-            plots.field(estimates, shared.get("truth"))
+            plots.field(estimates, shared.get("truth"), observations=shared["observations"])
             if grids
             else plots.estimate(estimates, shared["observations"], shared.get("truth"), last=last),
             plots.errors(estimates, shared.get("truth")),
