@@ -146,6 +146,12 @@ def test_a_faulty_row_names_its_line(old, new, message):
         matched((HEADER + ROW).replace(old, new))
 
 
+def test_a_value_for_another_filters_key_is_refused():
+    edit("config.yaml", "[0.1, 2]}", "[0.1, 2], filters.wrong.smooth: [false, true]}")
+    with pytest.raises(InputError, match=r"line 2: .* leave that cell empty; the nearest is"):
+        matched(HEADER.replace("\n", ",filters.wrong.smooth\n") + ROW.replace("\n", ",true"))
+
+
 def test_a_filter_with_a_lag_of_its_own_has_smoothed_scores():
     edit("config.yaml", "right: {name: kalman}", "right: {name: var4d, background_variance: 1}")
     edit("config.yaml", "noise_covariance: [[1]]", "noise_covariance: [[0]]")

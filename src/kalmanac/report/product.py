@@ -88,7 +88,7 @@ class Printed:
 
     The declared function gets a list with a dictionary for each row. Under `published`, `ours`
     (the median over the replicates), `low` and `high` (their central 95%) it holds numbers. The
-    `verdict`, and the other columns of your file, are text.
+    `verdict`, and the other columns that this table fills in your file, are text.
 
     Parameters
     ----------

@@ -93,7 +93,8 @@ class Candidates:
     def _lack(self, nearest: int, given: Mapping[str, str]) -> Message:
         values, run = self._values(nearest), self.experiment.runs[nearest]
         for key in (key for key in given if key not in values):
-            return f"the filter '{run.label}' has no {key} there, so leave that cell empty"
+            cause = f"{key} is not swept for this filter, so leave that cell empty"
+            return f"{cause}; the nearest is {_described(run.label, run.swept)}"
         key = next(key for key, cell in given.items() if not is_value(cell, values[key]))
         shown = run.swept | {key: values[key]}
         return f"none has {key} = {given[key]}; the nearest is {_described(run.label, shown)}"
