@@ -21,6 +21,11 @@ def test_generic_code_names_no_paper():
     assert {file.name: found for file in files if (found := names.findall(file.read_text()))} == {}
 
 
+def test_a_paper_lists_each_of_its_products_once():
+    for products in map(papers.products_of, papers.NAMES):
+        assert len(products) == len(set(products)) > 0
+
+
 def test_a_reduced_run_takes_its_lengths_from_the_papers_and_caps_default_sizes():
     experiment = {"cycles": 10**6, "filters": {"f": {"name": "blended"}, "g": {"name": "etkf"}}}
     names = ("regimes_well", "regimes_of_my_own")

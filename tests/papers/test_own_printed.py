@@ -176,7 +176,7 @@ def test_a_component_goes_by_name_or_position():
     [
         *(("mine:", f"{name}:", "own targets or pages") for name in ("all", "Index", "regimes")),
         ("mine:", "experiment_twin:", "begins as the pages of experiments do"),
-        ("mine:", "../up:", "a paper's name becomes a target's"),
+        ("mine:", "../up:", "a paper's name becomes a folder's"),
         ("title", "titel", "did you mean 'title'"),
         (", published: printed.csv", "", "published: is required"),
         ("printed.csv", "absent.csv", "there is no file absent.csv"),

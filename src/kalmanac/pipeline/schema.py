@@ -1,6 +1,7 @@
 """The keys of an experiment file. Models and filters bring their own."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -39,6 +40,21 @@ def refuse_newer_format(content: Section) -> None:
     if version > FORMAT_VERSION:
         cause = f"{version} is newer than this Kalmanac's {FORMAT_VERSION}; upgrade Kalmanac"
         raise InputError(cause, "format_version")
+
+
+def _check_folder_names(names: Iterable[str], owner: str, signs: str) -> None:
+    folders = set()
+    for name in names:
+        if not re.fullmatch(rf"\w[\w{re.escape(signs)}]*", name) or len(name.encode()) > 100:
+            *others, last = (f"'{sign}'" for sign in signs)
+            raise InputError(
+                f"{owner}'s name becomes a folder's: use up to 100 letters, digits, "
+                f"{', '.join(others)} and {last}, beginning with a letter or a digit",
+                name,
+            )
+        if name.casefold() in folders:
+            raise InputError(f"differs from another {owner.split()[1]}'s name only in case", name)
+        folders.add(name.casefold())
 
 
 class PaperSection(Settings):
@@ -99,17 +115,9 @@ class Configuration(_Versioned):
     @field_validator("papers", mode="before")
     @classmethod
     def _check_paper_names(cls, given: Any) -> Section:
-        papers, folders = as_mapping({} if given is None else given), set()
+        papers = as_mapping({} if given is None else given)
+        _check_folder_names(papers, "a paper", "_-")  # with a dot, a target could be a file
         for name, section in papers.items():
-            if not re.fullmatch(r"\w[\w-]*", name) or len(name.encode()) > 100:
-                raise InputError(
-                    "a paper's name becomes a target's and a folder's: use up to 100 letters, "
-                    "digits, '_' and '-', beginning with a letter or a digit",
-                    name,
-                )
-            if name.casefold() in folders:
-                raise InputError("differs from another paper's name only in case", name)
-            folders.add(name.casefold())
             with under(name):
                 papers[name] = as_mapping(section)
         return papers
@@ -117,17 +125,7 @@ class Configuration(_Versioned):
     @field_validator("experiments", mode="before")
     @classmethod
     def _check_names(cls, given: Any) -> Section:
-        experiments, folders = as_mapping(given), set()
-        for name in experiments:
-            if not re.fullmatch(r"\w[\w.-]*", name) or len(name.encode()) > 100:
-                raise InputError(
-                    "an experiment's name becomes a folder's: use up to 100 letters, digits, "
-                    "'_', '-' and '.', beginning with a letter or a digit",
-                    name,
-                )
-            if name.casefold() in folders:
-                raise InputError("differs from another experiment's name only in case", name)
-            folders.add(name.casefold())
+        _check_folder_names(experiments := as_mapping(given), "an experiment", "_-.")
         return experiments
 
 

@@ -180,7 +180,7 @@ def paper_named(name: str) -> Paper:
 
 def declared_in(module: str) -> list[Product]:
     """The products that a module defines, singly or in lists."""
-    values = vars(import_module(module)).values()
+    values = (v for name, v in vars(import_module(module)).items() if not name.startswith("__"))
     flat = (item for value in values for item in (value if isinstance(value, list) else [value]))
     return [p for p in flat if isinstance(p, Product) and p.function.__module__ == module]
 
