@@ -17,12 +17,12 @@ from kalmanac.compiler.routines import MATRIX, RANDOM, VECTOR, Routine, apart, b
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array, Record, Variable
 from kalmanac.filters.base import SERIES, Problem, Series, are_finite, carry
+from kalmanac.filters.ensemble.moments import record_moments
 from kalmanac.filters.window.outlook import (
     Run,
     Window,
     advance_through,
     mean_and_anomalies,
-    record_moments,
 )
 from kalmanac.models.base import ADVANCE, Model
 from kalmanac.models.inputs import InputTable, carried_inputs, driven_by

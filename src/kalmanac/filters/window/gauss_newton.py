@@ -17,6 +17,7 @@ from numba import types
 
 from kalmanac.compiler.routines import MATRIX, VECTOR, apart
 from kalmanac.core.records import Array
+from kalmanac.filters.ensemble.moments import record_moments
 from kalmanac.filters.ensemble.spectrum import kalman_weights, spectrum_of, sum_of_squares
 from kalmanac.filters.ensemble.update import (
     by_channels,
@@ -35,7 +36,6 @@ from kalmanac.filters.window.outlook import (
     innovation_at_background,
     is_finite,
     look_ahead,
-    record_moments,
     squared_length,
 )
 from kalmanac.numerics.linear_algebra import add_scaled, cholesky_solve, copy_into, dot, product

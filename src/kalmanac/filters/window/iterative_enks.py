@@ -14,6 +14,7 @@ from kalmanac.core.settings import Count, Index, Positive
 from kalmanac.filters.base import Problem
 from kalmanac.filters.ensemble.cycle import EnsembleSize
 from kalmanac.filters.ensemble.enkf_n import hyperprior
+from kalmanac.filters.ensemble.moments import join, record_moments
 from kalmanac.filters.ensemble.rotation import rotate
 from kalmanac.filters.ensemble.spectrum import log_likelihood_of, spectrum_of
 from kalmanac.filters.members import MemberFilter, confinement_of, first_members
@@ -25,7 +26,6 @@ from kalmanac.filters.window.outlook import (
     is_finite,
     look_ahead,
     mean_and_anomalies,
-    record_moments,
     squared_length,
 )
 from kalmanac.models.base import Model
@@ -163,10 +163,9 @@ def _times_power(rows: Array, hessian: _Hessian, exponent: float) -> Array:
 
 @apart
 def _place(members: Array, mean: Array, shift: Array, anomalies: Array) -> None:
-    root = math.sqrt(members.shape[1] - 1)
-    for i in range(len(members)):
-        for member in range(members.shape[1]):
-            members[i, member] = mean[i] + shift[i, 0] + root * anomalies[i, member]
+    shifted = mean.copy()
+    add_scaled(shifted, 1.0, shift)
+    join(shifted, anomalies, math.sqrt(members.shape[1] - 1), members)
 
 
 @apart

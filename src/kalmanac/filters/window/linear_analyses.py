@@ -9,10 +9,11 @@ from numba import types
 from kalmanac.compiler.routines import MATRIX, VECTOR, apart
 from kalmanac.compiler.views import matrix_at, vector_at
 from kalmanac.core.records import Array
+from kalmanac.filters.ensemble.moments import record_moments
 from kalmanac.filters.ensemble.update import correct_mean, factorised, shrink_triangularly
 from kalmanac.filters.window.cycle import Analysis
 from kalmanac.filters.window.gauss_newton import beside
-from kalmanac.filters.window.outlook import FORECAST, Run, Window, look_ahead, record_moments
+from kalmanac.filters.window.outlook import FORECAST, Run, Window, look_ahead
 from kalmanac.numerics.densities import log_density
 from kalmanac.numerics.linear_algebra import copy_into
 from kalmanac.observations.network import Network

@@ -13,7 +13,7 @@ import numpy as np
 from kalmanac.compiler.routines import Bound, apart, inlined
 from kalmanac.core.records import Array
 from kalmanac.filters.base import Series
-from kalmanac.filters.ensemble.moments import split
+from kalmanac.filters.ensemble.moments import record_moments, split
 from kalmanac.numerics.angles import gather_on_one_branch, wrap
 from kalmanac.numerics.linear_algebra import add_scaled, all_finite, copy_into, dot, product
 from kalmanac.observations.routines import Indices, Observed, of_cycle
@@ -69,12 +69,6 @@ def mean_and_anomalies(columns: Array, are_members: bool) -> tuple[Array, Array]
             mean[i] = columns[i, 0]
             copy_into(anomalies[i], columns[i, 1:])
     return mean, anomalies
-
-
-@apart
-def record_moments(mean: Array, anomalies: Array, means: Array, variances: Array) -> None:
-    for i in range(mean.size):
-        means[i], variances[i] = mean[i], dot(anomalies[i], anomalies[i])
 
 
 @apart

@@ -56,6 +56,7 @@ class Var4D(VariationalFilter):
     """
 
     name: ClassVar[str] = "var4d"
+    output_settings: ClassVar[tuple[str, ...]] = ("check_gradient",)
 
     lag: Index = 1
     check_gradient: bool = False
