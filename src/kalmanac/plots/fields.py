@@ -14,13 +14,14 @@ from kalmanac.core.errors import InputError
 from kalmanac.core.grids import Grid, grids_from_text
 from kalmanac.core.records import Array
 from kalmanac.plots import style
-from kalmanac.plots.runs import Estimates, labelled_runs, true_states
+from kalmanac.plots.runs import Estimates, labelled_runs, true_states, variances_of
 
 _STATES = ("truth", "estimate")  # these share one scale of colours, and the others another
 _LABEL = 17  # characters that fit beside a row
 
 
 class _Row(NamedTuple):
+    estimate: str  # a smoother's has two rows
     label: str
     time: Any
     fields: dict[str, Array]  # by title, each (time, component)
@@ -32,13 +33,14 @@ def field(
     truth: xr.Dataset | None = None,
     *,
     last: int = 100,
-    cycle: int = -1,
+    cycle: int | None = None,
     grids: Sequence[Grid] | None = None,
     observations: xr.Dataset | None = None,
 ) -> Figure:
     """Draw the truth, the analysis, its error and its spread (standard deviation) as fields.
 
-    Each estimate's error and spread share a scale of colours. What is not known is grey.
+    A smoothed estimate gets a second row. All errors and spreads of one estimate share a scale of
+    colours. What is not known is grey.
 
     Parameters
     ----------
@@ -48,8 +50,9 @@ def field(
         A result of `simulate`. Without it, only the analysis and its spread are drawn.
     last : int, default 100
         A field on a line is drawn against time, for this many of the last cycles.
-    cycle : int, default -1
-        A field in a plane is drawn as maps at this cycle.
+    cycle : int, optional
+        A field in a plane is drawn as maps at this cycle. By default it is the last, or for
+        smoothers the middle one, since nothing smooths the last.
     grids : list of Grid, optional
         A model's ``grids()``. The datasets of `simulate` and `assimilate` bring their own. Without
         any, the components lie on a line in their order.
@@ -75,9 +78,14 @@ def field(
     runs = labelled_runs(estimates)
     grids = _grids_of(grids, [*runs.values(), *([] if truth is None else [truth])])
     is_map = len(grids[0].shape) == 2
+    if cycle is None:
+        smoothed = [run.sizes["time"] for run in runs.values() if "smoothed_mean" in run]
+        cycle = -1 - min(smoothed, default=0) // 2
     rows = [
-        _row(label, run.isel(time=_shown(run, is_map, last, cycle)), truth, grids)
+        _row(label, stage, run.isel(time=_shown(run, is_map, last, cycle)), truth, grids)
         for label, run in runs.items()
+        for stage in ("analysis", "smoothed")
+        if f"{stage}_mean" in run
     ]
     sections, start = [], 0
     for grid in grids:
@@ -124,10 +132,10 @@ def _shown(run: xr.Dataset, is_map: bool, last: int, cycle: int) -> slice | list
     return [cycle] if is_map else slice(-last, None)
 
 
-def _row(label: str, run: xr.Dataset, truth: xr.Dataset | None, grids: Sequence[Grid]) -> _Row:
+def _row(label: str, stage: str, run: xr.Dataset, truth: xr.Dataset | None, grids: Sequence[Grid]) -> _Row:
     mean, variance = (
-        run[name].transpose("time", ...).to_numpy()
-        for name in ("analysis_mean", "analysis_variance")
+        series.transpose("time", ...).to_numpy()
+        for series in (run[f"{stage}_mean"], variances_of(run, stage))
     )
     if mean.shape[1] not in (ends := np.cumsum([grid.points for grid in grids])):
         cause = f"have {ends[-1]} points, but an estimate has {mean.shape[1]} components"
@@ -137,7 +145,8 @@ def _row(label: str, run: xr.Dataset, truth: xr.Dataset | None, grids: Sequence[
     if truth is not None:
         true = true_states(truth, run)
         fields = {"truth": true, "estimate": mean, "error": mean - true, "spread": fields["spread"]}
-    return _Row(label + " (diverged)" * bool(run["diverged"]), run["time"].to_numpy(), fields)
+    text = ", ".join(filter(None, [label, stage * ("smoothed_mean" in run)]))
+    return _Row(label, text + " (diverged)" * bool(run["diverged"]), run["time"].to_numpy(), fields)
 
 
 def _height(rows: list[_Row], is_map: bool) -> float:
@@ -157,7 +166,8 @@ def _draw_section(place: Any, grid: Grid, rows: list[_Row], sites: Any) -> None:
     state_scale = Normalize(*np.percentile(states, [0.1, 99.9]))
     name = style.literal(grid.name)
     for row, panels in zip(rows, by_row, strict=True):
-        misses = _finite([row.fields[title] for title in titles[half:]])
+        alike = (other for other in rows if other.estimate == row.estimate)
+        misses = _finite([other.fields[title] for other in alike for title in titles[half:]])
         limit = np.percentile(np.abs(misses), 99.8) or 1
         signed = "error" in titles
         miss_colours = (

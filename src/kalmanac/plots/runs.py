@@ -35,3 +35,9 @@ def true_states(truth: xr.Dataset, run: xr.Dataset) -> Array:
     reach = np.diff(known).max() / 2 if known.size > 1 else None
     states = truth["state"].reindex(time=run["time"], method="nearest", tolerance=reach)
     return np.asarray(states.transpose("time", ...))[:, :size]
+
+
+def variances_of(run: xr.Dataset, stage: str) -> xr.DataArray:
+    """NaN for a user's smoother that gives only means."""
+    name = f"{stage}_variance"
+    return run[name] if name in run else np.nan * run[f"{stage}_mean"]

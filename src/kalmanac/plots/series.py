@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from kalmanac.core.records import Array
 from kalmanac.plots import style
 from kalmanac.plots.captions import caption, caption_of_all, component_positions, has_mixed_units
-from kalmanac.plots.runs import Estimates, labelled_runs, true_states
+from kalmanac.plots.runs import Estimates, labelled_runs, true_states, variances_of
 from kalmanac.scoring.uncertainty import OUTLIER
 
 _MOST_POINTS = 400
@@ -29,7 +29,7 @@ def estimate(
     """Draw the analysis with its 95% band against time, over the truth and the observations.
 
     The first channel that is no single component gets a panel of its own, with its forecast.
-    Observations with an error bar of their own show it as a 95% interval.
+    Observations with an error bar of their own show it as a 95% interval. A smoothed mean is dashed.
 
     Parameters
     ----------
@@ -109,7 +109,7 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
     """Draw the RMS error against time, beside the error that the filter expects.
 
     A filter whose error stays far above its own spread has lost the truth. A long run is shown as
-    the means of blocks of cycles.
+    the means of blocks of cycles. A smoother's error and spread are drawn too, if there is a truth.
 
     Parameters
     ----------
@@ -140,29 +140,21 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
         if truth is None:
             name, dimension = "innovation", "channel"
             variance = run["innovation_variance"].where(run["innovation"].notnull())
-            squares = run["innovation"] ** 2
+            stages = [("RMS innovation", "filter", run["innovation"], variance)]
         else:
-            states = true_states(truth, run)
-            name, dimension = "error", "component"
-            squares = (run["analysis_mean"] - states) ** 2
-            variance = run["analysis_variance"]
-        # Nothing is known while the prior is diffuse.
-        squares, variance = (series.where(variance != np.inf) for series in (squares, variance))
-        if has_mixed_units(run, dimension):  # metres cannot be added to radians
-            squares, variance = (x / variance.where(variance > 0) for x in (squares, variance))
-        # A long run is shown as the means of blocks of cycles.
-        block = -(-run.sizes["time"] // _MOST_POINTS)
-        for index, (series, meaning) in enumerate(
-            ((squares, f"RMS {name}"), (variance, "expected by the filter"))
-        ):
-            mean = series.mean(dimension).coarsen(time=block, boundary="trim").mean()
-            panel.plot(
-                mean["time"],
-                np.sqrt(mean.where(mean < 1e200)),
-                **style.line(index),
-                lw=1,
-                label=meaning,
-            )
+            name, dimension, states = "error", "component", true_states(truth, run)
+            stages = [("RMS error", "filter", run["analysis_mean"] - states, run["analysis_variance"])]
+            if "smoothed_mean" in run:
+                misses = run["smoothed_mean"] - states
+                stages += [("RMS error, smoothed", "smoother", misses, variances_of(run, "smoothed"))]
+        # Metres cannot be added to radians, so those count in the filter's standard deviations.
+        first = stages[0][-1]
+        unit = first.where((first > 0) & (first != np.inf)) if has_mixed_units(run, dimension) else 1
+        for index, (meaning, method, misses, variance) in enumerate(stages):
+            curves = {meaning: misses**2, f"expected by the {method}": variance}
+            for number, (text, squares) in enumerate(curves.items(), start=2 * index):
+                known = squares.where(variance != np.inf)  # not while the prior is diffuse
+                _draw_root((known / unit).mean(dimension), panel, label=text, **style.line(number))
         panel.set_title(style.literal(label + " (diverged)" * bool(run["diverged"])))
         panel.set_ylabel(caption_of_all(run, dimension, f"RMS {name}"))
     tops = [panel.dataLim.y1 for panel in axes.flat]
@@ -170,6 +162,13 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
         **({"yscale": "log"} if 0 < 20 * min(tops) < max(tops) < np.inf else {"ylim": (0, None)})
     )
     return _finish_in_time(drawn, axes, next(iter(runs.values())))
+
+
+def _draw_root(squares: xr.DataArray, panel: Any, **look: Any) -> None:
+    """A long run is shown as the means of blocks of cycles."""
+    block = -(-squares.sizes["time"] // _MOST_POINTS)
+    mean = squares.coarsen(time=block, boundary="trim").mean()
+    panel.plot(mean["time"], np.sqrt(mean.where(mean < 1e200)), lw=1, **look)
 
 
 def _direct_channels(observations: xr.Dataset | None) -> list[int | None]:

@@ -16,6 +16,7 @@ def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
     """Draw a score against one swept setting, with a curve for each filter.
 
     Markers are medians over the replicates and any other swept keys, and bars span the middle half.
+    A smoother has a second curve, with open markers, if the score has a smoothed form.
 
     Parameters
     ----------
@@ -45,11 +46,11 @@ def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
     for name, what in ((key, "key"), (score, "score")):
         if name not in skill.variables:
             raise InputError(f"unknown; {suggestion(name, map(str, skill.variables))}", what)
+    names = [name for name in (score, f"smoothed_{score}") if name in skill.variables]
     if "run" not in skill.dims:
-        skill = _by_run(skill[["run", score, "diverged", *{"reads_truth"} & {*skill}]], key)
+        skill = _by_run(skill[["run", *names, "diverged", *{"reads_truth"} & {*skill}]], key)
     values = skill[key].to_numpy()
     labels = skill["filter"].to_numpy()
-    scores = skill[score].to_numpy()
     if values.dtype.kind == "f" and np.isinf(values).any():  # no axis has a place for infinity
         values = np.array(["" if np.isnan(x) else f"{x:g}" for x in values])
     numeric = values.dtype.kind == "f"
@@ -58,21 +59,15 @@ def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
     panel, lost = axes[0, 0], int(skill["diverged"].to_numpy()[swept].sum())
     for index, label in enumerate(dict.fromkeys(labels[swept])):
         own = swept & (labels == label)
-        places = np.unique(values[own]) if numeric else np.array(list(dict.fromkeys(values[own])))
-        low, middle, high = np.transpose(
-            [
-                np.percentile(scores[own & (values == x)], [25, 50, 75], method="nearest")
-                for x in places
-            ]
-        )
-        look = style.line(index) | {
-            "marker": style.MARKERS[index % len(style.MARKERS)],
-            "ms": 4 if places.size < 30 else 0,
-        }
-        across = places if numeric else [style.literal(place[:20]) for place in places]
-        marked = style.literal(label + _reads_truth(skill, own))
-        panel.plot(across, middle, **look, label=marked)
-        panel.vlines(across, low, high, color=look["color"], lw=0.8, alpha=0.5)
+        look = style.line(index) | {"marker": style.MARKERS[index % len(style.MARKERS)]}
+        marked = label + _reads_truth(skill, own)
+        for name in names:
+            scores = skill[name].to_numpy()
+            scored = own & ~np.isnan(scores.reshape(own.size, -1)).all(axis=1)
+            if name != score:
+                marked, look = f"{marked}, smoothed", look | {"fillstyle": "none", "linestyle": ":"}
+            if scored.any():
+                _draw_curve(panel, values[scored], scores[scored], style.literal(marked), look)
     if numeric and _spans_decades(np.unique(values[swept])):
         panel.set_xscale("log")
     if 0 < 50 * panel.dataLim.y0 < panel.dataLim.y1:
@@ -84,6 +79,17 @@ def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
     )
     panel.margins(x=0.04)
     return style.finish(drawn, axes, legend_columns=3)
+
+
+def _draw_curve(panel: Any, values: Any, scores: Array, label: str, look: dict[str, Any]) -> None:
+    numeric = values.dtype.kind == "f"
+    places = np.unique(values) if numeric else np.array(list(dict.fromkeys(values)))
+    low, middle, high = np.transpose(
+        [np.percentile(scores[values == x], [25, 50, 75], method="nearest") for x in places]
+    )
+    across = places if numeric else [style.literal(place[:20]) for place in places]
+    panel.plot(across, middle, **look, ms=4 if places.size < 30 else 0, label=label)
+    panel.vlines(across, low, high, color=look["color"], lw=0.8, alpha=0.5)
 
 
 def _by_run(scores: xr.Dataset, key: str) -> xr.Dataset:

@@ -32,6 +32,7 @@ _SHOWN_SCORES = (
     "diverged",
     "rmse",
     "rmse_standard_error",
+    "smoothed_rmse",
     "mean_rms",
     "correlation",
     "spread_over_rmse",
