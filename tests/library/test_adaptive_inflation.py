@@ -38,27 +38,28 @@ def test_the_factor_follows_its_formula(kind, settings, moving):
         observed = with_rows(observed, operators=np.eye(12)[sites])
         observed["value"][:] = np.take_along_axis(truth["state"].values[1:], sites, axis=1)
     observed["value"][[0, 9, 10]] = observed["value"][::3, 1] = np.nan
-    method = kind(members=7, inflation="adaptive", **settings)
+    method = kind(members=7, inflation="adaptive", forecast_samples=7, **settings)
     ours = ka.assimilate(Lorenz96(size=12, forcing=6), method, observed, prior=prior)
 
     tapers = ring_tapers(12, settings.get("half_width"))
     learnt, applied = np.ones(12), [np.ones(12)]
-    for own, innovation, total in zip(
-        sites, ours["innovation"].values, ours["innovation_variance"].values, strict=True
-    ):
-        seen = ~np.isnan(innovation)
-        share, misfit = (1 - noise / total)[seen], (innovation**2 / total)[seen]
+    forecasts, all_values = ours["forecast_sample"].values, observed["value"].values
+    for own, members, values in zip(sites, forecasts, all_values, strict=True):
+        seen = ~np.isnan(values)
+        predicted = members[own[seen]]
+        total = predicted.var(axis=1, ddof=1) + noise[seen]
+        share, misfit = 1 - noise[seen] / total, (values[seen] - predicted.mean(1)) ** 2 / total
         slope = tapers[:, own[seen]] @ (share * (misfit - 1) / 2)
         information = tapers[:, own[seen]] @ (share**2 / 2)
         variance = 1 / (1 / 0.2**2 + information)
         step = np.clip(variance * slope, -np.sqrt(variance), np.sqrt(variance))
         updated = 1 + 0.99 * np.maximum(learnt * np.exp(step) - 1, 0)
         learnt = np.where(information > 0, updated, learnt)
-        applied.append(np.where(information > 0, learnt, 1))
+        explained = (np.corrcoef(members)[:, own[seen]] ** 2).max(axis=1, initial=0)
+        applied.append(1 + (learnt - 1) * (information > 0 if settings else explained))
+    np.testing.assert_allclose(ours["component_inflation"], applied[:-1], rtol=1e-9)
     np.testing.assert_allclose(ours["inflation"], np.mean(applied[:-1], axis=1), rtol=1e-9)
-    assert ours["inflation"].max() > 1.005
-    if settings:
-        np.testing.assert_allclose(ours["component_inflation"], applied[:-1], rtol=1e-9)
+    assert ours["component_inflation"].max() > 1.01
 
 
 def test_the_stored_factor_is_the_one_that_multiplied_the_forecast():
@@ -122,6 +123,14 @@ def test_a_region_without_observations_is_left_alone(kind, settings):
     if "inflation" in settings:
         np.testing.assert_array_equal(far["component_inflation"], 1)
         assert ours["component_inflation"][100:, :10].mean() > 1.05
+
+
+def test_without_localisation_what_no_channel_sees_is_hardly_inflated():
+    truth = ka.simulate(walk(1, 2), interval=1, cycles=500)
+    observed = ka.observe(truth, components=[0], variance=1)
+    ours = ka.assimilate(walk(0, 2), ETKF(inflation="adaptive"), observed, prior=PRIOR)
+    assert ours["component_inflation"][100:, 0].mean() > 1.5
+    assert ours["analysis_variance"][-1, 1] == pytest.approx(ours["forecast_variance"][0, 1], 0.1)
 
 
 def test_a_wild_observation_moves_the_factor_little():

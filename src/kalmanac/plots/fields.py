@@ -132,7 +132,9 @@ def _shown(run: xr.Dataset, is_map: bool, last: int, cycle: int) -> slice | list
     return [cycle] if is_map else slice(-last, None)
 
 
-def _row(label: str, stage: str, run: xr.Dataset, truth: xr.Dataset | None, grids: Sequence[Grid]) -> _Row:
+def _row(
+    label: str, stage: str, run: xr.Dataset, truth: xr.Dataset | None, grids: Sequence[Grid]
+) -> _Row:
     mean, variance = (
         series.transpose("time", ...).to_numpy()
         for series in (run[f"{stage}_mean"], variances_of(run, stage))

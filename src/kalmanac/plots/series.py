@@ -143,13 +143,19 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
             stages = [("RMS innovation", "filter", run["innovation"], variance)]
         else:
             name, dimension, states = "error", "component", true_states(truth, run)
-            stages = [("RMS error", "filter", run["analysis_mean"] - states, run["analysis_variance"])]
+            stages = [
+                ("RMS error", "filter", run["analysis_mean"] - states, run["analysis_variance"])
+            ]
             if "smoothed_mean" in run:
                 misses = run["smoothed_mean"] - states
-                stages += [("RMS error, smoothed", "smoother", misses, variances_of(run, "smoothed"))]
+                stages += [
+                    ("RMS error, smoothed", "smoother", misses, variances_of(run, "smoothed"))
+                ]
         # Metres cannot be added to radians, so those count in the filter's standard deviations.
         first = stages[0][-1]
-        unit = first.where((first > 0) & (first != np.inf)) if has_mixed_units(run, dimension) else 1
+        unit = (
+            first.where((first > 0) & (first != np.inf)) if has_mixed_units(run, dimension) else 1
+        )
         for index, (meaning, method, misses, variance) in enumerate(stages):
             curves = {meaning: misses**2, f"expected by the {method}": variance}
             for number, (text, squares) in enumerate(curves.items(), start=2 * index):

@@ -52,8 +52,7 @@ class EnsembleFilter(MemberFilter):
     inflation : float or 'adaptive'
         Multiplies the forecast covariance once per cycle, to make up for sampling and model
         error. It is the square of a factor on the anomalies. Try 1.02 to 1.2. With 'adaptive' it
-        is estimated from the innovations, for each component if the filter is localised, and
-        stored as `inflation`.
+        is estimated from the innovations, and stored as `inflation` and `component_inflation`.
     relaxation : float
         After each analysis, move every component's standard deviation this share of the way back
         to its forecast's (relaxation to prior spread, RTPS). From 0 to 1; try 0.3 to 0.9.
@@ -147,7 +146,7 @@ class EnsembleFilter(MemberFilter):
         return (
             dimension * (self.members * self.ensemble + self.forecast_samples)
             + self.smooths * self.smoother(dimension).numbers_per_cycle()
-            + (self.inflation == "adaptive") * (1 + self.places(dimension))
+            + (self.inflation == "adaptive") * (1 + dimension)
         )
 
     def working_numbers(self, dimension: int) -> int:
@@ -195,7 +194,7 @@ def _run_cycles(
     )
     record = series.to_record() | carry(members=(("component", "member"), ensemble))
     if is_adaptive:
-        record |= factors.to_record(method.is_localised)
+        record |= factors.to_record()
     if method.smooths:
         record |= smoother.to_record(stored, series, confinement)
     if method.ensemble:

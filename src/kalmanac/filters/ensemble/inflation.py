@@ -11,8 +11,10 @@ Each analysis makes one Newton step from the last estimate, which counts as a Ga
 fixed width, and then damps λ towards 1 (both as in Anderson 2009). The step is at most one
 posterior standard deviation, so that a wild observation cannot blow the ensemble up.
 
-A place is inflated once after each analysis that reached it. So nothing grows in a region without
-observations, in a long gap or in a forecast.
+A component is inflated once after each analysis that reached it. Without localisation there is one
+λ, and a component gets as much of it as one channel explains of its variance (Anderson weights by
+the correlation too). So little or nothing grows in a region without observations, and nothing in a
+long gap or in a forecast.
 """
 
 import math
@@ -61,24 +63,27 @@ Inflation = Annotated[Positive | Literal["adaptive"], BeforeValidator(_factor_or
 
 
 class Factors(NamedTuple):
-    """An adaptive inflation, by place. A fixed one has no places."""
+    """An adaptive inflation. For a fixed one, all three are empty."""
 
-    learnt: Array
-    due: Array  # what the next forecast gets: the learnt factor, or 1 where nothing was observed
-    applied: Array  # (time, place)
+    learnt: Array  # (place,)
+    due: Array  # (component,): what the next forecast gets
+    applied: Array  # (time, component)
 
     @classmethod
     def first(cls, problem: Problem[Model], places: int) -> Self:
-        state = np.ones((2, places))
+        size = problem.model.dimension if places else 0
+        state = np.ones(places + size)
         if places and problem.carried:
             state[:] = problem.carried["inflation"]
-        return cls._make([*state, np.full((problem.observations.time.size, places), np.nan)])
+        applied = np.full((problem.observations.time.size, size), np.nan)
+        return cls(state[:places], state[places:], applied)
 
-    def to_record(self, is_localised: bool) -> Record:
-        record = {"inflation": Variable(("time",), self.applied.mean(axis=1))}
-        if is_localised:
-            record["component_inflation"] = Variable(("time", "component"), self.applied)
-        return record | carry(inflation=(("kind", "place"), np.array([self.learnt, self.due])))
+    def to_record(self) -> Record:
+        return {
+            "inflation": Variable(("time",), self.applied.mean(axis=1)),
+            "component_inflation": Variable(("time", "component"), self.applied),
+            **carry(inflation=(("factor",), np.append(self.learnt, self.due))),
+        }
 
 
 FACTORS = types.NamedTuple([VECTOR, VECTOR, MATRIX], Factors)
@@ -109,7 +114,7 @@ def _keep_factors(
 
 @compiled
 def _adapt(factors: Factors, tapering: Bound, of_analysis: Array, forecast: Forecast) -> None:
-    by_channel, by_place = np.empty((forecast.present.size, 2)), np.zeros((factors.due.size, 2))
+    by_channel, by_place = np.empty((forecast.present.size, 2)), np.zeros((factors.learnt.size, 2))
     for row in range(len(by_channel)):
         variance = dot(forecast.predicted[row], forecast.predicted[row])
         share, misfit = variance / (1 + variance), forecast.innovation[row, 0] ** 2 / (1 + variance)
@@ -123,15 +128,37 @@ def _adapt(factors: Factors, tapering: Bound, of_analysis: Array, forecast: Fore
             step = deviation * max(-1.0, min(deviation * slope, 1.0))
             excess = max(factors.learnt[place] * math.exp(step) - 1, 0.0)
             factors.learnt[place] = factors.due[place] = 1 + (1 - _DAMPING) * excess
+    if factors.learnt.size < factors.due.size:
+        _share_out(factors.learnt[0], forecast, factors.due)
+
+
+@compiled
+def _share_out(factor: float, forecast: Forecast, due: Array) -> None:
+    """Weight the one factor by each component's largest squared correlation with a channel."""
+    predicted, channel = forecast.predicted, 0
+    variances = np.empty(len(predicted))
+    for row in range(len(predicted)):
+        variances[row] = dot(predicted[row], predicted[row])
+    for i in range(due.size):
+        anomalies, largest = forecast.anomalies[i], 0.0
+        variance = dot(anomalies, anomalies)
+        # The search ends at a channel that measures the component, and the next begins there.
+        for _ in range(len(predicted)):
+            if variance * variances[channel] > 0:
+                covariance = dot(anomalies, predicted[channel])
+                largest = max(largest, covariance / variance * covariance / variances[channel])
+            if largest > 1 - 1e-12:
+                break
+            channel = channel + 1 if channel + 1 < len(predicted) else 0
+        due[i] = 1 + largest * (factor - 1)
 
 
 @apart
 def inflate(factors: Factors, cycle: int, anomalies: Array, widths: Array) -> None:
     """Apply the factors that are due. `widths` gather what each row has been multiplied by."""
     for i in range(len(anomalies)):
-        _widen(anomalies, i, math.sqrt(factors.due[i % factors.due.size]), widths)
-    for place in range(factors.due.size):
-        factors.applied[cycle, place], factors.due[place] = factors.due[place], 1.0
+        _widen(anomalies, i, math.sqrt(factors.due[i]), widths)
+        factors.applied[cycle, i], factors.due[i] = factors.due[i], 1.0
 
 
 @apart
