@@ -72,6 +72,7 @@ def test_the_stored_factor_is_the_one_that_multiplied_the_forecast():
     np.testing.assert_array_equal(ours["inflation"][-2:], 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "with_right_model"),
     [
@@ -111,6 +112,7 @@ def test_units_do_not_matter(settings):
     np.testing.assert_allclose(run(np.array([1e-9, 1e7])), run(np.ones(2)), rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"inflation": "adaptive"}, {"relaxation": 0.9}])
 @pytest.mark.parametrize("kind", [LETKF, EAKF])
 def test_a_region_without_observations_is_left_alone(kind, settings):
@@ -130,7 +132,9 @@ def test_without_localisation_what_no_channel_sees_is_hardly_inflated():
     observed = ka.observe(truth, components=[0], variance=1)
     ours = ka.assimilate(walk(0, 2), ETKF(inflation="adaptive"), observed, prior=PRIOR)
     assert ours["component_inflation"][100:, 0].mean() > 1.5
-    assert ours["analysis_variance"][-1, 1] == pytest.approx(ours["forecast_variance"][0, 1], 0.1)
+    np.testing.assert_allclose(
+        ours["analysis_variance"][:, 1], ours["forecast_variance"][0, 1], 0.1
+    )
 
 
 def test_a_wild_observation_moves_the_factor_little():

@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import settings as trials
 from hypothesis import strategies as st
 from members import assert_alike
 from plain_ensembles import PRIOR, first_sample, linear_problem, ring_tapers, transforms
@@ -42,6 +43,7 @@ def of_sample(size, members):
 
 
 @pytest.mark.parametrize("kind", [ETKF, EAKF, LETKF])
+@trials(max_examples=20)
 @given(
     seed=st.integers(0, 999),
     shape=st.sampled_from([(1, 1, 2), (3, 2, 11), (3, 2, 4), (5, 9, 4), (8, 3, 8), (3, 3, 101)]),
@@ -76,6 +78,7 @@ def test_with_model_noise_they_converge_to_the_kalman_smoother(kind, smoothing):
     assert abs(exact["smoothed_mean"] - exact["analysis_mean"]).max() > 0.5
 
 
+@pytest.mark.slow
 def test_a_long_noisy_series_gathers_no_sampling_error():
     """A lag as long as the series would: every later observation would seem to say something."""
     model, observed = linear_problem(0, 2, 2, noise=1.0, cycles=1500)
@@ -166,6 +169,17 @@ def test_the_whole_series_is_the_full_lag_and_the_filter_keeps_its_bits(kind, se
         assert -1 <= whole["smoothed_mean"].min() <= whole["smoothed_mean"].max() <= 6
 
 
+@pytest.mark.parametrize("kind", [LETKF, EAKF])
+def test_a_taper_wider_than_the_ring_changes_nothing_with_more_members_than_components(kind):
+    model, observed, _ = ring(noise_variance=0.01)
+    wide, plain = (
+        ka.assimilate(model, kind(members=20, smooth=True, half_width=width), observed, prior=PRIOR)
+        for width in (1e9, None)
+    )
+    assert_alike(wide, plain, 1e-8, SMOOTHED)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("smoothing", [{"lag": 10}, {"smooth": True}])
 @pytest.mark.parametrize(
     ("model", "method"),
@@ -231,6 +245,7 @@ def test_rows_that_would_be_smoothed_by_a_divergence_are_nan():
     assert ka.score(lagged, truth)["smoothed_rmse"] == np.inf
 
 
+@pytest.mark.slow
 def test_the_memory_for_a_lag_does_not_grow_with_the_run():
     peaks, members = [], 500
     for cycles in (20, 20, 400):

@@ -229,3 +229,7 @@ class Filter(Named, ABC, Generic[SuitableModel]):
     def working_numbers(self, dimension: int) -> int:
         """Roughly how many numbers the filter holds while it runs, for the limit on memory."""
         return 10 * dimension**2
+
+    def history_numbers(self, dimension: int, cycles: int) -> int:
+        """How many more numbers it holds of earlier cycles, which the estimate does not store."""
+        return 0

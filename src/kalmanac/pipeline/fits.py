@@ -52,6 +52,7 @@ def plan_fit(
     size, cycles, count = choice.model.dimension, setup.timing.cycles, len(bounds)
     runs = 150 * count * (count + experiment.replicates)
     seconds = cycles * choice.method.seconds_per_cycle(choice.model, setup.timing.interval)
+    held = choice.method.working_numbers(size) + choice.method.history_numbers(size, cycles)
     point = make_point(
         "fit",
         own,
@@ -60,7 +61,7 @@ def plan_fit(
         {},
         seconds=runs * (_SECONDS_PER_RUN + seconds),
         stored_bytes=8 * experiment.replicates * count * (60 + count),
-        working_bytes=8 * (4 * cycles * size + choice.method.working_numbers(size)),
+        working_bytes=8 * (4 * cycles * size + held),
     )
     point = replace(point, threads=max(choice.method.threads(choice.model), 1))
     return PlannedFit(point, list(written.values()))

@@ -86,6 +86,7 @@ class RunBuilder:
         numbers = working = cycles * (
             4 * size + 2 * setup.network.channels + 1 + choice.method.more_per_cycle(size)
         )
+        working += choice.method.history_numbers(size, cycles)
         if own["keep"] == "skill":
             own["edges"] = block_edges(cycles, experiment.burn_in)
             numbers = 2 * len(own["edges"]) * size * len(TERMS)

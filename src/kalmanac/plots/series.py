@@ -29,7 +29,8 @@ def estimate(
     """Draw the analysis with its 95% band against time, over the truth and the observations.
 
     The first channel that is no single component gets a panel of its own, with its forecast.
-    Observations with an error bar of their own show it as a 95% interval. A smoothed mean is dashed.
+    Observations with an error bar of their own show it as a 95% interval. A smoothed mean is
+    dashed.
 
     Parameters
     ----------

@@ -148,12 +148,16 @@ def resumed_start(observed: Record) -> float:
 def check_run_memory(model: Model, method: Filter[Model], cycles: int, channels: int) -> None:
     size = model.dimension
     recorded = cycles * (4 * size + 2 * channels + 1 + method.more_per_cycle(size))
-    working = method.working_numbers(size)
+    working, history = method.working_numbers(size), method.history_numbers(size, cycles)
     advice: Message = (
         f"{method.name} holds matrices of {size:,} by {size:,} numbers, "
         "which the ensemble Kalman filters do not: "
     )
-    check_fits_machine(recorded + working, advice * (recorded < size**2 <= working))
+    advice *= recorded < size**2 <= working
+    for_smoothers: Message = "smoothing holds earlier ensembles, and a short 'lag' only a few: "
+    check_fits_machine(
+        recorded + working + history, for_smoothers if history > recorded + working else advice
+    )
 
 
 def check_run_steps(model: Model, method: Filter[Model], duration: float) -> None:

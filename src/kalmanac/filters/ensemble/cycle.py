@@ -143,14 +143,14 @@ class EnsembleFilter(MemberFilter):
         return self.members * (model.seconds_to_advance(interval) / 3 + analysis)
 
     def more_per_cycle(self, dimension: int) -> int:
-        return (
-            dimension * (self.members * self.ensemble + self.forecast_samples)
-            + self.smooths * self.smoother(dimension).numbers_per_cycle()
-            + (self.inflation == "adaptive") * (1 + dimension)
-        )
+        states = self.members * self.ensemble + self.forecast_samples + 2 * self.smooths
+        return dimension * states + (self.inflation == "adaptive") * (dimension + 1)
 
     def working_numbers(self, dimension: int) -> int:
-        return 12 * dimension * self.members + self.smoother(dimension).working_numbers()
+        return 12 * dimension * self.members
+
+    def history_numbers(self, dimension: int, cycles: int) -> int:
+        return self.smoother(dimension).held_numbers(cycles)
 
     def run(self, problem: Problem[Model]) -> Record:
         return run_compiled(self, problem, partial(_run_cycles, self))

@@ -20,8 +20,9 @@ stays correlated with them, and the rest of their variance is set aside. The Kal
 its inflation alike. Without this, a long lag would claim to know the past exactly.
 """
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
@@ -60,12 +61,6 @@ class Stored(NamedTuple):
     analyses: Array  # for the whole series, (time, component, member)
     bases: Array  # for the whole series, (time, direction, member)
 
-    @classmethod
-    def blank(cls, size: int, **shapes: tuple[int, ...]) -> Self:
-        ranks = zip(cls._fields, STORED.types, strict=True)
-        shapes["widths"] = (size,)
-        return cls._make(np.zeros(shapes.get(name, (0,) * kind.ndim)) for name, kind in ranks)
-
 
 STORED = types.NamedTuple(
     [MATRIX, VECTOR, MATRIX, TENSOR, MATRIX, MATRIX, MATRIX, TENSOR, TENSOR], Stored
@@ -94,17 +89,11 @@ class Smoother(NamedTuple):
         """Each direction once for each place, and at least a state's worth if that is needed."""
         return max(self.directions * self.places, 0 if self.takes_any_rows else self.size)
 
-    def numbers_per_cycle(self) -> int:
-        if self.lag is not None:
-            return 4 * self.size + self.places
-        rows = self.size + self.directions + self.trial_rows
-        return 2 * self.size + self.places + rows * (self.members + 1)
-
-    def working_numbers(self) -> int:
-        """An analysis makes copies of the rows that it is given."""
-        if self.lag is not None:
-            return 3 * self.lag * self.size * self.members
-        return 6 * self.trial_rows * self.members
+    def held_numbers(self, cycles: int) -> int:
+        """All that is stored, and the copies that an analysis makes of its rows."""
+        stored = sum(map(math.prod, self._shapes(cycles).values()))
+        rows = self.trial_rows if self.lag is None else min(self.lag, cycles) * self.size
+        return stored + 3 * rows * self.members
 
     def states_per_cycle(self) -> float:
         """How many states' worth of rows each update is repeated on."""
@@ -114,26 +103,32 @@ class Smoother(NamedTuple):
         """A SMOOTH function."""
         return {0: _do_nothing, None: _try_on_basis}.get(self.lag, _update_stored)
 
-    def blank(self, cycles: int) -> Stored:
+    def _shapes(self, cycles: int) -> dict[str, tuple[int, ...]]:
         size, members = self.size, self.members
         if self.lag == 0:
-            return Stored.blank(size)
-        shared = {"latest": (size, members), "shares": (cycles, self.places)}
-        if self.lag is not None:
-            slots = min(self.lag, cycles)
-            series = {"shifts": (cycles, size), "variances": (cycles, size)}
-            ring = {"rows": (slots, size, members), "set_aside": (slots, size)}
-            return Stored.blank(size, **shared, **series, **ring)
-        stored = Stored.blank(
-            size,
-            **shared,
-            rows=(cycles, self.trial_rows, members),
-            shifts=(cycles, self.trial_rows),
-            analyses=(cycles, size, members),
-            bases=(cycles, self.directions, members),
-        )
-        if members <= size:  # the forecast may then span all centred rows
-            stored.bases[:] = np.eye(members) - 1 / members
+            return {}
+        shapes = {"latest": (size, members), "shares": (cycles, self.places)}
+        if self.lag is None:
+            return shapes | {
+                "rows": (cycles, self.trial_rows, members),
+                "shifts": (cycles, self.trial_rows),
+                "analyses": (cycles, size, members),
+                "bases": (cycles, self.directions, members),
+            }
+        slots = min(self.lag, cycles)
+        return shapes | {
+            "rows": (slots, size, members),
+            "shifts": (cycles, size),
+            "variances": (cycles, size),
+            "set_aside": (slots, size),
+        }
+
+    def blank(self, cycles: int) -> Stored:
+        shapes = self._shapes(cycles) | {"widths": (self.size,)}
+        fields = zip(Stored._fields, STORED.types, strict=True)
+        stored = Stored._make(np.zeros(shapes.get(name, (0,) * kind.ndim)) for name, kind in fields)
+        if self.lag is None and self.members <= self.size:  # the forecast may span all centred rows
+            stored.bases[:] = np.eye(self.members) - 1 / self.members
         return stored
 
     def to_record(self, stored: Stored, series: Series, confinement: Confinement) -> Record:
