@@ -71,7 +71,7 @@ class KuramotoSivashinsky(Grouped, Gridded):
         modes = np.arange(self.size // 2 + 1)
         wavenumbers = 2 * np.pi / self.length * modes * (2 * modes < self.size)
         parameters = np.append(roots_of_unity(self.size), wavenumbers)
-        work_size = (24 * LANES + 5) * modes.size * (1 + with_tangent)
+        work_size = (24 * LANES + 5) * modes.size * (1 + with_tangent) + 2
         return Routine(_etdrk4(1 + with_tangent), parameters, work_size)
 
     def seconds_to_advance(self, interval: float) -> float:
@@ -108,20 +108,22 @@ def _etdrk4(fields: int) -> Step:
     def spectrum_at(work: Array, modes: int, index: int, field: int) -> Lanes:
         return lanes_at(work, 2 * modes * (fields * (6 + index) + field))
 
+    @inlined
+    def values_at(work: Array, modes: int, field: int) -> Lanes:
+        return lanes_at(work, 8 * modes * field)
+
     @apart
-    def advection(roots: Array, wavenumbers: Array, source: int, target: int, work: Array) -> None:
-        """Spectrum `target` ← -ik/2 FFT(u²), for the u of spectrum `source`."""
+    def advection(roots: Array, wavenumbers: Array, target: int, work: Array) -> None:
+        """Spectrum `target` ← -ik/2 FFT(u²), for the values in the work space."""
         size, modes = roots.size // 2, wavenumbers.size
-        u, w, spare = lanes_at(work, 0), lanes_at(work, 8 * modes), lanes_at(work, 4 * modes)
-        for field in range(fields):
-            to_values(roots, spectrum_at(work, modes, source, field), spare, w if field else u)
+        u, w = values_at(work, modes, 0), values_at(work, modes, 1)
         for j in range(size):
             if fields == 2:
                 w[j] = 2.0 * u[j] * w[j]
             u[j] = u[j] * u[j]
         for field in range(fields):
             g = spectrum_at(work, modes, target, field)
-            to_spectrum(roots, w if field else u, spare, g)
+            to_spectrum(roots, w if field else u, lanes_at(work, 4 * modes), g)
             for mode in range(modes):
                 k = wavenumbers[mode] / 2
                 g[2 * mode], g[2 * mode + 1] = k * g[2 * mode + 1], -k * g[2 * mode]
@@ -131,38 +133,56 @@ def _etdrk4(fields: int) -> Step:
         size = len(group) // fields
         modes = size // 2 + 1
         roots, wavenumbers = parameters[: 2 * size], vector_at(parameters, 2 * size, modes)
-        weights = matrix_at(work, 24 * LANES * modes * fields, modes, 5)
-        values, spare = lanes_at(work, 0), lanes_at(work, 4 * modes)
-        _fill_weights(wavenumbers, h, weights)
+        weights = _weights(wavenumbers, h, work[24 * LANES * modes * fields :])
+        spare = lanes_at(work, 4 * modes)
         for field in range(fields):
-            for j in range(size):
-                values[j] = lanes_at(group, field * size)[j]
+            values, given = values_at(work, modes, field), lanes_at(group, field * size)
+            _copy(values, given, size)
             to_spectrum(roots, values, spare, spectrum_at(work, modes, 0, field))
+            _copy(values, given, size)
         for stage in range(4):
             # Spectrum 0 is the start, 1 the present stage, and 2 to 5 the stages' advection.
-            advection(roots, wavenumbers, min(stage, 1), 2 + stage, work)
+            advection(roots, wavenumbers, 2 + stage, work)
             for field in range(fields):
                 _next_stage(stage, weights, spectrum_at(work, modes, 0, field), 2 * modes * fields)
+                values = values_at(work, modes, field)
+                to_values(roots, spectrum_at(work, modes, 1, field), spare, values)
         for field in range(fields):
-            to_values(roots, spectrum_at(work, modes, 1, field), spare, values)
-            for j in range(size):
-                lanes_at(group, field * size)[j] = values[j]
+            _copy(lanes_at(group, field * size), values_at(work, modes, field), size)
 
     return step
 
 
 @inlined
+def _copy(target: Lanes, source: Lanes, count: int) -> None:
+    for j in range(count):
+        target[j] = source[j]
+
+
+@inlined
+def _weights(wavenumbers: Array, h: float, kept: Array) -> Array:
+    """They are kept from one call to the next, after the step and the wavenumber that set them."""
+    weights = matrix_at(kept, 2, wavenumbers.size, 5)
+    if kept[0] != h or kept[1] != wavenumbers[1]:
+        _fill_weights(wavenumbers, h, weights)
+        kept[0], kept[1] = h, wavenumbers[1]
+    return weights
+
+
+@inlined
 def _next_stage(stage: int, weights: Array, spectra: Lanes, gap: int) -> None:
     """`gap` is the distance from one spectrum to the next."""
-    for i in range(2 * len(weights)):
-        e, q, f1, f2, f3 = weights[i // 2]
-        v, g0, g1 = spectra[i], spectra[2 * gap + i], spectra[3 * gap + i]
-        g2, g3 = spectra[4 * gap + i], spectra[5 * gap + i]
-        if stage == 0:
-            spectra[gap + i] = e * v + q * g0
-        elif stage == 1:
-            spectra[gap + i] = e * v + q * g1
-        elif stage == 2:
-            spectra[gap + i] = e * (e * v + q * g0) + q * (2.0 * g2 - g0)
-        else:
-            spectra[gap + i] = e * e * v + f1 * g0 + 2 * f2 * (g1 + g2) + f3 * g3
+    for mode in range(len(weights)):
+        e, q, f1, f2, f3 = weights[mode]
+        for part in range(2):
+            i = 2 * mode + part
+            v, g0, g1 = spectra[i], spectra[2 * gap + i], spectra[3 * gap + i]
+            g2, g3 = spectra[4 * gap + i], spectra[5 * gap + i]
+            if stage == 0:
+                spectra[gap + i] = e * v + q * g0
+            elif stage == 1:
+                spectra[gap + i] = e * v + q * g1
+            elif stage == 2:
+                spectra[gap + i] = e * (e * v + q * g0) + q * (2.0 * g2 - g0)
+            else:
+                spectra[gap + i] = e * e * v + f1 * g0 + 2 * f2 * (g1 + g2) + f3 * g3

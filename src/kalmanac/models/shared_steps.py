@@ -9,6 +9,7 @@ from functools import cache
 import numba
 import numpy as np
 
+from kalmanac.compiler.lanes import LANES, lanes_at
 from kalmanac.compiler.routines import (
     MATRIX,
     REAL,
@@ -19,7 +20,7 @@ from kalmanac.compiler.routines import (
     unlocked,
 )
 from kalmanac.compiler.threads import Task, share, task_of
-from kalmanac.compiler.views import matrix_at
+from kalmanac.compiler.views import matrix_at, vector_at
 from kalmanac.core.records import Array
 from kalmanac.core.threads import allowed_threads
 
@@ -100,13 +101,21 @@ def one_group(step: Step, width: int) -> Callable[..., None]:
     ) -> None:
         (rows, columns), work = states.shape, aligned(work)
         group = matrix_at(work, 0, rows, width)
-        # The last member fills any spare places.
-        for i in range(rows):
-            for j in range(width):
-                group[i, j] = states[i, min(first + j, columns - 1)]
-        step(parameters, group, time, length, work[group.size :])
-        for j in range(min(width, columns - first)):
+        is_whole = width == LANES and first + LANES <= columns  # so a row moves in one piece
+        if is_whole:
             for i in range(rows):
-                states[i, first + j] = group[i, j]
+                lanes_at(group, i)[0] = lanes_at(vector_at(states, i * columns + first, 1), 0)[0]
+        else:  # the last member fills any spare places
+            for i in range(rows):
+                for j in range(width):
+                    group[i, j] = states[i, min(first + j, columns - 1)]
+        step(parameters, group, time, length, work[group.size :])
+        if is_whole:
+            for i in range(rows):
+                lanes_at(vector_at(states, i * columns + first, 1), 0)[0] = lanes_at(group, i)[0]
+        else:
+            for j in range(min(width, columns - first)):
+                for i in range(rows):
+                    states[i, first + j] = group[i, j]
 
     return step_group

@@ -88,7 +88,11 @@ def _transform(roots: Array, length: int, x: Lanes, y: Lanes) -> Lanes:
         while rest % radix:
             radix += 1
         rest //= radix
-        if radix == 4:
+        if radix == 4 and rest == 1:
+            _last_pass_of_four(stride, x, y)
+        elif radix == 4 and stride == 1:  # written out, so that the loop of one turn vanishes
+            _pass_of_four(roots, unit, rest, 1, x, y)
+        elif radix == 4:
             _pass_of_four(roots, unit, rest, stride, x, y)
         else:
             _pass_of_any(roots, unit, radix, rest, stride, x, y)
@@ -110,16 +114,36 @@ def _pass_of_four(roots: Array, unit: int, rest: int, stride: int, x: Lanes, y: 
         cos2, sin2 = roots[2 * angle], roots[2 * angle + 1]
         cos3, sin3 = roots[3 * angle], roots[3 * angle + 1]
         for q in range(stride):
-            a = 2 * (q + stride * p)
-            b, c, d = a + apart_in, a + 2 * apart_in, a + 3 * apart_in
-            sum_ac, sum_bd = (x[a] + x[c], x[a + 1] + x[c + 1]), (x[b] + x[d], x[b + 1] + x[d + 1])
-            gap_ac, gap_bd = (x[a] - x[c], x[a + 1] - x[c + 1]), (x[b] - x[d], x[b + 1] - x[d + 1])
+            first, second, third, fourth = _butterfly(x, 2 * (q + stride * p), apart_in)
             a = 2 * (q + 4 * stride * p)
             b, c, d = a + apart_out, a + 2 * apart_out, a + 3 * apart_out
-            y[a], y[a + 1] = sum_ac[0] + sum_bd[0], sum_ac[1] + sum_bd[1]
-            y[b], y[b + 1] = _turned(gap_ac[0] + gap_bd[1], gap_ac[1] - gap_bd[0], cos1, sin1)
-            y[c], y[c + 1] = _turned(sum_ac[0] - sum_bd[0], sum_ac[1] - sum_bd[1], cos2, sin2)
-            y[d], y[d + 1] = _turned(gap_ac[0] - gap_bd[1], gap_ac[1] + gap_bd[0], cos3, sin3)
+            y[a], y[a + 1] = first
+            y[b], y[b + 1] = _turned(second[0], second[1], cos1, sin1)
+            y[c], y[c + 1] = _turned(third[0], third[1], cos2, sin2)
+            y[d], y[d + 1] = _turned(fourth[0], fourth[1], cos3, sin3)
+
+
+@inlined
+def _last_pass_of_four(stride: int, x: Lanes, y: Lanes) -> None:
+    """Its angles are all zero."""
+    for q in range(stride):
+        a, b, c, d = 2 * q, 2 * (q + stride), 2 * (q + 2 * stride), 2 * (q + 3 * stride)
+        results = _butterfly(x, a, 2 * stride)
+        (y[a], y[a + 1]), (y[b], y[b + 1]), (y[c], y[c + 1]), (y[d], y[d + 1]) = results
+
+
+@inlined
+def _butterfly(x: Lanes, a: int, gap: int) -> Lanes:
+    """The transform of the four complex numbers that lie `gap` apart from `a` on."""
+    b, c, d = a + gap, a + 2 * gap, a + 3 * gap
+    sum_ac, sum_bd = (x[a] + x[c], x[a + 1] + x[c + 1]), (x[b] + x[d], x[b + 1] + x[d + 1])
+    gap_ac, gap_bd = (x[a] - x[c], x[a + 1] - x[c + 1]), (x[b] - x[d], x[b + 1] - x[d + 1])
+    return (
+        (sum_ac[0] + sum_bd[0], sum_ac[1] + sum_bd[1]),
+        (gap_ac[0] + gap_bd[1], gap_ac[1] - gap_bd[0]),
+        (sum_ac[0] - sum_bd[0], sum_ac[1] - sum_bd[1]),
+        (gap_ac[0] - gap_bd[1], gap_ac[1] + gap_bd[0]),
+    )
 
 
 @inlined
