@@ -14,7 +14,9 @@ from kalmanac.filters import ETKF, DEnKF, EnKFN, RankHistogram
 seeds = st.integers(0, 999)
 # Components, channels and members.
 SMALL = [(1, 1, 2), (3, 2, 11), (5, 9, 4), (2, 9, 7), (13, 7, 8), (13, 8, 8), (40, 40, 24)]
-shapes = st.sampled_from([*SMALL, (37, 41, 35), (3, 3, 101), (120, 101, 103), (90, 110, 101)])
+shapes = st.sampled_from(
+    [*SMALL, (37, 41, 35), (3, 3, 101), (120, 81, 83), (90, 110, 101), (9, 80, 80)]
+)
 variances = st.sampled_from([1e300, 1e4, 1.0, 1e-2, 1e-3, 1e-4, 1e-6, 1e-12])
 
 
@@ -32,13 +34,13 @@ def test_the_etkf_takes_the_symmetric_root(seed, shape, variance):
     assert_close(ours, plain.etkf(members, operator / variance**0.5, values / variance**0.5))
 
 
-@pytest.mark.parametrize("kind", [ETKF, DEnKF])
-@pytest.mark.parametrize("count", [4, 9])
-@pytest.mark.parametrize("precise", [1e-3, 1e-4, 1e-8, 1e-12])
-def test_precise_repeated_channels_do_not_drown_the_others(kind, count, precise):
+@pytest.mark.parametrize(("kind", "rotate"), [(ETKF, False), (ETKF, True), (DEnKF, False)])
+@pytest.mark.parametrize("count", [4, 6, 9])
+@pytest.mark.parametrize("precise", [1e-2, 1e-3, 1e-4, 1e-8, 1e-12])
+def test_precise_repeated_channels_do_not_drown_the_others(kind, rotate, count, precise):
     members, operator, values = problem(count, 4, 6, count)
-    operator[3], values[3], noise = operator[1], values[1], np.array([1, precise, 9] * 2)
-    ours = analysed(kind, members, operator, values, noise)
+    operator[4], values[4], noise = operator[1], values[1], np.array([1, precise, 9] * 2)
+    ours = analysed(kind, members, operator, values, noise, rotate=rotate)
     mean, covariance, log_likelihood = plain.exact_kalman(members, operator, values, noise)
     assert_close(ours["analysis_mean"], mean)
     assert_close(ours["log_likelihood"], log_likelihood)

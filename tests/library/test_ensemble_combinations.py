@@ -8,15 +8,17 @@ from voyages import MODELS, PRIOR, voyage
 
 import kalmanac as ka
 from kalmanac.core.streams import Streams
-from kalmanac.filters import EAKF, ETKF, LETKF, EnKF, Kalman, ParticleFilter
+from kalmanac.filters import EAKF, ETKF, LETKF, EnKF, EnKFN, Kalman, ParticleFilter, RankHistogram
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
-@pytest.mark.parametrize("kind", [ETKF, EAKF, LETKF, SquareRoot, EnKF, ParticleFilter])
+@pytest.mark.parametrize(
+    "kind", [ETKF, EAKF, LETKF, SquareRoot, EnKF, EnKFN, RankHistogram, ParticleFilter]
+)
 def test_in_pieces_each_is_the_kalman_filter_of_its_sample(kind, model):
-    is_exact = kind not in (EnKF, ParticleFilter)
+    is_exact = kind in (ETKF, EAKF, LETKF, SquareRoot)
     count = 20 if is_exact else 100_000
     size = {"particles": count, "jitter": 0} if kind is ParticleFilter else {"members": count}
     method, (shown, plain) = kind(bounds={0: [0, 9]}, **size), voyage(model)

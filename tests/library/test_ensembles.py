@@ -32,7 +32,7 @@ precisions = st.sampled_from([1.0, 1e-3, 1e-9])
 @given(
     seed=st.integers(0, 999),
     shape=st.sampled_from(
-        [(1, 1, 2), (3, 2, 11), (5, 9, 4), (13, 7, 8), (3, 3, 101), (37, 41, 35)]
+        [(1, 1, 2), (3, 2, 11), (5, 9, 4), (13, 7, 8), (33, 9, 8), (3, 3, 101), (37, 41, 35)]
     ),
     rotating=st.booleans(),
     correlated=st.booleans(),

@@ -12,6 +12,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from kalmanac.compiler.routines import inlined
+
 LANES = 4
 Lanes = Any  # in annotations: a row, or a sequence of rows
 
@@ -80,3 +82,9 @@ def lanes_at(typing_context: Any, storage: Any, first: Any) -> Any:
 @intrinsic  # type: ignore[untyped-decorator]
 def zero_lanes(typing_context: Any) -> Any:
     return _ROW(), lambda *_: _PACKED(None)
+
+
+@inlined
+def groups_for(count: int) -> int:
+    """How many registers hold this many numbers."""
+    return (count + LANES - 1) // LANES

@@ -97,8 +97,8 @@ def diagonalise(matrix: Array, values: Array) -> bool:
 def singular_values(matrix: Array, left: Array, values: Array, right: Array) -> bool:
     """A finite matrix (overwritten) as left @ diag(values) @ right; False if that fails."""
     (rows, columns), rank, failure = matrix.shape, values.size, np.zeros(1, np.int64)
-    reals = np.empty(4 * rank**2 + 64 * (rows + columns))
-    work = (reals, reals.size, np.empty(8 * rank, np.int64))
-    factors = (values, right, columns, left, rank)
-    _dgesdd((_THIN, columns, rows, matrix, columns, *factors, *work, failure))
+    room = 4 * rank * rank + 64 * (rows + columns)
+    work, spare = np.empty(room), np.empty(8 * rank)
+    given = _THIN, columns, rows, matrix, columns
+    _dgesdd((*given, values, right, columns, left, rank, work, room, spare, failure))
     return bool(failure[0] == 0)

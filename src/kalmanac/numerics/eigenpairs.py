@@ -1,7 +1,7 @@
 """Eigenvalues and eigenvectors of small covariances, on which LAPACK spends several times as long.
 
 The method is the classical one: Householder's reflections make the matrix tridiagonal, and shifted
-QL sweeps then make it diagonal. Rows are padded with zeros to whole vector registers
+QL sweeps then make it diagonal. Matrices are padded with zeros to whole vector registers
 (compiler/lanes.py), and scaling to a trace of 1 spares all tests for overflow.
 """
 
@@ -9,14 +9,14 @@ import math
 
 import numpy as np
 
-from kalmanac.compiler.lanes import LANES, Lanes, lanes_at, zero_lanes
+from kalmanac.compiler.lanes import LANES, Lanes, groups_for, lanes_at, zero_lanes
 from kalmanac.compiler.routines import apart, inlined
 from kalmanac.compiler.views import vector_at
 from kalmanac.core.records import Array
 from kalmanac.numerics import blas
 from kalmanac.numerics.linear_algebra import dot
 
-_LAPACK_SIZE = 100  # rows, beyond which divide and conquer wins
+_LAPACK_SIZE = 80  # rows, beyond which divide and conquer wins
 _NEGLIGIBLE = 1e-16  # of the trace
 _MOST_SWEEPS = 50  # for one eigenvalue, which usually takes two
 
@@ -35,10 +35,10 @@ def diagonalise(matrix: Array, values: Array) -> bool:
     if size > _LAPACK_SIZE:
         return blas.diagonalise(matrix, values)
 
-    width = LANES * ((size + LANES - 1) // LANES)
-    work = np.zeros((2 * size + 3, width))
-    scaled, vectors, spare = work[:size], work[size : 2 * size], work[2 * size]
-    couplings = vector_at(work, (2 * size + 1) * width, size + 1)
+    width = LANES * groups_for(size)
+    work = np.zeros((2 * width + 3, width))
+    scaled, vectors, spare = work[:size], work[width : width + size], work[2 * width]
+    couplings = vector_at(work, (2 * width + 1) * width, size + 1)
     for i in range(size):
         vectors[i, i] = 1.0
         for j in range(size):
@@ -54,11 +54,15 @@ def diagonalise(matrix: Array, values: Array) -> bool:
 
 @inlined
 def _combined(weights: Array, rows: Lanes, group: int, groups: int) -> Lanes:
-    """One group of columns of weights @ rows."""
-    total = zero_lanes()
-    for i in range(weights.size):
-        total += weights[i] * rows[i * groups + group]
-    return total
+    """One group of columns of weights @ rows, in four sums that need not wait for each other."""
+    first = second = third = fourth = zero_lanes()
+    for i in range(weights.size // 4):
+        at = 4 * i * groups + group
+        first += weights[4 * i] * rows[at]
+        second += weights[4 * i + 1] * rows[at + groups]
+        third += weights[4 * i + 2] * rows[at + 2 * groups]
+        fourth += weights[4 * i + 3] * rows[at + 3 * groups]
+    return (first + second) + (third + fourth)
 
 
 @inlined
@@ -74,18 +78,19 @@ def _make_tridiagonal(
         if square < _NEGLIGIBLE**2:
             continue
         # The row becomes the normal v of the reflection H = I - scale v vᵀ.
-        length, used = math.copysign(math.sqrt(square), normal[k - 1]), (k + LANES - 1) // LANES
+        length, used = math.copysign(math.sqrt(square), normal[k - 1]), groups_for(k)
         couplings[k] = -length
         normal[k - 1] += length
-        for j in range(k, used * LANES):
-            matrix[k, j] = 0.0
+        padded = vector_at(normal, 0, used * LANES)
+        for j in range(k, padded.size):
+            padded[j] = 0.0
         scale = 1 / (length * normal[k - 1])
         # H A H = A - v pᵀ - p vᵀ, where p is scale A v less a multiple of v.
         v, p = lanes_at(normal, 0), lanes_at(image, 0)
         for group in range(used):
-            p[group] = scale * _combined(normal, rows, group, groups)
+            p[group] = scale * _combined(padded, rows, group, groups)
         for group in range(groups):
-            along = scale * _combined(normal, vector_rows, group, groups)
+            along = scale * _combined(padded, vector_rows, group, groups)
             for i in range(k):
                 vector_rows[i * groups + group] -= normal[i] * along
         excess = scale * dot(normal, image) / 2

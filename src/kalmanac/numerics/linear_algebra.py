@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kalmanac.compiler.routines import compiled, inlined, reordered
+from kalmanac.compiler.routines import apart, compiled, inlined, reordered
 from kalmanac.compiler.views import vector_at
 from kalmanac.core.records import Array
 from kalmanac.numerics import blas
@@ -193,6 +193,37 @@ def product(left: Array, right: Array) -> Array:
     result = np.empty((left.shape[0], right.shape[1]))
     multiply(left, right, result)
     return result
+
+
+@apart
+def dots(rows: Array, vector: Array) -> Array:
+    """rows @ vector."""
+    result = np.empty(len(rows))
+    for i in range(len(rows)):
+        result[i] = dot(rows[i], vector)
+    return result
+
+
+@apart
+def combination(factors: Array, rows: Array) -> Array:
+    """factors @ rows."""
+    result = np.zeros(rows.shape[1])
+    for i in range(len(rows)):
+        for j in range(result.size):
+            result[j] += factors[i] * rows[i, j]
+    return result
+
+
+@compiled
+def any_order(matrix: Array) -> Array:
+    """The same matrix, typed so that one compiled function serves it and a transpose alike."""
+    return matrix[::1, ::1]
+
+
+@compiled
+def times(left: Array, right: Array) -> Array:
+    """As `product`, which is then compiled only once for factors that may be transposes."""
+    return product(any_order(left), any_order(right))
 
 
 @compiled

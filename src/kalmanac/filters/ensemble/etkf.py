@@ -9,6 +9,7 @@ from kalmanac.core.records import Array
 from kalmanac.filters.base import Problem
 from kalmanac.filters.ensemble.cycle import EnsembleFilter
 from kalmanac.filters.ensemble.rotation import reflect
+from kalmanac.filters.ensemble.spectrum import is_ill_conditioned, make_orthogonal
 from kalmanac.filters.ensemble.update import (
     correct_mean,
     factorised,
@@ -18,7 +19,7 @@ from kalmanac.filters.ensemble.update import (
 from kalmanac.models.base import Model
 from kalmanac.observations.routines import Indices
 
-_LARGE_RANK = 32  # beyond which a Cholesky factor is much cheaper than eigenvectors
+_FEW_MEMBERS = 32
 
 
 class ETKF(EnsembleFilter):
@@ -37,7 +38,8 @@ class ETKF(EnsembleFilter):
         m ← m + X (I + Yᵀ Y)⁻¹ Yᵀ d
         X ← X (I + Yᵀ Y)^(-1/2)
 
-    The square root is the symmetric one, which keeps the anomalies centred.
+    The square root is the symmetric one, which keeps the anomalies centred. With `rotate` all
+    roots give the same distribution, and the cheapest is taken.
 
     Examples
     --------
@@ -54,8 +56,9 @@ class ETKF(EnsembleFilter):
     name: ClassVar[str] = "etkf"
 
     def analysis_routine(self, problem: Problem[Model]) -> Routine:
-        rank = min(self.members, problem.observations.network.channels)
-        takes_any_root = self.rotate and rank > _LARGE_RANK
+        # Eigenvectors cost less than the other root's passes over a large state, if they are few.
+        has_few = self.members <= min(_FEW_MEMBERS, problem.model.dimension / 4)
+        takes_any_root = self.rotate and not has_few
         return Routine(_before_rotation if takes_any_root else symmetric_transform, np.empty(0))
 
 
@@ -85,8 +88,13 @@ def _before_rotation(
     """A rotation makes all roots alike, so take the cheapest; reflecting keeps rows centred."""
     reflect(anomalies)
     reflect(predicted)
+    log_likelihood = 0.0
+    if is_ill_conditioned(predicted):  # the factor of a diagonal matrix loses no digits
+        count = min(len(predicted), predicted.shape[1] - 1)
+        log_likelihood = make_orthogonal(predicted, innovation, count)
+        predicted, innovation = predicted[:count], innovation[:count]
     factor = factorised(predicted)
-    log_likelihood = correct_mean(mean, anomalies, predicted, innovation, factor)
+    log_likelihood += correct_mean(mean, anomalies, predicted, innovation, factor)
     shrink_triangularly(anomalies, predicted, factor)
     reflect(anomalies)
     return log_likelihood

@@ -8,15 +8,15 @@ import math
 
 import numpy as np
 
-from kalmanac.compiler.routines import compiled
+from kalmanac.compiler.lanes import LANES, groups_for, lanes_at, zero_lanes
+from kalmanac.compiler.routines import apart, compiled
 from kalmanac.core.records import Array
 from kalmanac.numerics.linear_algebra import (
     cholesky,
     copy_into,
     dot,
-    multiply,
-    product,
     solve_lower,
+    times,
     total,
 )
 from kalmanac.numerics.normals import fill_normal
@@ -39,7 +39,7 @@ def redraws(size: int, members: int) -> bool:
     return members > 2 * size + 3
 
 
-@compiled
+@apart
 def rotate(anomalies: Array, random: np.random.Generator) -> None:
     """Multiply by a uniformly random orthogonal matrix that leaves the rows centred."""
     size, members = anomalies.shape
@@ -48,7 +48,7 @@ def rotate(anomalies: Array, random: np.random.Generator) -> None:
     else:
         turn = _random_orthogonal(members, random)
         reflect(anomalies)
-        copy_into(anomalies, product(anomalies, turn))
+        copy_into(anomalies, times(anomalies, turn))
         reflect(anomalies)
 
 
@@ -62,7 +62,7 @@ def _redraw(anomalies: Array, random: np.random.Generator) -> None:
         mean = total(row) / members
         for member in range(members):
             row[member] -= mean
-    wanted, drawn = product(anomalies, anomalies.T), product(draws, draws.T)
+    wanted, drawn = times(anomalies, anomalies.T), times(draws, draws.T)
     cholesky(wanted)
     cholesky(drawn)
     inverse = np.zeros((size, size))
@@ -70,26 +70,31 @@ def _redraw(anomalies: Array, random: np.random.Generator) -> None:
         inverse[i, i] = 1.0
         wanted[i, i + 1 :].fill(0.0)
     solve_lower(drawn, inverse)
-    multiply(product(wanted, inverse), draws, anomalies)
+    copy_into(anomalies, times(times(wanted, inverse), draws))
 
 
 @compiled
 def _random_orthogonal(size: int, random: np.random.Generator) -> Array:
     """1 in the first corner, and a product of random reflections in the rest (Stewart 1980)."""
-    turn, direction, projection = np.zeros((size, size)), np.empty(size), np.empty(size)
-    turn[0, 0] = 1.0
+    groups, direction, weights = groups_for(size), np.empty(size), np.empty(size)
+    padded = np.zeros((size, groups * LANES))
+    padded[0, 0] = 1.0
     for first in range(size - 1, 0, -1):
         drawn = direction[first:]
         fill_normal(drawn, random)
         length = math.copysign(math.sqrt(dot(drawn, drawn)), drawn[0])
-        direction[first] += length
-        turn[first, first] = -math.copysign(1.0, length)
-        projection.fill(0.0)
-        for i in range(first, size):
-            weight = direction[i] / (length * direction[first])
-            for j in range(size):
-                projection[j] += weight * turn[i, j]
-        for i in range(first, size):
-            for j in range(size):
-                turn[i, j] -= direction[i] * projection[j]
+        drawn[0] += length
+        padded[first, first] = -math.copysign(1.0, length)
+        for i in range(drawn.size):
+            weights[i] = drawn[i] / (length * drawn[0])
+        for group in range(first // LANES, groups):
+            columns, projection = lanes_at(padded, first * groups + group), zero_lanes()
+            for i in range(drawn.size):
+                projection += weights[i] * columns[i * groups]
+            for i in range(drawn.size):
+                columns[i * groups] -= drawn[i] * projection
+    turn = np.empty((size, size))
+    for i in range(size):
+        for j in range(size):
+            turn[i, j] = padded[i, j]
     return turn

@@ -16,14 +16,15 @@ from kalmanac.filters.ensemble.spectrum import (
 from kalmanac.numerics.densities import log_density
 from kalmanac.numerics.linear_algebra import (
     add_scaled,
+    any_order,
     cholesky,
     cholesky_solve,
     copy_into,
     dot,
     gram,
-    product,
     solve_lower,
     solve_upper,
+    times,
     transposed,
 )
 
@@ -36,7 +37,7 @@ def by_channels(predicted: Array) -> bool:
 @compiled
 def _precision(predicted: Array) -> Array:
     """I + Y Yᵀ or I + Yᵀ Y."""
-    matrix = gram(predicted) if by_channels(predicted) else gram(predicted.T)
+    matrix = gram(any_order(predicted) if by_channels(predicted) else any_order(predicted.T))
     for i in range(len(matrix)):
         matrix[i, i] += 1
     return matrix
@@ -55,15 +56,15 @@ def correct_mean(
     mean: Array, anomalies: Array, predicted: Array, innovation: Array, factor: Array
 ) -> float:
     """Add the gain times the innovation, and return the innovation's log-density."""
-    half = innovation.copy() if by_channels(predicted) else product(predicted.T, innovation)
+    half = innovation.copy() if by_channels(predicted) else times(predicted.T, innovation)
     solve_lower(factor, half)
     misfit = dot(half.ravel(), half.ravel())
     solve_upper(factor, half)
-    weights = product(predicted.T, half) if by_channels(predicted) else half
-    add_scaled(mean, 1.0, product(anomalies, weights))
+    weights = times(predicted.T, half) if by_channels(predicted) else half
+    add_scaled(mean, 1.0, times(anomalies, weights))
     if not by_channels(predicted):
         # |d|² - |L⁻¹ Yᵀ d|², without the cancellation that precise observations would bring.
-        residual = product(predicted, weights)
+        residual = times(predicted, weights)
         add_scaled(residual, -1.0, innovation)
         misfit = dot(residual.ravel(), residual.ravel()) + dot(weights.ravel(), weights.ravel())
     log_likelihood = innovation.size * log_density(0.0, 1.0) - misfit / 2
@@ -78,11 +79,11 @@ def add_gain_times(
 ) -> None:
     """X ← X + scale gain @ columns, for columns (channel, member)."""
     if not by_channels(predicted):
-        change = product(anomalies, cholesky_solve(factor, product(predicted.T, columns)))
+        change = times(anomalies, cholesky_solve(factor, times(predicted.T, columns)))
     elif len(anomalies) < anomalies.shape[1]:  # solve for the fewer right-hand sides
-        change = product(cholesky_solve(factor, product(predicted, anomalies.T)).T, columns)
+        change = times(cholesky_solve(factor, times(predicted, anomalies.T)).T, columns)
     else:
-        change = product(product(anomalies, predicted.T), cholesky_solve(factor, columns.copy()))
+        change = times(times(anomalies, predicted.T), cholesky_solve(factor, columns.copy()))
     add_scaled(anomalies, scale, change)
 
 
@@ -105,9 +106,9 @@ def shrink_triangularly(anomalies: Array, predicted: Array, factor: Array) -> No
         copy_into(anomalies, transposed(rows))
         return
     # Andrews (1968): X ← X - X Yᵀ L⁻ᵀ (L + I)⁻¹ Y.
-    left, right = product(predicted, anomalies.T), predicted.copy()
+    left, right = times(predicted, anomalies.T), predicted.copy()
     solve_lower(factor, left)
     for i in range(len(factor)):
         factor[i, i] += 1
     solve_lower(factor, right)
-    add_scaled(anomalies, -1.0, product(left.T, right))
+    add_scaled(anomalies, -1.0, times(left.T, right))
