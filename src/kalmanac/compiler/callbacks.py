@@ -114,8 +114,8 @@ class Call(NamedTuple):
 
 class Callback:
     def __init__(self, owner: Any, name: str, call: Call) -> None:
-        self.owner, self.name, self.call = weakref.ref(owner), name, call
-        self.calls = 0
+        self.owner: Callable[[], Any] = weakref.ref(owner)
+        self.name, self.call, self.calls = name, call, 0
 
     def fill(self, parameters: Array, states: Array, time: float, results: Array) -> None:
         """Give each column of states that is finite its column of results."""
@@ -141,6 +141,16 @@ def handle_of(owner: Any, name: str, call: Call, kind: type[Callback] = Callback
         _callbacks[handle] = kind(owner, name, call)
         weakref.finalize(owner, _callbacks.pop, handle)
     return float(handle)
+
+
+class _Forwarded(Callback):
+    def fill(self, parameters: Array, states: Array, time: float, results: Array) -> None:
+        getattr(self.owner(), self.name)(parameters, states, time, results)
+
+
+def handle_of_method(owner: Any, name: str) -> float:
+    """As `handle_of`, for a method of ours that takes the arguments of `call_back` as they are."""
+    return handle_of(owner, name, Call(0, True), _Forwarded)
 
 
 def _run_callback(parameters: Array, states: Array, time: float, results: Array) -> None:

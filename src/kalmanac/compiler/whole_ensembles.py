@@ -33,14 +33,16 @@ class EnsembleCallback(Callback):
         columns = slice(None) if finite.all() else finite
         function = getattr(self.owner(), self.name)
         ensemble, *others = self.call.given(parameters, states[:, columns], time)
-        results[:, columns] = found = _call(function, ensemble, others)
+        results[:, columns] = found = call_on_ensemble(function, ensemble, others)
         self.calls += 1
         if self.calls % CALLS_PER_CHECK == 0:
             # A fault may begin late in a run. One more call shows a draw and a mix-up alike.
             member = self.calls // CALLS_PER_CHECK % ensemble.shape[1]
             copies = np.repeat(ensemble[:, member, None], ensemble.shape[1], axis=1)
-            if not _is_same(found, member, _call(function, copies, others)[:, member]):
-                check_repeated(function, found, _call(function, ensemble, others), is_model=True)
+            if not _is_same(found, member, call_on_ensemble(function, copies, others)[:, member]):
+                check_repeated(
+                    function, found, call_on_ensemble(function, ensemble, others), is_model=True
+                )
                 _refuse_mixing(function)
 
 
@@ -48,22 +50,23 @@ def try_on_ensembles(function: Callable[..., Any], typical: Array, *others: Any)
     """Try a function on a few members near a typical state, together and one by one."""
     members = 2 if typical.size == 3 else 3  # not square, so that a transpose shows
     alike = np.repeat(typical[:, None], members, axis=1)
-    first, second = (_call(function, alike, others) for _ in range(2))
+    first, second = (call_on_ensemble(function, alike, others) for _ in range(2))
     check_repeated(function, first, second, is_model=True)
-    _call(function, typical[:, None], others)
+    call_on_ensemble(function, typical[:, None], others)
 
     sizes = np.where(typical, typical, np.abs(typical).max() or 1)[:, None]
     ensemble = alike + 0.05 * sizes * np.cos(np.arange(alike.size) ** 2).reshape(alike.shape) ** 2
     try:
-        together = _call(function, ensemble, others)
-        alone = [_call(function, member[:, None], others)[:, 0] for member in ensemble.T]
+        together = call_on_ensemble(function, ensemble, others)
+        alone = [call_on_ensemble(function, member[:, None], others)[:, 0] for member in ensemble.T]
     except InputError:  # the function need not be defined at those states
         return
     if not all(_is_same(together, member, each) for member, each in enumerate(alone)):
         _refuse_mixing(function)
 
 
-def _call(function: Callable[..., Any], ensemble: Array, others: Any) -> Array:
+def call_on_ensemble(function: Callable[..., Any], ensemble: Array, others: Any) -> Array:
+    """The function's result (component, member), or one message that says what is wrong with it."""
     size, members = ensemble.shape
     try:
         with blaming(function), np.errstate(all="ignore"):

@@ -117,7 +117,16 @@ _DECLARED_BY_RUN = (
     "takes_exact_observations",
     "takes_diffuse_prior",
     "resumes",
+    "learns",
 )
+
+
+def refuse_learning(name: str) -> None:
+    raise InputError(
+        f"{name} cannot learn parameters; the built-in ensemble and particle filters can, "
+        "and 'fit' finds constant ones with any filter",
+        "learn",
+    )
 
 
 class Filter(Named, ABC, Generic[SuitableModel]):
@@ -138,6 +147,8 @@ class Filter(Named, ABC, Generic[SuitableModel]):
         Whether an observation's variance may be zero, and the prior's infinite.
     resumes : bool
         Whether a later run can carry on from its estimate; see `carry`.
+    learns : bool
+        Whether it takes `learn`. Its members then hold the parameters below the state.
     runs_model, reads_truth : bool
         Whether it forecasts with the model, and whether it is given the true states.
     """
@@ -149,6 +160,7 @@ class Filter(Named, ABC, Generic[SuitableModel]):
     takes_exact_observations: ClassVar[bool] = False  # of variance 0
     takes_diffuse_prior: ClassVar[bool] = False
     resumes: ClassVar[bool] = False  # its estimate includes `carry(...)`, and it reads `carried`
+    learns: ClassVar[bool] = False  # it can estimate parameters as further components
     runs_model: ClassVar[bool] = True  # from one observation to the next
     # Its own settings that only choose what is stored, and so may change when it resumes.
     output_settings: ClassVar[tuple[str, ...]] = ()
@@ -201,11 +213,28 @@ class Filter(Named, ABC, Generic[SuitableModel]):
                 "the ensemble and particle filters can",
                 "bounds",
             )
+        if "learn" in keys and "learn" not in cls.model_fields:
+            refuse_learning(cls.name)
         super().refuse_unknown(keys, also_known)
 
     def without_names(self, model: Model) -> Self:
         """A copy whose settings give components by position, since no stored run holds names."""
         return self
+
+    def learned_keys(self) -> list[str]:
+        """The parameters that it estimates along with the state."""
+        return []
+
+    def before_learning(self, model: Model, span: tuple[float, float] | None = None) -> Model:
+        """The model with the prior means of any parameters that are learned.
+
+        Given the times at which a run starts and ends, it also checks that each has an effect.
+        """
+        return model
+
+    def run_and_learn(self, problem: Problem[SuitableModel]) -> Record:
+        """`run`, with any parameters that are learned added to the state, and then split off."""
+        return self.run(problem)
 
     def check_driven(self, model: Model) -> None:
         """Raise an InputError if this filter cannot follow that model, which has inputs."""

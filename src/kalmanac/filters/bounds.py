@@ -34,7 +34,7 @@ def _side(value: Any, infinite: float) -> float:
     raise InputError(f"a bound should be a number, or null for none, not {reprlib.repr(value)}")
 
 
-def _pair(given: Any) -> Pair:
+def as_pair(given: Any) -> Pair:
     if given is None:
         return None, None
     if not _is_sequence(given) or len(given) != 2:
@@ -47,7 +47,7 @@ def _pair(given: Any) -> Pair:
 
 def _pair_at(key: str | int, given: Any) -> Pair:
     with under(key):
-        return _pair(given)
+        return as_pair(given)
 
 
 def _as_pairs(given: Any) -> Any:
@@ -57,7 +57,7 @@ def _as_pairs(given: Any) -> Any:
         return {str(key): _pair_at(str(key), pair) for key, pair in given.items()}
     if _is_sequence(given) and any(map(_is_sequence, given)):
         return tuple(_pair_at(position, pair) for position, pair in enumerate(given))
-    return _pair(given)
+    return as_pair(given)
 
 
 # One pair for all components, a pair for each, or a mapping from positions or names to pairs.

@@ -50,8 +50,20 @@ CONFINEMENT = types.NamedTuple([VECTOR, VECTOR, REAL, types.boolean], Confinemen
 
 
 @compiled
-def _count(start: float, end: float, step: float) -> int:
+def count_spans(start: float, end: float, step: float) -> int:
+    """How many steps lead from start to end; one, for a model that leaps."""
     return count_steps(start, end, step)[0] if step else 1
+
+
+@compiled
+def span_of(start: float, end: float, step: float, index: int) -> tuple[float, float]:
+    """The times at which one of those steps begins and ends."""
+    first = start + index * step
+    last = end if index == count_spans(start, end, step) - 1 else first + step
+    # Far from time 0, round-off must not make the model see a second step here.
+    if step and last - first > step * (1 + 5e-7):
+        last = np.nextafter(first + step, first)
+    return first, last
 
 
 @compiled
@@ -66,11 +78,7 @@ def _take_step(
 ) -> bool:
     """Take one of the steps from start to end, and say whether the ensemble is still finite."""
     at_step()
-    first = start + index * step
-    last = end if index == _count(start, end, step) - 1 else first + step
-    # Far from time 0, round-off must not make the model see a second step here.
-    if step and last - first > step * (1 + 5e-7):
-        last = np.nextafter(first + step, first)
+    first, last = span_of(start, end, step, index)
     advance, model, work = advancing
     advance(model, ensemble, first, last, random, work)
     finite = True
@@ -105,7 +113,7 @@ def advance_members(
     random: np.random.Generator,
 ) -> float:
     """Advance, and clip after each step. Returns the start of a step that failed, or else NaN."""
-    for index in range(_count(start, end, confinement.step)):
+    for index in range(count_spans(start, end, confinement.step)):
         if not _take_step(advancing, ensemble, start, end, confinement.step, index, random):
             return start + index * confinement.step
         clip(ensemble, confinement)
@@ -137,7 +145,7 @@ def advance_particles(
     random: np.random.Generator,
 ) -> bool:
     """Advance, and replace the strays after each step. Returns False if no particle is left."""
-    for index in range(_count(start, end, confinement.step)):
+    for index in range(count_spans(start, end, confinement.step)):
         if not _take_step(advancing, particles, start, end, confinement.step, index, random):
             break
         if not replace_strays(particles, weights, log_weights, confinement):

@@ -7,12 +7,17 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from kalmanac.core.errors import InputError, under
 from kalmanac.core.json_settings import is_built_in
 from kalmanac.core.records import Array, Record
-from kalmanac.filters.base import CARRIED, Filter, Problem
+from kalmanac.filters.base import CARRIED, Filter, Problem, refuse_learning
 from kalmanac.filters.bounds import Bounds, by_position, limits_of, sample_within
 from kalmanac.filters.confinement import Confinement
 from kalmanac.filters.forecast_faults import overflow_in, trace_forecast
+from kalmanac.filters.learning.augmented import Augmented, augmented, split_record
+from kalmanac.filters.learning.effect import check_effects
+from kalmanac.filters.learning.setting import Learn
+from kalmanac.filters.learning.unknowns import Unknowns
 from kalmanac.models.base import Model
 from kalmanac.observations.network import Network
 
@@ -25,50 +30,87 @@ class MemberFilter(Filter[Model]):
     bounds : pair, list of pairs or mapping
         Limits on the state: one [lower, upper] for all components, a pair for each, or pairs by
         a component's name or position. None is an open side. The prior is truncated to them.
+    learn : mapping
+        The model's parameters to estimate along with the state, each with its prior, as in
+        ``{"forcing": {"mean": 7, "variance": 4}}``. An entry of a list or a matrix is
+        ``"offset.0"`` or ``"transition.0.1"``. A prior may also have `bounds`, and a
+        `noise_variance`, which a random walk adds per unit of time. The estimate gains
+        `parameter_mean` and `parameter_variance`.
     """
 
     takes_functions: ClassVar[bool] = True
     takes_varying_channels: ClassVar[bool] = True
     takes_angles: ClassVar[bool] = True
     resumes: ClassVar[bool] = True
+    # Rather than move them by regression, which cannot see a parameter that only scales the noise.
+    weighs_members: ClassVar[bool] = False
 
     bounds: Bounds = None
+    learn: Learn = None
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        # pydantic would take a subclass's method of this name for the setting's default.
-        annotations = inspect.get_annotations(cls)
-        if hasattr(cls, "bounds") and "bounds" not in annotations:
-            cls.__annotations__ = annotations | {"bounds": ClassVar[Any]}
+        # pydantic would take a subclass's method of such a name for the setting's default.
+        for name in ("bounds", "learn"):
+            if hasattr(cls, name) and name not in (annotations := inspect.get_annotations(cls)):
+                cls.__annotations__ = annotations | {name: ClassVar[Any]}
 
     def check(self, model: Model, network: Network) -> None:
         super().check(model, network)
-        limits_of(_state_bounds(self), model)
+        limits_of(_shared(self, "bounds"), model)
+        if self.learned_keys() and not self.learns:
+            refuse_learning(self.name)
 
     def threads(self, model: Model) -> int:
         return model.threads(getattr(self, "members", 0) or getattr(self, "particles", 1))
 
     def without_names(self, model: Model) -> Self:
-        if not isinstance(bounds := _state_bounds(self), Mapping):
+        if not isinstance(bounds := _shared(self, "bounds"), Mapping):
             return self
+        for key in set(bounds) & set(self.learned_keys()) - set(model.names or ()):
+            raise InputError(f"are the state's; give those of {key} beside its mean", "bounds")
         return self.model_copy(update={"bounds": by_position(bounds, model)})
 
+    def learned_keys(self) -> list[str]:
+        return list(_shared(self, "learn") or ())
 
-def _state_bounds(method: MemberFilter) -> Any:
-    """A subclass that declares `bounds` again means something of its own by it."""
+    def before_learning(self, model: Model, span: tuple[float, float] | None = None) -> Model:
+        if not (learn := _shared(self, "learn")):
+            return model
+        with under("learn"):
+            unknowns = Unknowns(learn, model)
+            if span:
+                check_effects(unknowns, *span, learns_noise=self.weighs_members)
+        return unknowns.model_with(unknowns.mean)
+
+    def run_and_learn(self, problem: Problem[Model]) -> Record:
+        if not (learn := _shared(self, "learn")):
+            return self.run(problem)
+        unknowns, confinement = Unknowns(learn, problem.model), confinement_of(self, problem.model)
+        larger = augmented(problem, unknowns, confinement, has_ceiling=not self.weighs_members)
+        return split_record(self.run(larger), larger.model, list(learn))
+
+
+def _shared(method: MemberFilter, name: str) -> Any:
+    """A setting, or None if a subclass declares it again, and so means something of its own."""
     others = (kind for kind in type(method).__mro__ if kind is not MemberFilter)
-    is_redeclared = any("bounds" in vars(kind).get("__annotations__", ()) for kind in others)
-    return None if is_redeclared else method.bounds
+    is_redeclared = any(name in vars(kind).get("__annotations__", ()) for kind in others)
+    return None if is_redeclared else getattr(method, name)
 
 
 def confinement_of(method: MemberFilter, model: Model) -> Confinement:
-    return Confinement.of(model, *limits_of(_state_bounds(method), model))
+    if isinstance(model, Augmented):
+        return model.confinement()
+    return Confinement.of(model, *limits_of(_shared(method, "bounds"), model))
 
 
 def first_members(problem: Problem[Model], count: int, confinement: Confinement) -> Array:
     """Those with which an earlier run ended, or else draws from the prior within the bounds."""
     if problem.carried:
         return np.array(problem.carried["members"], order="C")
+    if isinstance(model := problem.model, Augmented):
+        states = first_members(model.plain, count, model.state_confinement)
+        return np.vstack([states, model.first_values(count, problem.random)])
     if not confinement.is_active:
         return problem.prior.sample(problem.model.dimension, count, problem.random)
     limits = confinement.lower, confinement.upper
@@ -97,7 +139,10 @@ def run_compiled(
     cause, observations = None, problem.observations
     # Only a user's model can fail in other ways than by overflow. The loop keeps no copy of its
     # members, so those from before the failure come from running it again that far.
-    if not is_built_in(type(problem.model)):
+    model, step = problem.model, confinement.step
+    if isinstance(model, Augmented):
+        model, step = model.plain.model, model.state_confinement.step
+    if not is_built_in(type(model)):
         random = np.random.default_rng(0)
         random.bit_generator.state = first_state
         earlier = replace(
@@ -106,7 +151,8 @@ def run_compiled(
         again = cycles(replace(problem, observations=earlier, random=random), confinement)
         start, end = np.append(problem.start, observations.time)[cycle : cycle + 2]
         members = again[CARRIED + "members"].data
-        cause = trace_forecast(problem.model, confinement, members, start, end, random)
+        stepwise = confinement._replace(step=step)
+        cause = trace_forecast(problem.model, stepwise, members, start, end, random)
     problem.notice_fault(cause or overflow_in(int(np.argmin(sound[cycle]))))
     return record
 

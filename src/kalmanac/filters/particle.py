@@ -25,6 +25,8 @@ from kalmanac.core.records import Array, Record, Variable
 from kalmanac.core.settings import Count, NonNegative
 from kalmanac.filters.base import SERIES, Problem, Series, are_finite, carry
 from kalmanac.filters.confinement import CONFINEMENT, Confinement, advance_particles, replace_strays
+from kalmanac.filters.learning.augmented import Augmented
+from kalmanac.filters.learning.renewal import RENEW, renewal_routine
 from kalmanac.filters.members import MemberFilter, first_members, run_compiled
 from kalmanac.models.base import ADVANCE, Model
 from kalmanac.numerics.angles import gather_on_one_branch, wrap
@@ -78,6 +80,9 @@ class ParticleFilter(MemberFilter):
     and the likelihood are then those of the states that stayed inside. A jitter that would lead
     outside is not made.
 
+    Resampling alone would leave a single value of each parameter under `learn`. So after it, the
+    kernel of Liu and West (2001) moves them all, and keeps their mean and covariance.
+
     Examples
     --------
     >>> model = ka.models.Lorenz63()
@@ -91,6 +96,8 @@ class ParticleFilter(MemberFilter):
     """
 
     name: ClassVar[str] = "particle"
+    learns: ClassVar[bool] = True
+    weighs_members: ClassVar[bool] = True
 
     particles: Count = 1000
     jitter: NonNegative = 1.0
@@ -119,11 +126,14 @@ def _run_cycles(
     logs = np.array(problem.carried.get("log_weights", np.full(count, -math.log(count))))
     effective = np.full(problem.observations.time.size, np.nan)
     kept = np.full((effective.size * method.ensemble, size + 1, count), np.nan)
+    jittered = problem.model.state_size if isinstance(problem.model, Augmented) else size
     outcome = _cycle(
         confinement.advance_routine(problem.model, count).bound(),
         confinement,
         Observed.of(problem.observations),
-        method.jitter * count ** (-1 / (size + 4)),
+        renewal_routine(problem.model, count).bound(),
+        jittered,
+        method.jitter * count ** (-1 / (jittered + 4)),
         method.resample_below * count,
         problem.start,
         particles,
@@ -154,13 +164,15 @@ def _resample(
     particles: Array,
     weights: Array,
     mean: Array,
+    size: int,
     bandwidth: float,
     confinement: Confinement,
     random: np.random.Generator,
 ) -> None:
-    size, count = particles.shape
+    """Only the first `size` rows, which hold the state, are jittered."""
+    count = particles.shape[1]
     parents, earlier = systematic_parents(weights, random), particles.copy()
-    for i in range(size):
+    for i in range(len(particles)):
         for k in range(count):
             particles[i, k] = earlier[i, parents[k]]
     if bandwidth == 0:
@@ -171,7 +183,7 @@ def _resample(
         scale = bandwidth * math.sqrt(weights[k] / unbiased if unbiased > 1e-5 else 1 / count)
         for i in range(size):
             earlier[i, k] = scale * (earlier[i, k] - mean[i])
-    root, draws = product(earlier, earlier.T), np.empty(size)
+    root, draws = product(earlier[:size], earlier[:size].T), np.empty(size)
     parent = np.empty(size)
     cholesky(root)
     for k in range(1, count):
@@ -228,6 +240,8 @@ def _are_all_impossible(misfits: Array, rows: int) -> bool:
     bound_type(ADVANCE),
     CONFINEMENT,
     OBSERVED,
+    bound_type(RENEW),
+    types.int64,
     REAL,
     REAL,
     REAL,
@@ -244,6 +258,8 @@ def _cycle(
     advancing: Bound,
     confinement: Confinement,
     observed: Observed,
+    renewing: Bound,
+    jittered: int,
     bandwidth: float,
     fewest: float,
     now: float,
@@ -255,7 +271,7 @@ def _cycle(
     effective: Array,
     kept: Array,
 ) -> int:
-    advance, model, model_work = advancing
+    (advance, model, model_work), (renew, renewal, _) = advancing, renewing
     times, values, (whiten, noise, noise_work) = observed.times, observed.values, observed.whitening
     (size, count), channels = particles.shape, values.shape[1]
     misfits, indices = np.empty((channels, count)), np.empty(channels, np.int64)
@@ -292,7 +308,8 @@ def _cycle(
         if not are_finite(mean, series.analysis_variance[cycle]):
             return _ALL_IMPOSSIBLE if _are_all_impossible(misfits, present.size) else _AS_USUAL
         if present.size and effective[cycle] <= fewest:
-            _resample(particles, weights, mean, bandwidth, confinement, random)
+            _resample(particles, weights, mean, jittered, bandwidth, confinement, random)
+            renew(renewal, particles, weights, series.forecast_variance[cycle], random)
             weights.fill(1 / count)
             log_weights.fill(-math.log(count))
     return _AS_USUAL

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
+from kalmanac.core.entries import chosen_entries, is_covariance
 from kalmanac.core.errors import InputError, suggestion, under
 from kalmanac.core.json_settings import as_json
 from kalmanac.core.records import Array, Record, Variable
@@ -133,9 +134,8 @@ def _slot(words: Path, parts: Parts, size: int) -> _Slot:
     numbers = _as_numbers(value)
     if numbers.ndim == 0 and len(rest) == 1:  # one number that stands for every component
         numbers = np.full(size, numbers)
-    chosen = _chosen(numbers.shape, rest)
-    is_square = numbers.ndim == 2 and len(numbers) == len(numbers.T)
-    if is_square and ("covariance" in path[-1] or path[-1] == "diffusion"):
+    chosen = chosen_entries(numbers.shape, rest)
+    if is_covariance(path[-1], numbers):
         chosen = chosen | chosen.T
     return _Slot(tuple(path), numbers, chosen)
 
@@ -155,18 +155,6 @@ def _as_numbers(value: Any) -> Array:
     raise InputError(f"is {reprlib.repr(value)}, and only numbers can be fitted")
 
 
-def _chosen(shape: tuple[int, ...], positions: Sequence[str]) -> NDArray[np.bool_]:
-    """One entry; without positions, all those of a list."""
-    chosen = np.zeros(shape, bool)
-    if len(positions) != len(shape) and (positions or (len(shape) > 1 and chosen.size > 1)):
-        raise InputError(f"needs {len(shape)} position(s) after its name, each counted from 0")
-    for position, length in zip(positions, shape, strict=False):
-        if not (position.isdecimal() and int(position) < length):
-            raise InputError(f"has no entry {position}: they count from 0 to {length - 1}")
-    chosen[tuple(map(int, positions))] = True
-    return chosen
-
-
 def _observations_slot(observed: Record, setting: str, positions: Sequence[str]) -> _Slot:
     if setting not in _OF_OBSERVATIONS:
         raise InputError(f"cannot be fitted; {suggestion(setting, _OF_OBSERVATIONS)}")
@@ -177,10 +165,10 @@ def _observations_slot(observed: Record, setting: str, positions: Sequence[str])
         raise InputError(f"cannot be fitted, since the observations have {other}")
     numbers = observed[name].data.astype(float)
     if setting in ("operator", "covariance"):
-        chosen = _chosen(numbers.shape[-2:], positions)
+        chosen = chosen_entries(numbers.shape[-2:], positions)
         chosen = chosen | chosen.T if setting == "covariance" else chosen
     else:
-        chosen = _chosen(numbers.shape[-1:], positions)
+        chosen = chosen_entries(numbers.shape[-1:], positions)
         chosen = np.diag(chosen) if name == "noise_covariance" else chosen
     # The same entry in every row, if the array has rows; in a gap it may be NaN.
     chosen = chosen & ~np.isnan(numbers)

@@ -23,6 +23,7 @@ class FitProblem(NamedTuple):
     @classmethod
     def of(cls, parts: Parts, bounds: Bounds, burn_in: int) -> Self:
         """The search starts from the values that the parts have, or from the nearest bound."""
+        _refuse_learned(bounds, parts["filter"])
         lean = {"filter": without_outputs(parts["filter"])}
         lean |= {"observations": without_forecast(parts["observations"])}  # type: ignore[dict-item]
         parameters = Parameters(bounds, parts | lean, parts["model"].dimension)
@@ -62,6 +63,13 @@ class FitProblem(NamedTuple):
             else:
                 return
         raise InputError(f"no values within these bounds are accepted: {refusals[0]}")
+
+
+def _refuse_learned(bounds: Bounds, method: Filter[Any]) -> None:
+    for key in bounds:
+        for learned in (f"model.{name}" for name in method.learned_keys()):
+            if f"{key}.".startswith(f"{learned}.") or learned.startswith(f"{key}."):
+                raise InputError("is learned by the filter, which never reads this value", key)
 
 
 def without_outputs(method: Filter[Any]) -> Filter[Any]:

@@ -65,6 +65,9 @@ class Model(Named, ABC):
 
     quantities: ClassVar[dict[str, Quantity]] = {}
     observation_types: ClassVar[dict[int, ObservationType]] = {}
+    # For `learn`: real numbers that are no parameters of the equations, and those of noise alone.
+    fixed_settings: ClassVar[tuple[str, ...]] = ("step",)
+    noise_settings: ClassVar[tuple[str, ...]] = ()
     __other_settings__ = ("names", "units")
 
     if TYPE_CHECKING:
@@ -123,6 +126,10 @@ class Model(Named, ABC):
     def climate_spacing(self) -> float:
         """How far apart to sample a long run, so that it shows the whole climate."""
         return self.duration_of(steps=10)
+
+    def setting_as_numbers(self, name: str) -> Any:
+        """A setting's value, or the numbers that it stands for if it is a word or is left out."""
+        return getattr(self, name)
 
     def prepare(self) -> None:
         """Try out any code of the user's, so that its faults and notices come before the jobs."""

@@ -58,6 +58,7 @@ class ContinuousLinear(Controlled, Diffusing):
     """
 
     name: ClassVar[str] = "continuous_linear"
+    noise_settings: ClassVar[tuple[str, ...]] = ("diffusion",)
 
     drift: Matrix
     diffusion: Covariance

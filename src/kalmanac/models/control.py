@@ -59,6 +59,9 @@ class Controlled(LinearDynamics):
             )
         return True
 
+    def setting_as_numbers(self, name: str) -> Any:
+        return self.offsets()[:, 0] if name == "offset" else getattr(self, name)
+
     def without_control(self) -> Self:
         return self.model_copy(update={"control": None})
 

@@ -62,6 +62,8 @@ class ConvectionDiffusion(LinearDynamics, Sited):
     """
 
     name: ClassVar[str] = "convection_diffusion"
+    fixed_settings: ClassVar[tuple[str, ...]] = ("step", "pulse_height", "pulse_width")
+    noise_settings: ClassVar[tuple[str, ...]] = ("sigma0", "alpha")
 
     modes: Count = 20
     speed: Real = 1.0

@@ -20,13 +20,15 @@ from kalmanac.compiler.whole_ensembles import EnsembleCallback
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Positive
-from kalmanac.models.base import check_whole_steps
+from kalmanac.models.base import Model, check_whole_steps
 from kalmanac.models.capabilities.integrated import Equations, Integrated, with_tangent
 from kalmanac.models.capabilities.noisy_steps import NoisySteps
 from kalmanac.models.inputs import HEADER, InputTable, carried_inputs, step_with_inputs
 from kalmanac.numerics.finite_differences import linearised_numerically
 from kalmanac.numerics.linear_algebra import copy_into
 from kalmanac.numerics.runge_kutta import Tendency, runge_kutta, with_clipped_stages
+
+_SHARED = "_kalmanac_shared_equations"
 
 
 class CustomModel(NoisySteps):
@@ -216,7 +218,7 @@ def _arguments(model: CustomModel, has_inputs: bool) -> dict[str, int]:
 def _with_inputs(model: CustomModel, step: Routine) -> Routine:
     if not carried_inputs(model):
         return step
-    table_at = _numeric_fields(model).view(float).size
+    table_at = numeric_fields(model).view(float).size
     return step._replace(function=step_with_inputs(step.function, table_at))
 
 
@@ -227,21 +229,49 @@ def _integrated(
     return _with_inputs(model, runge_kutta(tendency, parameters, model.substeps, shape, together))
 
 
+def _calls(model: CustomModel) -> dict[str, Call]:
+    """How each of the user's methods is called."""
+    inputs_at = numeric_fields(model).view(float).size + HEADER
+    width = (carried_inputs(model) or InputTable.zeros(0)).width
+    return {
+        name: Call(count, True, inputs_at, width, bool(model.whole_ensemble) and name == model.rule)
+        for name, count in _arguments(model, width > 0).items()
+    }
+
+
+def rule_call(model: CustomModel) -> Call:
+    return _calls(model)[model.rule]
+
+
+def sharing_code(template: CustomModel, handle: float) -> Callable[[Model], Model]:
+    """What lets a model that differs in some values use the template's code, without trials.
+
+    Where that code asks Python, it uses this handle.
+    """
+    equations, layout = _equations(template), numeric_fields(template).dtype
+    others = np.append(equations.parameters[layout.itemsize // 8 : -1], handle)
+
+    def share(model: Any) -> Any:
+        if (fields := numeric_fields(model)).dtype != layout:
+            raise InputError("the shapes or the types of its settings change")
+        parameters = np.concatenate([fields.view(float), others])
+        vars(model)[_SHARED] = equations._replace(parameters=parameters)
+        return model
+
+    return share
+
+
 def _equations(model: CustomModel) -> Equations:
     """The user's methods as compiled functions.
 
     The parameters are the model's fields, any table of inputs, and two callbacks' handles.
     Nothing is kept from an earlier call, since a global or an array may have changed.
     """
+    if isinstance(shared := vars(model).get(_SHARED), Equations):
+        return shared
     size, start = model.dimension, np.array(model.start, dtype=float).flatten()
-    fields, table = _numeric_fields(model), carried_inputs(model) or InputTable.zeros(0)
-    inputs_at = fields.view(float).size + HEADER
-    calls = {
-        name: Call(
-            count, True, inputs_at, table.width, bool(model.whole_ensemble) and name == model.rule
-        )
-        for name, count in _arguments(model, table.width > 0).items()
-    }
+    fields, table = numeric_fields(model), carried_inputs(model) or InputTable.zeros(0)
+    calls = _calls(model)
     kind = EnsembleCallback if model.whole_ensemble else Callback
     handles = [
         handle_of(model, "jacobian", calls["jacobian"]) if "jacobian" in calls else 0.0,
@@ -261,7 +291,7 @@ def _equations(model: CustomModel) -> Equations:
     return Equations(rule, linearised_numerically(rule), parameters)
 
 
-def _numeric_fields(model: CustomModel) -> Any:
+def numeric_fields(model: CustomModel) -> Any:
     """The parameters as one record, which takes the place of `self` in compiled code."""
     numeric = {"_aligned": np.zeros(())}  # so that the record is a whole number of floats
     for name in type(model).model_fields:
@@ -271,7 +301,10 @@ def _numeric_fields(model: CustomModel) -> Any:
                 numeric[name] = np.asarray(value)
     numeric = {name: x for name, x in numeric.items() if x.dtype.kind in "biufc"}
     layout = np.dtype([(name, x.dtype, x.shape) for name, x in numeric.items()], align=True)
-    return np.array([tuple(numeric.values())], dtype=layout)
+    record = np.zeros(1, layout)  # also in the gaps between its fields
+    for name, value in numeric.items():
+        record[name] = value
+    return record
 
 
 @intrinsic  # type: ignore[untyped-decorator]

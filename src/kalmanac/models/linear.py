@@ -59,6 +59,7 @@ class Linear(Controlled, Stepped):
     """
 
     name: ClassVar[str] = "linear"
+    noise_settings: ClassVar[tuple[str, ...]] = ("noise_covariance",)
 
     transition: Matrix
     noise_covariance: Covariance

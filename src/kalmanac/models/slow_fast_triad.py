@@ -74,6 +74,13 @@ class SlowFastTriad(LinearDynamics):
     """
 
     name: ClassVar[str] = "slow_fast_triad"
+    fixed_settings: ClassVar[tuple[str, ...]] = (
+        "bursts",
+        "burst_amplitude",
+        "burst_rate",
+        "burst_length",
+    )
+    noise_settings: ClassVar[tuple[str, ...]] = ("sigma1", "sigma2")
     quantities: ClassVar[dict[str, Quantity]] = AMPLITUDES
     # Section 3.2: type n takes the first n channels.
     observation_types: ClassVar[dict[int, ObservationType]] = {

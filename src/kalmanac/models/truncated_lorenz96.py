@@ -73,6 +73,10 @@ class TruncatedLorenz96(Integrated, Gridded):
     def rough_state(self, random: np.random.Generator) -> Array:
         return random.standard_normal(self.size)
 
+    def setting_as_numbers(self, name: str) -> Any:
+        value = getattr(self, name)
+        return CLOSURES.get(value, value) if name == "closure" else value
+
     def equations(self) -> Equations:
         tendency, linearised, forcing = Lorenz96(size=self.size, forcing=self.forcing).equations()
         coefficients = CLOSURES.get(self.closure, self.closure)

@@ -112,6 +112,10 @@ class Setup:
         if model is not self.model:
             _try_inputs(model, self.observed, self.timing)
         check_takes_inputs(method, model, self.network, count_inputs(self.observed))
+        if method.learned_keys():
+            start, end = self.timing.times[0], self.timing.times[0] + self.timing.duration
+            driven = drive(model.realise(0, end), self.observed, start)
+            method.before_learning(driven, None if self.timing.earlier else (start, end))
         if self.timing.earlier:
             self.timing.earlier.check_continued_by(model, method)
         check_run_steps(model, method, self.timing.duration)

@@ -73,6 +73,8 @@ def run_filter(
     model = drive(model, observed, start)
     check_used(observed, model)
     check_takes_inputs(method, model, observations.network, count_inputs(observed))
+    # From here on, nothing has the given value of a learned parameter, which may be the truth's.
+    model = method.before_learning(model, None if earlier else (start, observations.time[-1]))
 
     states = None
     if method.reads_truth:
@@ -93,7 +95,7 @@ def run_filter(
             method, problem, forecast, stamps_of(observed, earlier) | {"seed": seed}
         )
     else:
-        estimate = method.run(problem)
+        estimate = method.run_and_learn(problem)
         if any(vars(kind).get("resumes") for kind in type(method).__mro__):
             pop_carried(estimate)
     record = {
@@ -113,7 +115,7 @@ def _run_resumably(
     """The forecast is a piece of its own, since new observations will take its place."""
     rows = problem.observations.time.size - forecast
     measured = replace(problem, observations=rows_of(problem.observations, slice(rows)))
-    estimate = method.run(measured)
+    estimate = method.run_and_learn(measured)
     carried = pop_carried(estimate)
     notes = notes | ending(measured, method, carried, notes["spacing"])
     state = to_record(notes, carried)
@@ -129,7 +131,7 @@ def _run_resumably(
         carried=carried,
         cycles_before=notes["cycles"],
     )
-    return joined(estimate, method.run(ahead)) | state
+    return joined(estimate, method.run_and_learn(ahead)) | state
 
 
 def resumed_start(observed: Record) -> float:
@@ -146,7 +148,7 @@ def resumed_start(observed: Record) -> float:
 
 
 def check_run_memory(model: Model, method: Filter[Model], cycles: int, channels: int) -> None:
-    size = model.dimension
+    size = model.dimension + len(method.learned_keys())
     recorded = cycles * (4 * size + 2 * channels + 1 + method.more_per_cycle(size))
     working, history = method.working_numbers(size), method.history_numbers(size, cycles)
     advice: Message = (

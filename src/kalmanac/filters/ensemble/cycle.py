@@ -76,6 +76,7 @@ class EnsembleFilter(MemberFilter):
     analysis is put on its bound. Smoothing leaves the filter's own results exactly as they are.
     """
 
+    learns: ClassVar[bool] = True
     output_settings: ClassVar[tuple[str, ...]] = ("lag",)
     # Whether its analysis finds an inflation of its own, which it then leaves in parameters[0].
     inflates_itself: ClassVar[bool] = False

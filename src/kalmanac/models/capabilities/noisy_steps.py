@@ -29,6 +29,7 @@ class NoisySteps(Stepped):
     """
 
     spin_up_time: ClassVar[float] = 20.0
+    noise_settings: ClassVar[tuple[str, ...]] = ("noise_variance",)
 
     noise_variance: Variances = 0.0
 

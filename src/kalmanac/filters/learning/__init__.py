@@ -1,0 +1,1 @@
+"""The setting `learn`: a model's parameters as further components of each member's state."""
