@@ -114,6 +114,8 @@ def _compute(point: Point, computed: dict[str, Record]) -> Record:
 def _as_csv(estimate: Record) -> Iterator[str]:
     labels = labels_in(estimate)
     names = {"component": labels.get("component"), "channel": names_in(labels, "channel")}
+    if "parameter" in estimate:
+        names["parameter"] = estimate["parameter"].data.tolist()
     columns: dict[str, Any] = {"time": _time_column(estimate["time"].data)}
     for name, (dims, data) in estimate.items():
         if dims == ("time",) and name != "time":

@@ -1,6 +1,7 @@
 """The positions in a dotted key, such as `noise_covariance.0.1`."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,3 +26,14 @@ def is_covariance(setting: str, numbers: Array) -> bool:
     """If so, an entry stands for its mirror image too."""
     is_square = numbers.ndim == 2 and len(numbers) == len(numbers.T)
     return is_square and ("covariance" in setting or setting == "diffusion")
+
+
+def number_at(setting: Any, key: str) -> float | None:
+    """The number that a key such as `offset.0` means in a setting; None unless there is one."""
+    try:
+        numbers = np.array(setting, dtype=float)
+        chosen = chosen_entries(numbers.shape, key.split(".")[1:] * (numbers.ndim > 0))
+    except (TypeError, ValueError):
+        return None
+    held = np.unique(numbers[chosen])
+    return float(held[0]) if held.size == 1 and np.isfinite(held[0]) else None

@@ -109,7 +109,9 @@ def first_members(problem: Problem[Model], count: int, confinement: Confinement)
     if problem.carried:
         return np.array(problem.carried["members"], order="C")
     if isinstance(model := problem.model, Augmented):
-        states = first_members(model.plain, count, model.state_confinement)
+        states = first_members(
+            replace(model.plain, random=problem.random), count, model.state_confinement
+        )
         return np.vstack([states, model.first_values(count, problem.random)])
     if not confinement.is_active:
         return problem.prior.sample(problem.model.dimension, count, problem.random)

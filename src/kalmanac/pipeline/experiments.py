@@ -33,6 +33,11 @@ class ExpandedExperiment:
     def has_fit(self) -> bool:
         return any(run.fit_keys for run in self.samples)
 
+    @property
+    def learned(self) -> dict[str, float | None]:
+        """The parameters that its filters learn, with their true values where those are known."""
+        return {key: value for run in self.samples for key, value in run.learned.items()}
+
 
 # Given an experiment's name, all the text that describes it, and the means to expand it afresh.
 Recall = Callable[[str, str, Callable[[], ExpandedExperiment]], ExpandedExperiment]

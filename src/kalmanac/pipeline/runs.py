@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from kalmanac.core.entries import number_at
 from kalmanac.core.json_settings import chosen
 from kalmanac.core.plugins import describe
 from kalmanac.models.capabilities.gridded import grid_attributes
@@ -16,6 +17,7 @@ from kalmanac.scoring.error_sums import TERMS, block_edges
 
 _SECONDS_PER_FILE = 4e-3
 _SECONDS_PER_REPLICATE = 5e-4
+_COST_OF_LEARNING = 3  # as a multiple, since members then move one by one
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Run:
     reads_truth: bool
     fit_keys: list[str]  # as the user wrote them
     grids: str  # of a model that is a field, for its pictures
+    learned: dict[str, float | None]  # each key under `learn`, with any true value to draw
 
 
 class RunBuilder:
@@ -71,7 +74,7 @@ class RunBuilder:
     ) -> Run:
         """With `sample`, the first replicate alone, and its series kept."""
         setup, experiment = self.setup, self.experiment
-        size, cycles = setup.model.dimension, self.timing.cycles
+        size, cycles = setup.model.dimension + len(choice.method.learned_keys()), self.timing.cycles
         own: dict[str, Any] = {
             "prior": experiment.prior.model_dump(mode="json"),
             "keep": "series" if sample else experiment.keep,
@@ -82,7 +85,8 @@ class RunBuilder:
             if each:
                 believed = self.model if each.model is setup.model else describe(each.model)
                 own |= {role: describe(each.method), f"{role}_model": believed}
-                seconds += each.method.seconds_per_cycle(each.model, self.timing.interval)
+                cost = each.method.seconds_per_cycle(each.model, self.timing.interval)
+                seconds += cost * (_COST_OF_LEARNING if each.method.learned_keys() else 1)
         numbers = working = cycles * (
             4 * size + 2 * setup.network.channels + 1 + choice.method.more_per_cycle(size)
         )
@@ -119,8 +123,23 @@ class RunBuilder:
         reads_truth, fit_keys = choice.method.reads_truth, fits["fit"].keys if fits["fit"] else []
         settings |= {"fit": fit_keys} if fit_keys else {}
         return Run(
-            label, swept, settings, experiment.burn_in, estimate, reads_truth, fit_keys, self.grids
+            label,
+            swept,
+            settings,
+            experiment.burn_in,
+            estimate,
+            reads_truth,
+            fit_keys,
+            self.grids,
+            {key: self._true_value(key, choice) for key in choice.method.learned_keys()},
         )
+
+    def _true_value(self, key: str, choice: FilterChoice) -> float | None:
+        """Another kind of model may mean something else by the same name."""
+        model = self.setup.model
+        if self.timing.data or type(choice.model) is not type(model):
+            return None
+        return number_at(model.setting_as_numbers(key.partition(".")[0]), key)
 
     def _truth(self) -> Point:
         setup, schedule, replicates = self.setup, self.timing.schedule, self.experiment.replicates

@@ -102,7 +102,7 @@ def estimate(
         if mixed and seen is not None:
             _draw_channel(row[-1], run, seen, direct.index(None))
         row[0].set_title(style.literal(label + " (diverged)" * bool(run["diverged"])))
-    return _finish_in_time(drawn, axes, first)
+    return finish_in_time(drawn, axes, first)
 
 
 @style.applied
@@ -168,7 +168,7 @@ def errors(estimates: Estimates, truth: xr.Dataset | None = None) -> Figure:
     axes[0, 0].set(
         **({"yscale": "log"} if 0 < 20 * min(tops) < max(tops) < np.inf else {"ylim": (0, None)})
     )
-    return _finish_in_time(drawn, axes, next(iter(runs.values())))
+    return finish_in_time(drawn, axes, next(iter(runs.values())))
 
 
 def _draw_root(squares: xr.DataArray, panel: Any, **look: Any) -> None:
@@ -253,7 +253,8 @@ def _mark_observations(panel: Any, run: xr.Dataset, seen: Any, channel: int, cur
         panel.plot(run["time"][far], values[far], "x", color=style.BLACK, label="outliers")
 
 
-def _finish_in_time(drawn: Figure, axes: Any, run: xr.Dataset) -> Figure:
+def finish_in_time(drawn: Figure, axes: Any, run: xr.Dataset) -> Figure:
+    """Label the time axis, with dates if the run has them, and add the legend."""
     for panel in axes[-1]:
         panel.set_xlabel("time")
         if run["time"].dtype.kind == "M":

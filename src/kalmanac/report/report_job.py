@@ -70,12 +70,13 @@ def _paper_page(
 
 
 def _experiment_page(planned: ExperimentJobs, plots: Job, frame: dict[str, Any], code: Code) -> Job:
-    name = planned.experiment.name
+    name, count = planned.experiment.name, 2 + len(planned.experiment.sweep_keys)
     about = {
         "name": name,
         "folder": f"{EXPERIMENTS}/{name}",
         "sweep_keys": planned.experiment.sweep_keys,
-        "pictures": plots.files[:-1] if planned.experiment.has_fit else plots.files,
+        "pictures": plots.files[:count],
+        "parameters": plots.files[count] if planned.experiment.learned else None,
         "profile": plots.files[-1] if planned.experiment.has_fit else None,
     }
     task, title = {"rule": "page", **frame, "experiment": about}, f"experiment {name}, page"

@@ -161,6 +161,11 @@ def skill_table(folder: str, sweep_keys: list[str]) -> dict[str, Any]:
     rows = read_csv(Path(folder, "summary.csv"))
     labels = [key for key in rows[0] if key.removeprefix("'") in ("filter", *sweep_keys)]
     scores = [name for name in _SHOWN_SCORES if any(row.get(name) for row in rows)]
+    scores += [
+        name
+        for name in rows[0]
+        if name.startswith("final_parameter_") and not name.endswith("_standard_error")
+    ]
     return {
         "header": [*labels, *(name.replace("_", " ") for name in scores)],
         "rows": [

@@ -53,6 +53,8 @@ def sum_errors(
             )
             if name != "log_likelihood":
                 sums[f"final_{name}"] = Variable((), np.array(data[-1], dtype=float))
+    for i, key in enumerate(estimate["parameter"].data if "parameter_mean" in estimate else ()):
+        sums[f"final_parameter_{key}"] = Variable((), estimate["parameter_mean"].data[-1, i, ...])
     if "reference_mean" in estimate:
         sums |= _sum("reference", mean, variance, estimate["reference_mean"].data, bounds)
     if truth is None:

@@ -21,6 +21,7 @@ def write(order: Order) -> None:
     skill = xr.Dataset(store.read(Path(order["task"]["skill"])))
     samples = [json.loads(text) for text in skill["sample"].to_numpy()]
     fitted = [run for run in samples if "fit" in run["files"]][:_MOST_FILTERS]
+    learners = [run for run in samples if run["filter"] in order["task"]["learners"]]
     samples = samples[:_MOST_FILTERS]
 
     def first_replicate(file: str) -> xr.Dataset:
@@ -45,6 +46,12 @@ def write(order: Order) -> None:
             plots.errors(estimates, shared.get("truth")),
             *(plots.sweep(skill, key) for key in order["task"]["sweep_keys"]),
         ]
+        if learners:
+            runs = {
+                x["filter"]: first_replicate(x["files"]["estimate"])
+                for x in learners[:_MOST_FILTERS]
+            }
+            figures.append(plots.parameters(runs, order["task"]["learned"]))
         if fits := {run["filter"]: first_replicate(run["files"]["fit"]) for run in fitted}:
             figures.append(plots.profile(fits))
         for figure, file in zip(figures, order["files"], strict=True):
