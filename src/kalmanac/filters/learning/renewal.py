@@ -6,6 +6,11 @@ particles would share one. After each resampling, every particle's parameters θ
     a θ + (1 - a) mean + h N(0, covariance),    a² + h² = 1,
 
 which makes them distinct, and unlike plain jitter keeps their mean and covariance.
+
+Each resampling also loses some variance by chance: about 1 / ESS of it if the particles were
+independent, and several times that since they are close relatives. That compounds, until the filter
+is sure of a wrong value. So the noise is a little larger, by a share that vanishes with many
+particles.
 """
 
 import math
@@ -13,6 +18,7 @@ import math
 import numpy as np
 
 from kalmanac.compiler.routines import MATRIX, RANDOM, VECTOR, Routine, compiled, function_type
+from kalmanac.compiler.views import matrix_at
 from kalmanac.core.records import Array
 from kalmanac.filters.learning.augmented import Augmented
 from kalmanac.models.base import Model
@@ -23,12 +29,19 @@ from kalmanac.numerics.linear_algebra import cholesky, dot, total
 RENEW = function_type(VECTOR, MATRIX, VECTOR, VECTOR, RANDOM)
 
 
+# The loss, as a multiple of 1 / ESS. With 8, Lorenz-63's parameters have errors of about one of
+# their standard deviations, and with 1 of four to fourteen.
+_LOSS = 8.0
+
+
 def renewal_routine(model: Model, particles: int) -> Routine:
     if not isinstance(model, Augmented):
         return Routine(_leave, np.empty(0))
     unknowns = model.unknowns
     bandwidth = particles ** (-1 / (len(unknowns.keys) + 4))
-    return Routine(_renew, np.concatenate([[bandwidth], unknowns.lower, unknowns.upper]))
+    return Routine(
+        _renew, np.concatenate([[bandwidth], unknowns.variance, unknowns.lower, unknowns.upper])
+    )
 
 
 @compiled
@@ -50,18 +63,25 @@ def _renew(
     variances: Array,
     random: np.random.Generator,
 ) -> None:
-    size, bandwidth = parameters.size // 2, parameters[0]
-    lower, upper, first = parameters[1 : 1 + size], parameters[1 + size :], len(particles) - size
+    size, bandwidth, unevenness = parameters.size // 3, parameters[0], dot(weights, weights)
+    table, first = matrix_at(parameters, 1, 3, size), len(particles) - size
+    prior_variance, lower, upper = table[0], table[1], table[2]
     values, count = particles[first:], particles.shape[1]
-    mean, anomalies, root = np.empty(size), np.empty((size, count)), np.empty((size, size))
+    mean, widths = np.empty(size), np.ones(size)
+    anomalies, root = np.empty((size, count)), np.empty((size, size))
     for i in range(size):
         mean[i] = total(values[i]) / count
         for k in range(count):
             anomalies[i, k] = values[i, k] - mean[i]
+        if (
+            dot(anomalies[i], anomalies[i]) / count < prior_variance[i]
+        ):  # so that none grows for ever
+            widths[i] = math.sqrt(1 + min(_LOSS * unevenness, 1.0) / bandwidth**2)
         for j in range(i + 1):
-            root[i, j] = root[j, i] = dot(anomalies[i], anomalies[j]) / count
+            covariance = dot(anomalies[i], anomalies[j]) / count
+            root[i, j] = root[j, i] = widths[i] * widths[j] * covariance
         # Where one particle had all the weight, only the forecast still shows a spread.
-        root[i, i] += dot(weights, weights) * variances[first + i]
+        root[i, i] += unevenness**2 * variances[first + i]
     cholesky(root)
     shrinkage, draws, moved = math.sqrt(1 - bandwidth**2), np.empty(size), np.empty(size)
     for k in range(count):
