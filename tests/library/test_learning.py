@@ -51,6 +51,17 @@ def test_an_offset_is_learned_as_the_kalman_filter_of_the_augmented_model_would(
     assert_alike(ours, exact.isel(component=slice(2)), 1e-10, names)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("smoothing", [{"smooth": True}, {"lag": 20}])
+def test_a_smoothed_parameter_is_the_kalman_smoothers(smoothing):
+    ours = learned(filters.ETKF(members=30, learn=OFFSET, ensemble=True, **smoothing), forecast=2)
+    members = first_members(ours)
+    exact = kalman(by_hand(), members.mean(axis=1), np.cov(members), smooth=True)
+    for moment in ("mean", "variance"):
+        found = np.hstack([ours[f"smoothed_{moment}"], ours[f"smoothed_parameter_{moment}"]])
+        np.testing.assert_allclose(found, exact[f"smoothed_{moment}"], atol=1e-8)
+
+
 @pytest.mark.parametrize(
     "method",
     [
@@ -80,6 +91,7 @@ def test_the_given_value_is_never_read_and_the_order_of_keys_only_orders_the_out
     assert_alike(one, other.isel(parameter=[1, 0]), 0)
 
 
+@pytest.mark.slow
 def test_the_units_of_a_parameter_do_not_matter():
     def run(unit):
         model = pushed().model_copy(update={"control": ((1.0,), (0.0,))})
@@ -89,7 +101,7 @@ def test_the_units_of_a_parameter_do_not_matter():
 
     one, other = run(1), run(1e9)
     np.testing.assert_allclose(one["parameter_mean"], 1e9 * other["parameter_mean"], 1e-9)
-    assert one["parameter_variance"][-1] < 1
+    assert np.ptp(one["parameter_mean"].values) > 0.2
 
 
 def test_inflation_cannot_blow_up_a_parameter_that_nothing_shows():
@@ -191,6 +203,7 @@ def test_a_localised_filter_gives_a_parameter_the_mean_of_the_tapers():
         filters.ETKF(members=24, inflation=1.04, learn=FORCING),
         filters.EnKF(members=40, inflation=1.12, learn=FORCING),
         filters.LETKF(members=10, inflation=1.06, half_width=7.28, learn=FORCING),
+        filters.LETKF(members=10, inflation="adaptive", half_width=7.28, learn=FORCING),
         filters.EAKF(members=14, inflation=1.06, half_width=7.28, learn=FORCING),
     ],
     ids=lambda method: method.name,

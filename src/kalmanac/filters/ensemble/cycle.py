@@ -25,6 +25,7 @@ from kalmanac.filters.ensemble.inflation import (
 from kalmanac.filters.ensemble.loop import Scratch, cycle_loop
 from kalmanac.filters.ensemble.replay import Replay
 from kalmanac.filters.ensemble.smoothing import Smoother
+from kalmanac.filters.learning.localised import Siteless
 from kalmanac.filters.members import MemberFilter, first_members, run_compiled
 from kalmanac.models.base import Model
 from kalmanac.numerics.pcg64 import state_words
@@ -129,6 +130,10 @@ class EnsembleFilter(MemberFilter):
         """
         raise NotImplementedError
 
+    def mean_taper(self, model: Model) -> float | None:
+        """A channel's taper, averaged over the whole state; None without localisation."""
+        return None
+
     def places(self, dimension: int) -> int:
         """How many analyses of their own the components have."""
         return dimension if self.is_localised else 1
@@ -166,9 +171,12 @@ def _run_cycles(
     samples = np.full((cycles, size, method.forecast_samples), np.nan)
     is_adaptive, smoother = method.inflation == "adaptive", method.smoother(size)
     factors = Factors.first(problem, is_adaptive * method.places(size))
-    tapering = Routine(sum_everywhere, np.empty(0))
+    tapering, learned = (
+        Routine(sum_everywhere, np.empty(0)),
+        Siteless.of(problem, method.mean_taper),
+    )
     if is_adaptive and method.is_localised:
-        tapering = method.tapering_routine(problem)
+        tapering = learned.tapering(method.tapering_routine(learned.state_problem))
     stored, stream = smoother.blank(cycles), state_words(problem.random.bit_generator)
     if method.smooths and not stream.size:
         raise InputError("smoothing cannot wind back the random stream of this version of NumPy")
@@ -177,8 +185,8 @@ def _run_cycles(
         confinement.advance_routine(problem.model, method.members).bound(),
         confinement,
         Observed.of(problem.observations),
-        method.preparation_routine(problem).bound(),
-        method.analysis_routine(problem).bound(),
+        method.preparation_routine(learned.state_problem).bound(),
+        learned.analysis(method.analysis_routine(learned.state_problem)).bound(),
         (adapting_function(is_adaptive), factors, tapering.bound()),
         (smoother.function(), stored, replay),
         1.0 if method.inflation == "adaptive" else method.inflation,

@@ -70,6 +70,14 @@ class LocalFilter(EnsembleFilter):
         near, distances = model.neighbours(place, 2 * self.half_width)
         return near, gaspari_cohn(distances / self.half_width)
 
+    def mean_taper(self, model: Model) -> float | None:
+        if self.half_width is None:
+            return None
+        size = model.dimension
+        # A hundred places, which the golden ratio spreads evenly over a grid of any width.
+        places = np.unique(np.arange(100) * (5**0.5 - 1) / 2 % 1 * size // 1).astype(int)
+        return float(np.mean([self.reach_from(model, int(at))[1].sum() for at in places])) / size
+
     def tapers_move(self, network: Network) -> bool:
         """Whether the channels change their places from one row of observations to the next."""
         return self.half_width is not None and network.operator_varies

@@ -32,11 +32,11 @@ class Siteless(NamedTuple):
     share: float
 
     @classmethod
-    def of(cls, problem: Problem[Model], mean_taper: Callable[[Model], float] | None) -> Self:
+    def of(cls, problem: Problem[Model], mean_taper: Callable[[Model], float | None]) -> Self:
         model = problem.model
-        if mean_taper is None or not isinstance(model, Augmented):
-            return cls(problem, 0, 1.0)
-        return cls(model.plain, len(model.unknowns.keys), mean_taper(model.plain.model))
+        if isinstance(model, Augmented) and (share := mean_taper(model.plain.model)):
+            return cls(model.plain, len(model.unknowns.keys), share)
+        return cls(problem, 0, 1.0)
 
     def analysis(self, of_state: Routine) -> Routine:
         return self._extended(of_state, _analysis)
