@@ -15,6 +15,7 @@ _MADE = ("results", ".snakemake", "__pycache__")
 _CAPTIONS = {
     "estimate": "The estimates",
     "errors": "The actual errors, beside those that the filter expects",
+    "parameters": "The learned parameters",
     "sweep_": "The score along the sweep of",
     "profile": "The likelihood's profile for each fitted value",
 }

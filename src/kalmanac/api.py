@@ -34,6 +34,7 @@ from kalmanac.data.measurements import Reading, columns_or_times
 from kalmanac.data.objects import check_row_order
 from kalmanac.data.row_settings import KEYS, RowSettings
 from kalmanac.filters.base import Filter, Series
+from kalmanac.filters.learning.collapse import collapse_notices
 from kalmanac.filters.prior import Prior
 from kalmanac.fitting.parameters import fitted_run, fitted_variables
 from kalmanac.models.base import Model
@@ -374,6 +375,8 @@ def assimilate(
         )
     if estimate["diverged"].data:
         logging.getLogger("kalmanac").warning("Notice: %s", account_of(estimate))
+    for notice in collapse_notices(estimate):
+        logging.getLogger("kalmanac").warning("Notice: %s", notice)
     state = pop_as_attributes(estimate)
     described = {"model": as_text(model), "filter": as_text(filter), "seed": streams.seed}
     described |= grid_attributes(model)

@@ -131,6 +131,27 @@ def test_pieces_equal_the_undivided_run(tmp_path):
         ka.assimilate(pushed(), filters.ETKF(inflation=3), seen.isel(time=[-1]), resume=file)
 
 
+@pytest.mark.slow
+def test_the_iterative_smoother_learns_a_control_as_the_etkf_does_also_in_pieces():
+    model = pushed().model_copy(update={"control": ((1.0,), (0.0,))})
+    seen, learn = readings(inputs=np.cos(TIMES)[:, None]), {"control.0.0": prior(0.5, 1)}
+    method = filters.IterativeEnKS(lag=3, learn=learn)
+    whole = learned(method, model, seen)
+    names = ["analysis_mean", "parameter_mean", "parameter_variance"]
+    assert_alike(whole, learned(filters.ETKF(learn=learn), model, seen), 1e-8, names)
+    first = learned(method, model, seen.isel(time=slice(5)))
+    rest = ka.assimilate(model, method, seen.isel(time=slice(5, None)), resume=first)
+    assert_alike(rest, whole.isel(time=slice(5, None)), 0, names)
+
+
+def test_a_collapsed_spread_is_noticed(caplog):
+    seen = ka.read_observations(np.zeros((200, 2)), time=np.arange(200), variance=1)
+    learned(filters.ETKF(learn=OFFSET), seen=seen)
+    assert not caplog.text
+    learned(filters.ETKF(learn=OFFSET, inflation=0.9), seen=seen)
+    assert "the spread of offset.0 has fallen" in caplog.text
+
+
 def second(state):
     (_, value) = state
     return value

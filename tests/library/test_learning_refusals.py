@@ -104,6 +104,12 @@ def test_every_filter_learns_or_refuses():
             run(ka.models.Lorenz63(), kind(learn={"rho": prior(28)}))
 
 
+@pytest.mark.parametrize("more", [{"noise_variance": 1}, {"bounds": [0, 9]}])
+def test_the_iterative_smoother_takes_only_constants_without_bounds(more):
+    with pytest.raises(ka.InputError, match=f"learn.forcing.{next(iter(more))}: .* reruns"):
+        ka.filters.IterativeEnKS(learn={"forcing": prior(7, **more)})
+
+
 def test_a_users_own_meaning_of_the_word_is_left_alone():
     class WithField(SquareRoot):
         learn: bool = True

@@ -13,6 +13,7 @@ from kalmanac.core.labels import labels_in, names_in, with_labels
 from kalmanac.core.progress import showing
 from kalmanac.core.records import Record, pick_replicate
 from kalmanac.core.text_files import shown_path
+from kalmanac.filters.learning.collapse import collapse_notices
 from kalmanac.fitting.remarks import summary_of, warnings_of
 from kalmanac.pipeline import store
 from kalmanac.pipeline.compute import compute_point, point_attributes
@@ -55,6 +56,8 @@ def assimilate(
         print(f"Notice: {account_of(estimate)}", file=sys.stderr)
         if resume and output and output.exists() and output.samefile(resume):
             raise InputError(f"--output: {output} is kept as it was, to carry on from")
+    for notice in collapse_notices(estimate):
+        print(f"Notice: {notice}", file=sys.stderr)
     state = pop_as_attributes(estimate)
     if output is None:
         sys.stdout.writelines(_as_csv(estimate))

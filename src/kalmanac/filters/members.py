@@ -14,7 +14,7 @@ from kalmanac.filters.base import CARRIED, Filter, Problem, refuse_learning
 from kalmanac.filters.bounds import Bounds, by_position, limits_of, sample_within
 from kalmanac.filters.confinement import Confinement
 from kalmanac.filters.forecast_faults import overflow_in, trace_forecast
-from kalmanac.filters.learning.augmented import Augmented, augmented, split_record
+from kalmanac.filters.learning.augmented import Augmented, augmented, notice_strays, split_record
 from kalmanac.filters.learning.effect import check_effects
 from kalmanac.filters.learning.setting import Learn
 from kalmanac.filters.learning.unknowns import Unknowns
@@ -88,7 +88,8 @@ class MemberFilter(Filter[Model]):
             return self.run(problem)
         unknowns, confinement = Unknowns(learn, problem.model), confinement_of(self, problem.model)
         larger = augmented(problem, unknowns, confinement, has_ceiling=not self.weighs_members)
-        return split_record(self.run(larger), larger.model, list(learn))
+        notice_strays(record := self.run(larger), larger.model)
+        return split_record(record, larger.model, list(learn))
 
 
 def _shared(method: MemberFilter, name: str) -> Any:

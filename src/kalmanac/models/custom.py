@@ -2,14 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from typing import Any, ClassVar
 
-import numba
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from kalmanac.compiler.callbacks import Call, Callback, call_back, handle_of
 from kalmanac.compiler.routines import Routine, inlined
@@ -23,6 +19,7 @@ from kalmanac.core.settings import Positive
 from kalmanac.models.base import Model, check_whole_steps
 from kalmanac.models.capabilities.integrated import Equations, Integrated, with_tangent
 from kalmanac.models.capabilities.noisy_steps import NoisySteps
+from kalmanac.models.field_records import as_method, numeric_fields
 from kalmanac.models.inputs import HEADER, InputTable, carried_inputs, step_with_inputs
 from kalmanac.numerics.finite_differences import linearised_numerically
 from kalmanac.numerics.linear_algebra import copy_into
@@ -280,7 +277,7 @@ def _equations(model: CustomModel) -> Equations:
     parameters = np.concatenate([fields.view(float), table.packed(), handles])
 
     def compiled(name: str, results: int, own_parameters: Array) -> Tendency:
-        adaptation = Adaptation(_as_method, fields.dtype, size, results, calls[name])
+        adaptation = Adaptation(as_method, fields.dtype, size, results, calls[name])
         method, time = getattr(model, name), float(table.times[0])
         return by_column(method, model, adaptation, own_parameters, start, time)
 
@@ -289,47 +286,6 @@ def _equations(model: CustomModel) -> Equations:
         jacobian = compiled("jacobian", size**2, parameters[:-1])
         return Equations(rule, _by_jacobian(jacobian), parameters)
     return Equations(rule, linearised_numerically(rule), parameters)
-
-
-def numeric_fields(model: CustomModel) -> Any:
-    """The parameters as one record, which takes the place of `self` in compiled code."""
-    numeric = {"_aligned": np.zeros(())}  # so that the record is a whole number of floats
-    for name in type(model).model_fields:
-        value = getattr(model, name)
-        if isinstance(value, int | float | tuple | list | np.generic) or type(value) is np.ndarray:
-            with suppress(ValueError):  # rows of different lengths
-                numeric[name] = np.asarray(value)
-    numeric = {name: x for name, x in numeric.items() if x.dtype.kind in "biufc"}
-    layout = np.dtype([(name, x.dtype, x.shape) for name, x in numeric.items()], align=True)
-    record = np.zeros(1, layout)  # also in the gaps between its fields
-    for name, value in numeric.items():
-        record[name] = value
-    return record
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _as_record(typing_context: Any, array: Any, record: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        data = context.make_helper(builder, array, given[0]).data
-        return builder.bitcast(data, context.get_value_type(record.instance_type))
-
-    return record.instance_type(array, record), generate
-
-
-def _as_method(
-    function: Callable[..., Any], layout: np.dtype[Any], count: int
-) -> Callable[..., Any]:
-    record: types.Record = numba.from_dtype(layout)
-
-    @inlined
-    def call(parameters: Array, state: Array, time: float, inputs: Array) -> Any:
-        if count == 1:
-            return function(_as_record(parameters, record), state)
-        if count == 2:
-            return function(_as_record(parameters, record), state, time)
-        return function(_as_record(parameters, record), state, time, inputs)
-
-    return call
 
 
 @cache

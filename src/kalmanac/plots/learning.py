@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from kalmanac.arguments import model_of
 from kalmanac.core.entries import number_at
 from kalmanac.core.errors import InputError, suggestion
+from kalmanac.filters.learning.collapse import has_collapsed
 from kalmanac.plots import style
 from kalmanac.plots.runs import Estimates, labelled_runs
 from kalmanac.plots.series import finish_in_time
@@ -66,9 +67,11 @@ def parameters(
         true = _true_value(truth, key, list(own.values()))
         extents = [] if true is None else [true]
         for label, run in own.items():
-            name = label + " (diverged)" * bool(run["diverged"])
+            name = (label or "estimate") + " (diverged)" * bool(run["diverged"])
+            series = run.sel(parameter=key)
+            name += " (spread collapsed)" * has_collapsed(series["parameter_variance"].to_numpy())
             look = style.line(list(runs).index(label))
-            extents += _draw(panel, run.sel(parameter=key), name.strip() or "estimate", look)
+            extents += _draw(panel, series, name, look)
         if true is not None:
             panel.axhline(true, **style.TRUTH | {"linewidth": 0.7}, label="truth", zorder=1.9)
         # The prior's band would flatten all the rest.

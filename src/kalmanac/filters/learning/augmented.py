@@ -14,6 +14,7 @@ import numpy as np
 
 from kalmanac.compiler.callbacks import handle_of_method
 from kalmanac.compiler.routines import Routine, inlined
+from kalmanac.core.errors import Message
 from kalmanac.core.records import Array, Record, Variable, coordinate
 from kalmanac.filters.base import CARRIED, Problem, carry
 from kalmanac.filters.bounds import sample_within
@@ -25,7 +26,7 @@ from kalmanac.filters.prior import Prior
 from kalmanac.models.base import Model
 from kalmanac.models.capabilities.noisy_steps import NoisySteps
 from kalmanac.models.custom import CustomModel
-from kalmanac.models.inputs import carried_inputs
+from kalmanac.models.inputs import carried_inputs, driven_by
 from kalmanac.observations.network import Network
 
 # A parameter's variance is held below this many times what it would be without observations.
@@ -70,6 +71,9 @@ class Augmented(Model):
         prior = Prior(mean=unknowns.mean, variance=unknowns.variance)
         return sample_within(prior, unknowns.lower, unknowns.upper, members, random)
 
+    def draws_noise(self) -> bool:
+        return bool(self.plain.model.draws_noise() or self.unknowns.noise_variance.any())
+
     def initial_state(self, random: np.random.Generator) -> Array:
         return np.append(self.plain.model.initial_state(random), self.first_values(1, random))
 
@@ -84,8 +88,8 @@ class Augmented(Model):
 
     def _move_routine(self, members: int) -> Routine:
         """The quickest of the ways in which this model's members can move."""
-        centre, unknowns, size = self.plain.model, self.unknowns, self.state_size
-        model_with = unknowns.model_with
+        unknowns, size = self.unknowns.driven_by(carried_inputs(self)), self.state_size
+        centre, model_with = unknowns.model_with(unknowns.mean), unknowns.model_with
         if isinstance(centre, CustomModel):
             model_with = self._kept(OwnRule(unknowns, centre)).model_with
 
@@ -138,11 +142,27 @@ def augmented(
         since=float(problem.carried.get("learning_since", problem.start)),
         callees=[],
     )
+    if table := carried_inputs(problem.model):
+        model = driven_by(model, table)
     network = _widened(problem.observations.network, model.state_size, len(unknowns.keys))
     larger: Any = replace(
         problem, model=model, observations=replace(problem.observations, network=network)
     )
     return cast(Problem[Augmented], larger)
+
+
+def notice_strays(record: Record, model: Augmented) -> None:
+    """Say so if a filter that cannot keep to the parameters' limits has diverged beyond them."""
+    unknowns, members = model.unknowns, record.get(CARRIED + "members")
+    if members is None or np.isfinite(record["analysis_variance"].data[-1]).all():
+        return
+    for values in members.data[model.state_size :].T:
+        if ((values < unknowns.lower) | (values > unknowns.upper)).any() and np.isfinite(
+            values
+        ).all():
+            fault: Message = f"a member's {unknowns.shown(values)} is outside what the model allows"
+            model.plain.faults.insert(0, fault)
+            return
 
 
 def split_record(record: Record, model: Augmented, keys: list[str]) -> Record:

@@ -134,6 +134,9 @@ def _with_walk(move: Compiled) -> Compiled:
         count, step, since = int(parameters[0]), parameters[1], parameters[2]
         table, values = matrix_at(parameters, 3, count, 5), ensemble[len(ensemble) - count :]
         for i in range(count):
+            if _any_outside(values[i], table[i, 3], table[i, 4]):
+                ensemble[: len(ensemble) - count].fill(math.nan)
+                return
             _limit_variance(values[i], table[i, 0] + table[i, 1] * (start - since))
         for index in range(count_spans(start, end, step)):
             at_step()
@@ -146,6 +149,15 @@ def _with_walk(move: Compiled) -> Compiled:
 
 
 @compiled
+def _any_outside(values: Array, lower: float, upper: float) -> bool:
+    """Only a filter that neither clips nor weighs its members can let that happen."""
+    outside = False
+    for value in values:
+        outside |= (value < lower) | (value > upper)
+    return outside
+
+
+@compiled
 def _limit_variance(values: Array, ceiling: float) -> None:
     """Inflation would widen without end a parameter of which the observations say nothing."""
     if ceiling == math.inf:
@@ -155,7 +167,7 @@ def _limit_variance(values: Array, ceiling: float) -> None:
         variance += (value - mean) ** 2 / (values.size - 1)
     if variance > ceiling:
         for member in range(values.size):
-            values[member] = mean + math.sqrt(ceiling / variance) * (values[member] - mean)
+            values[member] += (1 - math.sqrt(ceiling / variance)) * (mean - values[member])
 
 
 @compiled

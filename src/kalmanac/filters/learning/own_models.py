@@ -13,7 +13,8 @@ from kalmanac.core.records import Array
 from kalmanac.filters.learning.effect import trial_arguments
 from kalmanac.filters.learning.unknowns import Unknowns
 from kalmanac.models.base import Model
-from kalmanac.models.custom import CustomModel, numeric_fields, rule_call, sharing_code
+from kalmanac.models.custom import CustomModel, rule_call, sharing_code
+from kalmanac.models.field_records import numeric_fields
 
 
 class OwnRule:

@@ -4,11 +4,12 @@ A member's model is always made anew by its class, as a user's would be, so that
 derives from a parameter follows it.
 """
 
+import copy
 import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ from kalmanac.core.records import Array
 from kalmanac.core.settings import check_covariance, check_variances
 from kalmanac.filters.learning.setting import Learned
 from kalmanac.models.base import Model
-from kalmanac.models.inputs import carried_inputs, driven_by
+from kalmanac.models.inputs import InputTable, carried_inputs, driven_by
 
 _REACH = 5  # standard deviations of the prior, within which the model must accept a value
 _MARGIN = 1e-3  # from a limit that the model excludes, as a share of the prior's scale
@@ -80,6 +81,12 @@ class Unknowns:
             for name, x in self.settings_with(values).items()
         }
         return _made(self._given, self._arguments | changes)
+
+    def driven_by(self, table: InputTable | None) -> Self:
+        """The same, for models that carry these inputs."""
+        driven = copy.copy(self)
+        driven._given = driven_by(self._given, table) if table else self._given
+        return driven
 
     def as_given(self) -> tuple[Model, Model]:
         """The model that was given, and the one that its class makes of the same settings."""

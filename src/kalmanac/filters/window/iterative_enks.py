@@ -87,6 +87,7 @@ class IterativeEnKS(MemberFilter):
     """
 
     name: ClassVar[str] = "iterative_enks"
+    learns: ClassVar[bool] = True
 
     members: EnsembleSize = 40
     lag: Index = 1
@@ -103,6 +104,19 @@ class IterativeEnKS(MemberFilter):
                 f"{cls.name} cannot keep the state within bounds; "
                 "the other ensemble filters and the particle filter can"
             )
+
+    @field_validator("learn")
+    @classmethod
+    def _refuse_walks_and_limits(cls, learn: Any) -> Any:
+        for key, prior in (learn or {}).items():
+            if prior.noise_variance or prior.bounds != (None, None):
+                raise InputError(
+                    f"{cls.name} reruns its window, and so learns only constants without bounds; "
+                    "the other ensemble filters and the particle filter take these",
+                    key,
+                    "noise_variance" if prior.noise_variance else "bounds",
+                )
+        return learn
 
     def check(self, model: Model, network: Network) -> None:
         super().check(model, network)
