@@ -26,8 +26,8 @@ class Burgers(ka.models.DifferentialEquation, ka.models.Gridded):
         flux = np.fft.rfft(state**2 / 2, axis=0)
         modes = np.fft.rfft(state, axis=0)
         change = -1j * WAVENUMBERS * flux - self.viscosity * WAVENUMBERS**2 * modes
-        force = self.push * np.sin(2 * (X - time))
-        return np.fft.irfft(change, POINTS, axis=0) + force[:, None]
+        force = self.push * np.sin(2 * (X[:, None] - time))
+        return np.fft.irfft(change, POINTS, axis=0) + force
 
     def grids(self):
         """With `Gridded`, filters can localise, and the pictures show space against time."""

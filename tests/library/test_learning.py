@@ -91,6 +91,17 @@ def test_the_given_value_is_never_read_and_the_order_of_keys_only_orders_the_out
     assert_alike(one, other.isel(parameter=[1, 0]), 0)
 
 
+def test_a_free_run_as_the_prior_has_the_parameters_means():
+    first, method = ka.Prior(free_run=True), filters.ETKF(learn={"offset.0": prior(3.0)})
+    one, other = (
+        ka.assimilate(pushed((offset, 0), noise=0.1), method, readings(), prior=first)
+        for offset in (0.5, -40)
+    )
+    assert_alike(one, other, 0)
+    steady = np.linalg.solve(np.eye(2) - pushed().transition, [3, 0])
+    np.testing.assert_allclose(one["forecast_mean"][0], steady, atol=0.5)
+
+
 @pytest.mark.slow
 def test_the_units_of_a_parameter_do_not_matter():
     def run(unit):
@@ -199,6 +210,9 @@ def plain_analysis(rows, values, tapers):
         shift = (vectors / squares) @ vectors.T @ weighted @ (values - mean[:-1])
         transform = vectors * np.sqrt((count - 1) / squares) @ vectors.T
         corrected.append(centre + own @ shift + own @ transform)
+    # What an unrelated row would keep of its variance; one direction is that of the mean.
+    kept, last = (np.sum(transform**2) - 1) / (count - 1), corrected[-1]
+    corrected[-1] = last.mean() + (last - last.mean()) * kept ** ((taper.mean() - 1) / 2)
     return np.array(corrected)
 
 

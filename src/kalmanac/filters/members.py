@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from kalmanac.core.errors import InputError, under
+from kalmanac.core.errors import InputError, Message, under
 from kalmanac.core.json_settings import is_built_in
 from kalmanac.core.records import Array, Record
 from kalmanac.filters.base import CARRIED, Filter, Problem, refuse_learning
@@ -20,6 +20,8 @@ from kalmanac.filters.learning.setting import Learn
 from kalmanac.filters.learning.unknowns import Unknowns
 from kalmanac.models.base import Model
 from kalmanac.observations.network import Network
+
+_ADVICE_WHEN_LEARNING: Message = ". A learned parameter may need 'bounds' too, beside its mean"
 
 
 class MemberFilter(Filter[Model]):
@@ -156,6 +158,8 @@ def run_compiled(
         members = again[CARRIED + "members"].data
         stepwise = confinement._replace(step=step)
         cause = trace_forecast(problem.model, stepwise, members, start, end, random)
+        if cause and model is not problem.model:
+            cause += _ADVICE_WHEN_LEARNING
     problem.notice_fault(cause or overflow_in(int(np.argmin(sound[cycle]))))
     return record
 

@@ -61,7 +61,7 @@ def run_filter(
         with under("prior"):
             prior.check_dimension(model.dimension)
             start = prior_start(prior, observed)
-        prior = prior.for_model(model)
+        prior = prior.for_model(method.before_learning(model))
     with under("observations", "time"):
         model.check_times(np.append(start, observations.time))
     check_suited(method, model, observations.network, prior)
@@ -73,7 +73,7 @@ def run_filter(
     model = drive(model, observed, start)
     check_used(observed, model)
     check_takes_inputs(method, model, observations.network, count_inputs(observed))
-    # From here on, nothing has the given value of a learned parameter, which may be the truth's.
+    # Nothing may use the given value of a learned parameter, which may be the truth's.
     model = method.before_learning(model, None if earlier else (start, observations.time[-1]))
 
     states = None

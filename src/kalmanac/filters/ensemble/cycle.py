@@ -170,11 +170,10 @@ def _run_cycles(
     kept = np.full((cycles * method.ensemble, size, method.members), np.nan)
     samples = np.full((cycles, size, method.forecast_samples), np.nan)
     is_adaptive, smoother = method.inflation == "adaptive", method.smoother(size)
+    inflation = 1.0 if method.inflation == "adaptive" else method.inflation
     factors = Factors.first(problem, is_adaptive * method.places(size))
-    tapering, learned = (
-        Routine(sum_everywhere, np.empty(0)),
-        Siteless.of(problem, method.mean_taper),
-    )
+    tapering = Routine(sum_everywhere, np.empty(0))
+    learned = Siteless.of(problem, method.mean_taper)
     if is_adaptive and method.is_localised:
         tapering = learned.tapering(method.tapering_routine(learned.state_problem))
     stored, stream = smoother.blank(cycles), state_words(problem.random.bit_generator)
@@ -186,10 +185,10 @@ def _run_cycles(
         confinement,
         Observed.of(problem.observations),
         method.preparation_routine(learned.state_problem).bound(),
-        learned.analysis(method.analysis_routine(learned.state_problem)).bound(),
+        learned.analysis(method.analysis_routine(learned.state_problem), inflation).bound(),
         (adapting_function(is_adaptive), factors, tapering.bound()),
         (smoother.function(), stored, replay),
-        1.0 if method.inflation == "adaptive" else method.inflation,
+        inflation,
         method.relaxation,
         method.rotate,
         problem.start,

@@ -9,7 +9,7 @@ import numpy as np
 from kalmanac.core.errors import Message
 from kalmanac.core.records import Array, Record
 
-_FEWEST_CYCLES = 100
+_FEWEST_CYCLES = 40
 _MOST_SHRINKAGE = 20
 _ROUND_OFF = 1e-24
 

@@ -3,12 +3,14 @@
 Even a compiled rule is given to Python when it meets an error, so every user's model needs this.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
 
-from kalmanac.compiler.callbacks import CALLS_PER_CHECK, Callback, handle_of_method
+from kalmanac.compiler.callbacks import CALLS_PER_CHECK, Callback, handle_of_method, place_of
 from kalmanac.compiler.whole_ensembles import EnsembleCallback, call_on_ensemble
+from kalmanac.core.errors import Message, Notice
 from kalmanac.core.records import Array
 from kalmanac.filters.learning.effect import trial_arguments
 from kalmanac.filters.learning.unknowns import Unknowns
@@ -59,6 +61,13 @@ class WholeRule(OwnRule):
         self.take(np.empty(0), unknowns.trial_values(shares).T, 0.0, np.empty(0))
         for arguments in trial_arguments(centre, np.array([0.3, 7.0]), members):
             self._together(arguments, range(members))
+        if not self.broadcasts:
+            notice: Message = (
+                f"{place_of(getattr(centre, centre.rule))} is called for one member at a time, "
+                "which is slower, since it does not broadcast a learned parameter as an array "
+                "with a value for each member"
+            )
+            warnings.warn(Notice(notice), stacklevel=2)
 
     def take(self, handle: Array, values: Array, time: float, unused: Array) -> None:
         """Note the values (parameter, member) for the calls that follow."""
