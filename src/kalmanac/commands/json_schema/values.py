@@ -84,6 +84,9 @@ _ALSO_TAKEN: dict[str, Schema] = {
     "Controlled.offset": _VECTOR,
     "InteractiveKalman.regimes": any_of(INTEGER, _BY_RANK[2], NULL),
     "MemberFilter.bounds": any_of(_PAIR_OR_NULL, list_of(_PAIR_OR_NULL), mapping_of(_PAIR_OR_NULL)),
+    "MemberFilter.learn": mapping_of(
+        {"type": "object", "propertyNames": {"pattern": "^([0-9]+|mean|(noise_)?variance|bounds)$"}}
+    ),
     "SlowFastTriad.bursts": list_of(_VECTOR),
     "TruncatedLorenz96.closure": any_of({"enum": ["linear", "wilks"]}, _VECTOR),
     "Naming.names": _LABELS,
