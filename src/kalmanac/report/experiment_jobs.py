@@ -1,5 +1,7 @@
 """The job that draws an experiment's pictures."""
 
+from typing import Any
+
 from kalmanac.pipeline.batches import EXPERIMENTS, ExperimentJobs
 from kalmanac.pipeline.jobs import Job
 from kalmanac.pipeline.points import safe_name
@@ -17,7 +19,11 @@ def plots_job(planned: ExperimentJobs) -> Job:
         f"{EXPERIMENTS}/{experiment.name}/figures/{name}.png"
         for name in ("estimate", "errors", *sweeps, *others)
     ]
-    task = {"rule": "plots", "skill": skill.files[0], "sweep_keys": experiment.sweep_keys}
+    task: dict[str, Any] = {
+        "rule": "plots",
+        "skill": skill.files[0],
+        "sweep_keys": experiment.sweep_keys,
+    }
     task["grids"] = experiment.samples[0].grids
     task["learned"] = experiment.learned
     task["learners"] = [run.label for run in experiment.samples if run.learned]

@@ -102,20 +102,19 @@ class Augmented(Model):
             handle = np.array([handle_of_method(self._kept(asked), "fill")])
             return motion.one_by_one(asked.reference, coefficients.by_python, handle, size)
         reference, law = found
-        # In such a model's parameters, those of the noise come before the step's.
-        is_stepped = getattr(type(centre), "advance_routine") is NoisySteps.advance_routine  # noqa: B009
-        if is_stepped and coefficients.slots_of(law).min(initial=np.inf) >= 2 + size:
+        # If the noise is known, the members differ only in the parameters of the model's step.
+        is_stepped = type(centre).advance_routine is NoisySteps.advance_routine
+        step_at = 2 + size  # as `noisy_steps` packs them
+        if is_stepped and coefficients.slots_of(law).min(initial=np.inf) >= step_at:
             if isinstance(centre, CustomModel) and centre.whole_ensemble:
                 rule = self._kept(WholeRule(unknowns, centre, members))
-                whole = self.state_confinement.advance_routine(
-                    rule.model_with(unknowns.mean), members
-                )
+                model = rule.model_with(unknowns.mean)
+                whole = self.state_confinement.advance_routine(model, members)
                 return motion.all_at_once(whole, handle_of_method(rule, "take"), size)
-            if self._fits_in_registers(small := model_with(unknowns.mean)):
-                assert isinstance(small, NoisySteps)
-                return motion.side_by_side(
-                    small, coefficients.with_slots_from(law, 2 + size), members
-                )
+            if self._fits_in_registers(model := model_with(unknowns.mean)):
+                assert isinstance(model, NoisySteps)
+                of_step = coefficients.with_slots_from(law, step_at)
+                return motion.side_by_side(model, of_step, members)
         return motion.one_by_one(reference, coefficients.by_powers, law, size)
 
     def _fits_in_registers(self, model: Any) -> bool:

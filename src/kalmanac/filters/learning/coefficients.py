@@ -119,22 +119,18 @@ class AskedModel:
         def coefficients(content: bytes) -> Array | float:
             values = np.frombuffer(content)
             try:
-                routine = routine_with(values)
-            except InputError as error:
-                cause: Message = f"is refused by the model ({error})"
-            else:
-                if _is_alike(routine, reference):
+                if _is_alike(routine := routine_with(values), reference):
                     return routine.parameters
-                cause = "changes the model's code or sizes"
-            notice_invalid(faults, unknowns.shown(values), cause)
-            return math.nan
+                raise InputError("its code or its sizes would change")
+            except InputError as error:
+                fault: Message = (
+                    f"a member's {unknowns.shown(values)} is refused by the model ({error}); "
+                    "give the parameter 'bounds' under 'learn'"
+                )
+                faults.append(fault)
+                return math.nan
 
         self._coefficients = coefficients
 
     def fill(self, handle: Array, values: Array, time: float, coefficients: Array) -> None:
         coefficients[:, 0] = self._coefficients(values.tobytes())
-
-
-def notice_invalid(faults: list[Message], values: Message, cause: Message) -> None:
-    fault: Message = f"a member's {values} {cause}; give the parameter 'bounds' under 'learn'"
-    faults.append(fault)

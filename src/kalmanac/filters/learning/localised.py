@@ -35,7 +35,7 @@ class Siteless(NamedTuple):
     """Extends the routines that a localised filter makes for the state's problem."""
 
     state_problem: Problem[Model]
-    count: int  # of the parameters that need it
+    rows: int  # the parameters; none, unless a localised filter learns
     share: float
 
     @classmethod
@@ -55,9 +55,9 @@ class Siteless(NamedTuple):
     def _extended(
         self, routine: Routine, extend: Callable[..., Callable[..., object]], inflation: float
     ) -> Routine:
-        if not self.count:
+        if not self.rows:
             return routine
-        parameters = np.append(routine.parameters, [inflation, self.count, self.share])
+        parameters = np.append(routine.parameters, [inflation, self.rows, self.share])
         return Routine(extend(routine.function), parameters, routine.work_size)
 
 

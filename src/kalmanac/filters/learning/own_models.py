@@ -25,7 +25,8 @@ class OwnRule:
     def __init__(self, unknowns: Unknowns, centre: CustomModel) -> None:
         self.unknowns, self.centre, self.call = unknowns, centre, rule_call(centre)
         self._layout = numeric_fields(centre).dtype
-        self._record, self._model = b"", centre
+        self._record = b""
+        self._model: Model = centre
         kind = EnsembleCallback if centre.whole_ensemble else Callback
         self._callback = kind(centre, centre.rule, self.call)
         self._sharing = sharing_code(centre, handle_of_method(self, "fill"))
@@ -100,7 +101,7 @@ class WholeRule(OwnRule):
         states, *others = arguments
         try:
             if self.broadcasts and self._whole is None:
-                kind = type(self.centre)
+                kind: Any = type(self.centre)
                 settings = {name: getattr(self.centre, name) for name in kind.model_fields}
                 self._whole = kind.model_construct(
                     **settings | self.unknowns.settings_with(self._values)
