@@ -19,9 +19,10 @@ from kalmanac.commands.json_schema import values
 from kalmanac.commands.json_schema.files import schema_text
 from kalmanac.core.errors import InputError
 from kalmanac.core.settings import Settings
+from kalmanac.filters.learning.setting import Learned
 from kalmanac.pipeline.experiment_file import Sources
 from kalmanac.pipeline.experiments import expand
-from kalmanac.pipeline.schema import Configuration, Experiment, ObservationSection
+from kalmanac.pipeline.schema import Configuration, Experiment, ObservationSection, PaperSection
 from kalmanac.pipeline.sweeps import Range
 from kalmanac.pipeline.twin_prior import TwinPrior
 from kalmanac.registry import FILTERS, MODELS
@@ -33,6 +34,7 @@ FILES = [
     *sorted([*ROOT.glob("examples/*/*.yaml"), *ROOT.glob("benchmarks/*.yaml")]),
 ]
 KINDS = [*MODELS.values(), *FILTERS.values(), ObservationSection, TwinPrior, Range]
+KINDS += [Learned, PaperSection]
 
 TWIN = """\
 seed: 1
@@ -105,6 +107,7 @@ def test_a_file_that_runs_passes_however_its_numbers_are_parsed(tmp_path):
         " sweep: {filters.f.speed: [1]}, fit: {filter.pull: [null, 1]}}",
         "{model: {name: two_scale_lorenz96}, fit: {model.closure.0: [0, 1]},"
         " filters: {1: {name: etkf, model: {name: truncated_lorenz96, closure: [1, 1]}}}}",
+        "{filters: {f: {name: etkf, inflation: adaptive, learn: {offset: {0: {mean: 1}}}}}}",
         "{model: {name: linear, names: [x, 2]}, sweep: {model.transition: [[[1]], [[2]]]}}",
         "{observations: {file: a.csv, time: [0, month], time_origin: 2020-01-31, missing: -999,"
         " variance: [sigma, {column: 2}]}, resume: earlier.nc}",
@@ -136,6 +139,10 @@ def test_unusual_files_pass(experiment):
         ("rotate: no", "rotate: never"),
         ("bounds: [-.inf, 1e3]", "bounds: positive"),
         ("name: etkf", "name: etkf, particles: 5"),
+        ("name: etkf", "name: etkf, inflation: adaptiv"),
+        ("name: etkf", "name: etkf, learn: {forcing: {mean: high, variance: 4}}"),
+        ("name: etkf", "name: etkf, learn: {forcing: {mean: 7, varianse: 4}}"),
+        ("seed: 1", "papers: {mine: {titel: Mine, published: printed.csv}}"),
         ("model: {step", "model: {stepp"),
         ("model.size: [20, 40]", "model.sise: [20, 40]"),
         ("model.size: [20, 40]", "model.size: [20, large]"),

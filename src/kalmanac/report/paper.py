@@ -56,7 +56,7 @@ def figure(
     *needs : str, ModelOf, Printed, study or table
         What the function takes, in order. An experiment's name gives it the experiment's `Runs`,
         a study gives its arrays by name, and a table its rows.
-    depends_on : list of str, default None
+    depends_on : list of str, optional
         The files that the function reads while it runs. If it reads any without this list, the
         figure is drawn again in every run.
 
@@ -98,7 +98,7 @@ def claim(
         What the function takes, as for `figure`.
     source : {"paper", "ours"}, default "paper"
         "ours" marks a finding of your own, which stays out of the paper's tally.
-    depends_on : list of str, default None
+    depends_on : list of str, optional
         The files that the function reads while it runs.
 
     Returns
@@ -128,7 +128,7 @@ def study(*needs: str | Need | Printed, depends_on: Files | None = None) -> Decl
     ----------
     *needs : str, ModelOf, Printed, study or table
         What the function takes, as for `figure`.
-    depends_on : list of str, default None
+    depends_on : list of str, optional
         The files that the function reads while it runs.
 
     Returns
@@ -163,7 +163,7 @@ def table(
         The text above it.
     *needs : str, ModelOf, Printed, study or table
         What the function takes, as for `figure`.
-    depends_on : list of str, default None
+    depends_on : list of str, optional
         The files that the function reads while it runs.
 
     Returns

@@ -115,6 +115,7 @@ class Runs:
 
     @classmethod
     def read(cls, experiment: str, design: Design | None = None) -> Self:
+        """The runs of the experiment with this name, from the `results` of the current folder."""
         descriptions, scores, edits = _scored(experiment, design)
         names, rows = list(scores), zip(*(each.copy() for each in scores.values()), strict=True)
         runs = zip(descriptions, rows, edits, strict=True)

@@ -70,6 +70,7 @@ class PlainTable:
     notes: Sequence[str] = ()
 
     def as_csv(self) -> str:
+        """The table as the text of a CSV file."""
         return csv_text(list(self.rows[0]), (list(row.values()) for row in self.rows))
 
 

@@ -77,16 +77,23 @@ _PAIR_OR_NULL = any_of(PAIR, NULL)
 # A number, a column's name or {column: position}, alone or in lists of any depth.
 _CELLS = any_of(SCALAR, object_with({"column": SCALAR}), {"type": "array"}, NULL)
 _LABELS = _one_or_more(any_of(SCALAR, NULL))
+# The entries of a list may stand under their positions, as in {offset: {0: {mean: 1, ...}}}.
+_LEARNED_BY_POSITION = {
+    "type": "object",
+    "propertyNames": {"pattern": "^([0-9]+|mean|variance|noise_variance|bounds)$"},
+    "properties": dict.fromkeys(("mean", "variance", "noise_variance"), NUMBER)
+    | {"bounds": _PAIR_OR_NULL},
+}
 
 # By the class that declares it, what a setting's validator takes beyond the annotated type.
 _ALSO_TAKEN: dict[str, Schema] = {
     "Configuration.papers": NULL,
     "Controlled.offset": _VECTOR,
+    "EnsembleFilter.inflation": {"enum": ["adaptive"]},
     "InteractiveKalman.regimes": any_of(INTEGER, _BY_RANK[2], NULL),
+    "Learned.bounds": _PAIR_OR_NULL,
     "MemberFilter.bounds": any_of(_PAIR_OR_NULL, list_of(_PAIR_OR_NULL), mapping_of(_PAIR_OR_NULL)),
-    "MemberFilter.learn": mapping_of(
-        {"type": "object", "propertyNames": {"pattern": "^([0-9]+|mean|(noise_)?variance|bounds)$"}}
-    ),
+    "MemberFilter.learn": mapping_of(_LEARNED_BY_POSITION),
     "SlowFastTriad.bursts": list_of(_VECTOR),
     "TruncatedLorenz96.closure": any_of({"enum": ["linear", "wilks"]}, _VECTOR),
     "Naming.names": _LABELS,

@@ -16,8 +16,10 @@ class Learned(Settings):
 
     Parameters
     ----------
-    mean, variance : float
-        Of its Gaussian prior, which holds at the time of the state's prior.
+    mean : float
+        The mean of its Gaussian prior, which holds at the time of the state's prior.
+    variance : float
+        The variance of that prior.
     noise_variance : float
         What a random walk adds to its variance in each unit of model time. With 0 it is constant.
     bounds : [lower, upper]

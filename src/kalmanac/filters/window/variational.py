@@ -55,6 +55,7 @@ class VariationalFilter(Filter[Model]):
 
     @property
     def uses_climate(self) -> bool:
+        """Whether the background covariance comes from a long run of the model."""
         return self.background_variance is None and self.background_covariance is None
 
     def check(self, model: Model, network: Network) -> None:
