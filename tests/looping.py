@@ -2,11 +2,13 @@
 
 import json
 import os
+import shutil
 import sys
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from project import ROOT
 from reduced import WORK
 
 from kalmanac.core import plugins
@@ -38,6 +40,13 @@ def users_folder(folder, files):
             write_whole(Path(name), text)
         yield
         plugins.forget_loaded()
+
+
+def score_example(name):
+    """Copy one of the examples into the working folder, and run it as far as its scores."""
+    for file in (ROOT / "examples" / name).glob("[!.]*.*"):
+        shutil.copy(file, ".")
+    Loop(only=["truth", "observations", "estimate", "skill"]).run()
 
 
 def edit(file, old, new):

@@ -1,11 +1,10 @@
 """The manual's code runs, and prints what the manual says. `make docs` checks the anchors."""
 
 import re
-import shutil
 from pathlib import Path
 
 import pytest
-from looping import Loop, users_folder
+from looping import score_example, users_folder
 from matplotlib import pyplot
 from project import ROOT
 
@@ -33,9 +32,7 @@ def test_a_pages_links_lead_somewhere_and_its_code_runs(page, tmp_path, capsys):
     code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
     with users_folder(tmp_path, {}):
         if page.name in AFTER:
-            for file in (ROOT / "examples" / AFTER[page.name]).glob("[!.]*.*"):
-                shutil.copy(file, tmp_path)
-            Loop(only=["truth", "observations", "estimate", "skill"]).run()
+            score_example(AFTER[page.name])
         pyplot.switch_backend("agg")
         exec(code, {"__name__": "docs"})
         pyplot.close("all")

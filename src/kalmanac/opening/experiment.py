@@ -69,8 +69,14 @@ def open_experiment(
 
     Examples
     --------
-    >>> scores = ka.open_experiment("results/experiments/pendulum")  # doctest: +SKIP
-    >>> scores["rmse"].mean("replicate").plot(hue="filter")  # doctest: +SKIP
+    After ``kalmanac init`` and ``kalmanac run``:
+
+    >>> scores = ka.open_experiment("results/experiments/pendulum")
+    >>> errors = scores["rmse"].mean("replicate")
+    >>> errors.dims
+    ('filter', 'observations.variance')
+    >>> errors.sel({"observations.variance": 0.01}).idxmax().item()
+    'wrong'
     """
     if not isinstance(folder, str | os.PathLike):
         raise InputError("should be a path, such as 'results/experiments/NAME'", "folder")
@@ -125,9 +131,13 @@ def open_run(
 
     Examples
     --------
-    >>> scores = ka.open_experiment("results/experiments/pendulum")  # doctest: +SKIP
-    >>> run = ka.open_run(scores, {"observations.variance": 0.01}, filter="wrong")  # doctest: +SKIP
-    >>> figure = ka.plots.estimate(run.estimate, run.observations, run.truth)  # doctest: +SKIP
+    After ``kalmanac init`` and ``kalmanac run``:
+
+    >>> scores = ka.open_experiment("results/experiments/pendulum")
+    >>> run = ka.open_run(scores, {"observations.variance": 0.01}, filter="wrong")
+    >>> run.estimate["analysis_mean"].shape
+    (200, 2)
+    >>> figure = ka.plots.estimate(run.estimate, run.observations, run.truth)
     """
     opened = open_experiment(scores) if isinstance(scores, str | os.PathLike) else scores
     if "skill_checksum" not in getattr(opened, "attrs", {}):

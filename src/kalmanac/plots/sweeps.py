@@ -38,7 +38,7 @@ def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
 
     >>> import pandas as pd
     >>> runs = {"filter": "etkf", "observations.variance": [0.5, 1, 2], "rmse": [0.2, 0.3, 0.5]}
-    >>> skill = pd.DataFrame(runs | {"diverged": False}).rename_axis("run").to_xarray()
+    >>> skill = pd.DataFrame(runs | {"diverged": False}).to_xarray()
     >>> ka.plots.sweep(skill, "observations.variance").axes[0].get_ylabel()
     'rmse'
     """
@@ -47,8 +47,10 @@ def sweep(skill: xr.Dataset, key: str, *, score: str | None = None) -> Figure:
         if name not in skill.variables:
             raise InputError(f"unknown; {suggestion(name, map(str, skill.variables))}", what)
     names = [name for name in (score, f"smoothed_{score}") if name in skill.variables]
-    if "run" not in skill.dims:
+    if "run" in skill.data_vars:
         skill = _by_run(skill[["run", *names, "diverged", *{"reads_truth"} & {*skill}]], key)
+    elif skill[key].dims != skill["filter"].dims:
+        raise InputError("has lost its variable 'run'; give the whole dataset", "skill")
     values = skill[key].to_numpy()
     labels = skill["filter"].to_numpy()
     if values.dtype.kind == "f" and np.isinf(values).any():  # no axis has a place for infinity
