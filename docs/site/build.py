@@ -23,9 +23,10 @@ def main(arguments: list[str]) -> int:
         shutil.rmtree(folder, ignore_errors=True)
     pages = manual_pages() | gallery_pages(RUNS, SOURCES) | reference_pages()
     write_sources(with_menu(pages), SOURCES)
-    options = ["--fail-on-warning", "--quiet", "--jobs", "auto", "--conf-dir", Path(__file__).parent]
-    options += ["--doctree-dir", SOURCES / ".doctrees", SOURCES, SITE]
-    if not (status := build_main(list(map(str, options)))):
+    options = ["--fail-on-warning", "--quiet", "--jobs", "auto"]
+    folders = ["--conf-dir", Path(__file__).parent, "--doctree-dir", SOURCES / ".doctrees"]
+    status: int = build_main(list(map(str, [*options, *folders, SOURCES, SITE])))
+    if not status:
         print(f"Open {(SITE / 'index.html').relative_to(ROOT)}")
     return status
 
