@@ -70,8 +70,8 @@ def gallery_pages(runs: Path, sources: Path) -> Pages:
         parts = [
             text,
             "## What it gives",
-            *(re.sub(r"(?m)^#+ ", "### ", table.read_text("utf-8")) for table in tables),
             *(f"{about}, in `{place}`:\n\n![{about}]({place})" for place, about in shown),
+            *(re.sub(r"(?m)^#", "###", table.read_text("utf-8")) for table in tables),
             "## Its files",
             *(f"### {file.name}\n\n{listing(file)}" for file in files),
         ]

@@ -32,7 +32,7 @@ def reference_pages() -> Pages:
         names = sorted(named, key=lambda name: _short(name).lower())
         rows = [f"   * - :doc:`{name}`\n     - {_summary(named[name])}" for name in names]
         listed.append(title.lower().replace(" ", "-"))
-        table = "\n".join([".. list-table::\n", *rows])
+        table = "\n".join([".. list-table::\n   :widths: auto\n", *rows])
         pages[f"reference/{listed[-1]}.rst"] = _page(title, table, _toctree(":hidden:", names))
         pages |= {f"reference/{name}.rst": _entry(name, named[name]) for name in names}
     overview = _page("Reference", _OPENING, _toctree(":maxdepth: 1", listed))

@@ -2,7 +2,8 @@
 addEventListener("DOMContentLoaded", () => {
   for (const table of document.querySelectorAll("table.docutils")) {
     const headings = [...table.querySelectorAll("thead th")].map((cell) => cell.textContent.trim());
-    if (headings.length < 3) continue;
+    const names = [...table.querySelectorAll("td:first-child code .pre")];
+    if (headings.length < 3 && !names.some((name) => name.textContent.length > 20)) continue;
     table.classList.add("wide");
     for (const cell of table.querySelectorAll("td")) cell.dataset.heading = headings[cell.cellIndex];
   }
