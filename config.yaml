@@ -442,16 +442,85 @@ experiments:
     replicates: 20
     keep: skill
 
-  # The filter knows only the eight slow variables, and is scored on those.
+  # The filter with a closure knows only the eight slow variables, and is scored on those.
   community_two_scale_lorenz96:
     model: {name: two_scale_lorenz96}
     observations: {components: [0, 1, 2, 3, 4, 5, 6, 7], interval: 0.05, variance: 0.1}
     prior: {variance: 0.01}
     filters:
+      EnKF-N, 20 members: {name: enkf_n, members: 20}
       ETKF, 20 members, linear closure: {name: etkf, members: 20, inflation: 1.69, model: {name: truncated_lorenz96}}
     cycles: 1000
     burn_in: 120
     replicates: 20
+    keep: skill
+
+  community_analyses: &community
+    model: {name: lorenz96}
+    observations: {interval: 0.05, variance: 1}
+    prior: {variance: 0.001}
+    filters:
+      DEnKF, 40 members: {name: denkf, members: 40, inflation: 1.0201}
+      EnKF-N, 24 members: {name: enkf_n, members: 24, rotate: true}
+      EnKF-N, 24 members, certainty 2: {name: enkf_n, members: 24, rotate: true, certainty: 2}
+      3D-Var: {name: var3d, background_scale: 0.02}
+    cycles: 1000
+    burn_in: 400
+    replicates: 20
+    keep: skill
+
+  community_windows:
+    <<: *community
+    observations: {interval: 0.2, variance: 1}
+    filters:
+      4D-Var, lag 1: {name: var4d, lag: 1, background_variance: 0.2}
+      4D-Var, lag 4: {name: var4d, lag: 4, background_variance: 0.02}
+      iterative EnKS, 20 members, lag 4: {name: iterative_enks, members: 20, lag: 4, certainty: 2}
+    burn_in: 100
+
+  community_long_interval:
+    <<: *community
+    observations: {interval: 0.6, variance: 1}
+    filters:
+      iterative EnKF, 25 members: {name: iterative_enks, members: 25, lag: 1, inflation: 1.44, rotate: true}
+    burn_in: 33
+
+  community_smoothers:
+    <<: *community
+    model: {name: lorenz96, step: 0.01}
+    observations: {interval: 0.15, variance: 1}
+    filters:
+      EnKS, 25 members, lag 12: {name: etkf, members: 25, inflation: 1.1664, lag: 12}
+      ensemble RTS, 25 members: {name: etkf, members: 25, inflation: 1.1664, smooth: true}
+    burn_in: 133
+
+  community_iterative_lorenz63: &community_lorenz63
+    <<: *community
+    model: {name: lorenz63}
+    observations: {interval: 0.25, variance: 2}
+    prior: {variance: 2}
+    filters:
+      iterative EnKF, 10 members: {name: iterative_enks, members: 10, lag: 1, inflation: 1.0404, rotate: true}
+    burn_in: 64
+
+  # DAPPER deflates and rotates to make up for its filter's lack of tails. Ours has them.
+  community_rank_histogram:
+    <<: *community_lorenz63
+    observations: {interval: 0.12, variance: 8}
+    filters:
+      rank histogram, 50 members: {name: rank_histogram, members: 50}
+    burn_in: 133
+
+  # For the target community_ocean, which `all` leaves out. The 300 sites move in every cycle.
+  community_ocean:
+    model: {name: quasi_geostrophic}
+    observations: {count: 300, shift: 55, interval: 5, variance: 4}
+    prior: {free_run: {spacing: 50}}
+    filters:
+      LETKF, 25 members: {name: letkf, members: 25, half_width: 18.2, inflation: 1.0816}
+    cycles: 300
+    burn_in: 50
+    replicates: 5
     keep: skill
 
   # ---- blended: Majda, Qi and Sapsis (2014) ----
@@ -661,6 +730,13 @@ experiments:
         etkf: {name: etkf, members: 20, rotate: true}
         eakf: {name: eakf, members: 20, rotate: true}
         letkf: {name: letkf, members: 20, rotate: true}
+        denkf: {name: denkf, members: 20}
+        enkf_n: {name: enkf_n, members: 20, rotate: true}
+        rank_histogram: {name: rank_histogram, members: 20, rotate: true}
+        etkf_adaptive: {name: etkf, members: 20, rotate: true, inflation: adaptive}
+        etkf_relaxed: {name: etkf, members: 20, rotate: true}
+        etkf_smoother: {name: etkf, members: 20, rotate: true, lag: 5}
+        var3d: {name: var3d}
         particle: {name: particle, particles: 500}
         optimal_interpolation: {name: optimal_interpolation}
         climatology: {name: climatology}
@@ -674,6 +750,12 @@ experiments:
       filters.etkf.inflation: *inflations
       filters.eakf.inflation: *inflations
       filters.letkf.inflation: *inflations
+      filters.denkf.inflation: *inflations
+      filters.rank_histogram.inflation: *inflations
+      filters.etkf_smoother.inflation: *inflations
+      filters.enkf_n.certainty: [1, 2]
+      filters.etkf_relaxed.relaxation: [0.1, 0.3, 0.6]
+      filters.var3d.background_scale: [0.003, 0.02, 0.1, 0.5]
       filters.particle.jitter: [0, 0.5, 1]
 
   league_convection_diffusion:
@@ -716,8 +798,14 @@ experiments:
     observations: {interval: 0.1, variance: 2}
     filters:
       <<: *for_stepped_models
+      iterative_enks: &iterative {name: iterative_enks, members: 20, lag: 3, rotate: true}
+      var4d: &var4d {name: var4d, lag: 3}
       mqg: {name: mqg}
       blended: {name: blended, modes: 2, particles: 500}
+    sweep: &noiseless_sweep
+      <<: *stepped_sweep
+      filters.iterative_enks.inflation: *inflations
+      filters.var4d.background_scale: [0.0003, 0.001, 0.003, 0.02]
 
   league_lorenz96:
     <<: *league_stepped
@@ -727,5 +815,9 @@ experiments:
       <<: *for_stepped_models
       eakf: {name: eakf, members: 20, rotate: true, half_width: 10}
       letkf: {name: letkf, members: 20, rotate: true, half_width: 10}
+      rank_histogram: {name: rank_histogram, members: 20, rotate: true, half_width: 10}
+      iterative_enks: *iterative
+      var4d: *var4d
       mqg: {name: mqg}
       blended: {name: blended, particles: 500}
+    sweep: *noiseless_sweep

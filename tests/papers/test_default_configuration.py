@@ -76,9 +76,8 @@ def test_the_league_has_every_filter_on_every_model_that_it_fits(plan):
             with contextlib.suppress(InputError):
                 kind(**({"modes": 1} if label == "blended" else {})).check(model, network)
                 fitting.add(label)
-        fitting -= {"denkf", "enkf_n", "rank_histogram"}
-        fitting -= {"iterative_enks", "var3d", "var4d"}
-        assert {run.label for run in runs} == fitting, name
+        variants = {"etkf_adaptive", "etkf_relaxed", "etkf_smoother"}
+        assert {run.label for run in runs} == fitting | variants, name
 
 
 def test_the_reduced_configuration_is_valid_and_has_every_product(plan, tmp_path):

@@ -19,9 +19,10 @@ NAMES = (
     "community",
     "league",
     "blended_sensitivity",
+    "community_ocean",
 )
-# These take hours, so only their own targets make them: `all`, `tables` and `report` do not.
-ON_REQUEST = ("blended_sensitivity",)
+# These are slow, so only their own targets make them: `all`, `tables` and `report` do not.
+ON_REQUEST = ("blended_sensitivity", "community_ocean")
 
 
 def products_of(paper: str) -> list["Product"]:

@@ -92,8 +92,67 @@ TWO_SCALE = Design(
         "burn_in": 120,
     },
     {
+        "EnKF-N, 20 members": _filter("enkf_n", members=20),
         "ETKF, 20 members, linear closure": _filter("etkf", members=20, inflation=1.69)
         | {f"filter.model.{key}": value for key, value in _TRUNCATED.items()},
     },
     replicates=20,
+)
+OCEAN = Design(
+    "community_ocean",
+    {
+        "model.name": "quasi_geostrophic",
+        "observations.count": 300,
+        "observations.shift": 55,
+        "observations.interval": 5,
+        "observations.variance": 4,
+        "prior.free_run": {"spacing": 50},
+        "cycles": 300,
+        "burn_in": 50,
+    },
+    {"LETKF, 25 members": _filter("letkf", members=25, half_width=18.2, inflation=1.0816)},
+    replicates=5,
+)
+
+
+def _on(
+    model: dict[str, Any], name: str, interval: float, burn_in: int, filters: dict[str, Any]
+) -> Design:
+    lengths = {"observations.interval": interval, "cycles": 1000, "burn_in": burn_in}
+    return Design(f"community_{name}", model | lengths, filters, replicates=20)
+
+
+_LORENZ63 = {"model.name": "lorenz63", "observations.variance": 2, "prior.variance": 2}
+_LORENZ96 = {"model.name": "lorenz96", "observations.variance": 1, "prior.variance": 0.001}
+_ANALYSES = {
+    "DEnKF, 40 members": _filter("denkf", inflation=1.0201),
+    "EnKF-N, 24 members": _filter("enkf_n", members=24, rotate=True),
+    "EnKF-N, 24 members, certainty 2": _filter("enkf_n", members=24, rotate=True, certainty=2),
+    "3D-Var": _filter("var3d", background_scale=0.02),
+}
+_WINDOWS = {
+    "4D-Var, lag 1": _filter("var4d", background_variance=0.2),
+    "4D-Var, lag 4": _filter("var4d", lag=4, background_variance=0.02),
+    "iterative EnKS, 20 members, lag 4": _filter("iterative_enks", members=20, lag=4, certainty=2),
+}
+_LONG_INTERVAL = {
+    "iterative EnKF, 25 members": _filter("iterative_enks", members=25, inflation=1.44, rotate=True)
+}
+_SMOOTHERS = {
+    "EnKS, 25 members, lag 12": _filter("etkf", members=25, inflation=1.1664, lag=12),
+    "ensemble RTS, 25 members": _filter("etkf", members=25, inflation=1.1664, smooth=True),
+}
+_ITERATIVE = {
+    "iterative EnKF, 10 members": _filter(
+        "iterative_enks", members=10, inflation=1.0404, rotate=True
+    )
+}
+_RANK_HISTOGRAM = {"rank histogram, 50 members": _filter("rank_histogram", members=50)}
+FURTHER_METHODS = (
+    _on(_LORENZ96, "analyses", 0.05, 400, _ANALYSES),
+    _on(_LORENZ96, "windows", 0.2, 100, _WINDOWS),
+    _on(_LORENZ96, "long_interval", 0.6, 33, _LONG_INTERVAL),
+    _on(_LORENZ96 | {"model.step": 0.01}, "smoothers", 0.15, 133, _SMOOTHERS),
+    _on(_LORENZ63, "iterative_lorenz63", 0.25, 64, _ITERATIVE),
+    _on(_LORENZ63 | {"observations.variance": 8}, "rank_histogram", 0.12, 133, _RANK_HISTOGRAM),
 )

@@ -3,11 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from kalmanac.paper import Runs, figure
 from kalmanac.papers.community.designs import LORENZ63, LORENZ96
 from kalmanac.papers.community.tables import scores
 from kalmanac.plots import style
-from kalmanac.report.paper import figure
-from kalmanac.report.results import Runs
 from kalmanac.report.tables import Row
 
 _MODELS = {"lorenz63": "Lorenz-63", "lorenz96": "Lorenz-96"}

@@ -1,22 +1,16 @@
 """DAPPER's published scores beside ours."""
 
-from operator import itemgetter
-from pathlib import Path
-
 import numpy as np
 
-from kalmanac.core.files import read_csv
-from kalmanac.papers.community.designs import KURAMOTO_SIVASHINSKY, LORENZ63, LORENZ96, TWO_SCALE
-from kalmanac.pipeline.skill_tables import standard_error
-from kalmanac.report.paper import table
-from kalmanac.report.results import Runs
-from kalmanac.report.tables import PlainTable, Row, compare
-
-_NOTES = (
-    "Ours is the median over the replicates, with their central 95%; the standard error is that "
-    "of their mean. A filter that loses the truth in a few runs has a wide range, which makes "
-    "'reproduced' easy to reach: the ratio is the sharper test.",
+from kalmanac.paper import PlainTable, Runs, table
+from kalmanac.papers.community.designs import (
+    FURTHER_METHODS,
+    KURAMOTO_SIVASHINSKY,
+    LORENZ63,
+    LORENZ96,
+    TWO_SCALE,
 )
+from kalmanac.papers.community.published import SPREAD_NOTE, beside_published
 
 
 @table(
@@ -26,8 +20,8 @@ _NOTES = (
     LORENZ96,
 )
 def scores(lorenz63: Runs, lorenz96: Runs) -> PlainTable:
-    rows = _beside_published(lorenz63=lorenz63, lorenz96=lorenz96)
-    return PlainTable("Published and ours", rows, _NOTES)
+    rows = beside_published(LORENZ63, lorenz63) + beside_published(LORENZ96, lorenz96)
+    return PlainTable("Published and ours", rows, [SPREAD_NOTE])
 
 
 @table(
@@ -53,33 +47,30 @@ def calibration(*experiments: Runs) -> PlainTable:
 
 @table("3", "The same score as in Table 1, on models of fields.", KURAMOTO_SIVASHINSKY, TWO_SCALE)
 def field_scores(flame: Runs, two_scale: Runs) -> PlainTable:
-    rows = _beside_published(kuramoto_sivashinsky=flame, two_scale_lorenz96=two_scale)
+    rows = beside_published(KURAMOTO_SIVASHINSKY, flame) + beside_published(TWO_SCALE, two_scale)
     note = "The filter with a closure has only the eight slow variables, and is scored on those."
-    return PlainTable("Published and ours", rows, [*_NOTES, note])
+    return PlainTable("Published and ours", rows, [SPREAD_NOTE, note])
 
 
-def _beside_published(**by_model: Runs) -> list[dict[str, str | float]]:
-    published = read_csv(Path(__file__).with_name("published.csv"))
-    return [
-        _judged(row, by_model[row["model"]].where(filter=row["filter"]))
-        for row in published
-        if row["model"] in by_model
+@table("4", "The same score, for further ensemble and variational methods.", *FURTHER_METHODS)
+def method_scores(*experiments: Runs) -> PlainTable:
+    rows = [
+        {"model": row["model"], "interval": design.settings["observations.interval"]}
+        | row
+        | {"smoothed": _smoothed(runs.where(filter=row["filter"]))}
+        for design, runs in zip(FURTHER_METHODS, experiments, strict=True)
+        if design.settings
+        for row in beside_published(design, runs)
     ]
-
-
-def _judged(row: Row, runs: Runs) -> dict[str, str | float]:
-    # Without a published score there is nothing to judge, and any number yields our spread.
-    entry = compare(
-        row | {"published": row["published"] or "1"}, itemgetter("mean_rms"), runs, runs
+    notes = (
+        "The last column is the median of the same score for the smoothed mean, where a method "
+        "has one. DAPPER publishes none.",
+        "DAPPER's rank histogram filter has no tails, and its score is with a deflation and a "
+        "rotation that make up for that. Ours is Anderson's full form, with neither.",
     )
-    errors = [float(standard_error(run.scores["mean_rms"])) for run in runs]
-    return {
-        **row,
-        "ours": entry.ours.median,
-        "low": entry.ours.low,
-        "high": entry.ours.high,
-        "standard_error": errors[0] if len(errors) == 1 else np.nan,
-        "ratio": entry.ours.median / float(row["published"]) if row["published"] else "",
-        "diverged": entry.diverged,
-        "verdict": entry.verdict if row["published"] else "none published",
-    }
+    return PlainTable("Published and ours", rows, [SPREAD_NOTE, *notes])
+
+
+def _smoothed(runs: Runs) -> float | str:
+    medians = [np.median(run.scores.get("smoothed_mean_rms", np.nan)) for run in runs]
+    return float(medians[0]) if len(medians) == 1 and not np.isnan(medians[0]) else ""

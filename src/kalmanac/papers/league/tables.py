@@ -36,6 +36,7 @@ def _standings(runs: Runs) -> PlainTable:
             name: values[1:] if len(values) > 1 else values for name, values in best.scores.items()
         }
         method = best.description["method"]
+        smoothed = float(np.median(scores.get("smoothed_rmse", np.nan)))
         rows.append(
             {
                 "filter": label,
@@ -43,6 +44,7 @@ def _standings(runs: Runs) -> PlainTable:
                     name: float(np.median(scores[name]))
                     for name in ("rmse", "crps", "spread_over_rmse")
                 },
+                "smoothed_rmse": "" if np.isnan(smoothed) else smoothed,
                 "diverged": f"{scores['diverged'].sum()} of {scores['diverged'].size}",
                 "microseconds_per_cycle": 1e6 * seconds_per_cycle(best),
                 "members": method.get("members") or method.get("particles") or "",
