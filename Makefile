@@ -1,5 +1,7 @@
 PYTHON ?= python3
 CORES ?= all
+# For `make benchmark`. uv finds such a Python, or fetches one; a path will do too.
+PEERS_PYTHON ?= >=3.12
 # For Snakemake, as in `make OPTIONS=-p`, which shows its own output.
 OPTIONS ?=
 BIN := .venv/bin
@@ -67,7 +69,7 @@ benchmark: env .venv-peers/installed
 	$(BIN)/python benchmarks/cycle_speed.py
 
 .venv-peers/installed: benchmarks/peers.txt | env
-	$(PYTHON) -m venv --without-pip .venv-peers
+	$(BIN)/uv venv --quiet --clear --python '$(PEERS_PYTHON)' .venv-peers
 	$(BIN)/uv pip install --quiet --python .venv-peers/bin/python -r benchmarks/peers.txt
 	touch $@
 

@@ -1,67 +1,109 @@
 """DAPPER or filterpy, in their own environment, for peers.py: one truth for each line of input."""
 
 import contextlib
+import json
+import subprocess
 import sys
 import time
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
+
+# DAPPER's own set-up of each model, by our name for it.
+SETUPS = {
+    "lorenz63": ("Lorenz63.sakov2012", "HMM"),
+    "lorenz96": ("Lorenz96.sakov2008", "HMM"),
+    "kuramoto_sivashinsky": ("KS.bocquet2019", "HMM"),
+    "two_scale_lorenz96": ("LorenzUV.wilks05", "HMM_full"),
+    "truncated_lorenz96": ("LorenzUV.wilks05", "HMM_trunc"),
+}
+OCEAN_SOURCES = ("utils", "parameters", "helmholtz", "calc", "qgflux", "qgstep", "interface")
 
 
 def dapper_run(case, given):
     import dapper
-    import dapper.da_methods as methods
+    import dapper.da_methods
+    import dapper.mods as modelling
     import dapper.tools.progressbar
-    from dapper.mods import GaussRV
-    from dapper.mods.Lorenz63.sakov2012 import HMM as LORENZ63
-    from dapper.mods.Lorenz96.sakov2008 import HMM as LORENZ96
 
     dapper.tools.progressbar.disable_progbar = True
-    dapper.rc.comps["error_only"] = True
-    method = {
-        "lorenz63 extended Kalman": methods.ExtKF(infl=180),
-        "lorenz63 ETKF, 10 members": methods.EnKF("Sqrt", N=10, infl=1.02, rot=True),
-        "lorenz63 800 particles": methods.PartFilt(N=800, reg=0.9, NER=0.2),
-        "lorenz96 extended Kalman": methods.ExtKF(infl=10),
-        "lorenz96 ETKF, 24 members": methods.EnKF("Sqrt", N=24, infl=1.013, rot=True),
-        "lorenz96 EnKF, 40 members": methods.EnKF("PertObs", N=40, infl=1.06),
-        "lorenz96 LETKF, 7 members": methods.LETKF(N=7, rot=True, infl=1.04, loc_rad=4),
-        "lorenz96 EAKF, 7 members": methods.SL_EAKF(N=7, rot=True, infl=1.07, loc_rad=6),
-    }[case]
-    setting = LORENZ63 if case.startswith("lorenz63") else LORENZ96
-    setting.tseq.BurnIn = 0
-    setting.tseq.Ko = given["values"].shape[1] - 1
+    dapper.rc.comps.error_only = True
     dapper.set_seed(1)
-    for mean, values in zip(given["means"], given["values"], strict=True):
-        setting.X0 = GaussRV(mu=mean, C=float(given["variance"]))
-        # DAPPER insists on a truth. Against zero, the error that it records is the mean itself.
-        zero = np.zeros((setting.tseq.K + 1, mean.size))
+    method = getattr(dapper.da_methods, case["method"])(**case["settings"])
+    for truth, (states, values) in enumerate(zip(given["states"], given["values"], strict=True)):
+        if case["model"] == "quasi_geostrophic":
+            dynamics, observing = ocean(given["sites"][truth], case["variance"])
+            step = case["interval"]  # its Fortran takes the steps between
+            start = modelling.RV(M=dynamics.M, func=lambda _, i=truth: given["members"][i].T.copy())
+        else:
+            module, name = SETUPS[case["model"]]
+            setup = getattr(import_module(f"dapper.mods.{module}"), name)
+            dynamics, observing, step = setup.Dyn, setup.Obs(0), case["step"]
+            observing.noise = modelling.GaussRV(C=case["variance"], M=observing.M)
+            start = modelling.GaussRV(mu=given["means"][truth], C=case["prior_variance"])
+        steps = round(case["interval"] / step)
+        times = modelling.Chronology(step, dko=steps, Ko=len(values) - 1, BurnIn=0)
+        setting = modelling.HiddenMarkovModel(dynamics, observing, times, start)
+        # It wants a truth at every step, and scores only those at the observations' times.
+        path = states[-(-np.arange(times.K + 1) // steps)]
         began = time.process_time()
-        method.assimilate(setting, zero, values, liveplots=False)
-        yield time.process_time() - began, np.array(method.stats.err.a)
+        method.assimilate(setting, path, values, liveplots=False)
+        seconds, errors = time.process_time() - began, method.stats.err
+        smoothed = getattr(errors, "s", np.full_like(errors.a, np.nan))
+        yield seconds, [np.sqrt(np.mean(each**2, axis=1)) for each in (errors.a, smoothed)]
+
+
+def ocean(sites, variance):
+    """On one thread, and with blocks of 4 by 4 points, which is faster than DAPPER's own 2 by 2."""
+    import dapper
+    import dapper.mods as modelling
+    from dapper.tools.localization import nd_Id_localization
+
+    folder = Path(modelling.__file__).parent / "QG" / "f90"
+    if not list(folder.glob("py_mod.*")):
+        sources = [f"{name}.f90" for name in OCEAN_SOURCES]
+        command = [sys.executable, "-m", "numpy.f2py", "-c", *sources, "-m", "py_mod"]
+        subprocess.run(command, cwd=folder, check=True, stdout=sys.stderr)
+    (dapper.rc.dirs.samples / "QG_samples.npz").touch()  # or importing would make a long free run
+    from dapper.mods.QG import model_config, shape
+
+    def observing(cycle):
+        here = sites[min(cycle, len(sites) - 1)]
+        return modelling.Operator(
+            M=here.size,
+            model=lambda states: states[..., here],
+            noise=variance,
+            localizer=nd_Id_localization(shape, (4, 4), here, periodic=False),
+        )
+
+    model = model_config("benchmark", {}, mp=False)
+    return modelling.Operator(M=int(np.prod(shape)), model=model.step, noise=0), observing
 
 
 def filterpy_run(case, given):
     from filterpy.kalman import KalmanFilter
 
-    for mean, values in zip(given["means"], given["values"], strict=True):
+    for mean, states, values in zip(given["means"], given["states"], given["values"], strict=True):
         peer, means = KalmanFilter(mean.size, mean.size), np.empty_like(values)
-        peer.x, peer.P = mean.copy(), given["variance"] * np.eye(mean.size)
+        peer.x, peer.P = mean.copy(), case["prior_variance"] * np.eye(mean.size)
         peer.F, peer.Q, peer.H = given["transition"], given["noise"], np.eye(mean.size)
         began = time.process_time()
         for cycle, value in enumerate(values):
             peer.predict()
             peer.update(value)
             means[cycle] = peer.x
-        yield time.process_time() - began, means
+        seconds, errors = time.process_time() - began, means - states[1:]
+        yield seconds, [np.sqrt(np.mean(errors**2, axis=1)), np.full(len(values), np.nan)]
 
 
 if __name__ == "__main__":
-    case, source, target = sys.argv[1:]
-    run = filterpy_run if case.startswith("linear") else dapper_run
-    runs, means = run(case, dict(np.load(source))), []
+    case, source, target = json.loads(sys.argv[1]), *sys.argv[2:]
+    run = filterpy_run if case["model"] == "linear" else dapper_run
+    runs, found = run(case, dict(np.load(source))), []
     for _ in sys.stdin:
         with contextlib.redirect_stdout(None):
-            seconds, mean = next(runs)
-        means.append(mean)
+            seconds, errors = next(runs)
+        found.append(errors)
         print(seconds, flush=True)
-    np.save(target, means)
+    np.save(target, found)

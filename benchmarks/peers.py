@@ -1,6 +1,13 @@
-"""Kalmanac beside DAPPER and filterpy on the same observations: python peers.py PEERS_PYTHON."""
+"""Kalmanac beside DAPPER and filterpy on the same observations.
 
+Usage: python benchmarks/peers.py PEERS_PYTHON [WORD ...]
+
+With words, only the cases whose title or group holds one of them run, and no chart is drawn.
+"""
+
+import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -10,118 +17,147 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from peer_cases import GROUPS
 from scipy.stats import gmean
 
 import kalmanac as ka
-from kalmanac.papers.community.designs import LORENZ63, LORENZ96
 from kalmanac.registry import FILTERS, MODELS
 
 HERE = Path(__file__).parent
-TRUTHS = 9
 
 
-def dapper_cases():
-    """The community cases, in the settings that are compared with DAPPER's published scores."""
-    for design in (LORENZ63, LORENZ96):
-        shared = design.settings
-        model = MODELS[shared["model.name"]]()
-        for label, keys in list(design.filters.items())[2:]:
-            settings = {key.removeprefix("filter."): value for key, value in keys.items()}
-            yield f"{model.name} {label}", model, FILTERS[settings.pop("name")](**settings), shared
+def built(registry, settings):
+    return registry[settings["name"]](**{k: v for k, v in settings.items() if k != "name"})
 
 
-def filterpy_cases():
-    shared = {"observations.interval": 1, "observations.variance": 1, "prior.variance": 1}
-    for size, cycles in ((3, 20_000), (40, 2000)):
-        turn, root = np.random.default_rng(size).standard_normal((2, size, size))
-        model = ka.models.Linear(
-            transition=0.95 * np.linalg.qr(turn)[0], noise_covariance=root @ root.T / size
-        )
-        lengths = {"cycles": cycles, "burn_in": 100}
-        yield f"linear Kalman, {size} variables", model, ka.filters.Kalman(), shared | lengths
+class Twins:
+    """A case's truths, observations and priors, which both sides get."""
+
+    def __init__(self, case):
+        experiment, method = case.experiment, dict(case.experiment["filters"][case.label])
+        method.pop("ensemble", None)  # the peer keeps no members either
+        true_model = built(MODELS, experiment["model"])
+        self.model = built(MODELS, method.pop("model")) if "model" in method else true_model
+        self.filter, self.prior = built(FILTERS, method), experiment["prior"]
+        observing = dict(experiment["observations"])
+        self.interval, self.variance = observing.pop("interval"), observing["variance"]
+        truths = [
+            ka.simulate(true_model, interval=self.interval, cycles=case.cycles, seed=seed)
+            for seed in range(case.truths)
+        ]
+        self.observed = [ka.observe(each, **observing, seed=i) for i, each in enumerate(truths)]
+        self.states = np.array([truth["state"] for truth in truths])[..., : self.model.dimension]
+        if "free_run" in self.prior:
+            self.priors = [ka.Prior(**self.prior, time=0)] * case.truths
+        else:
+            means = np.random.default_rng(0).normal(
+                self.states[:, 0], self.prior["variance"] ** 0.5
+            )
+            self.priors = [ka.Prior(mean=mean, **self.prior, time=0) for mean in means]
+
+    def arrays(self):
+        shared = {"states": self.states, "values": [each["value"] for each in self.observed]}
+        if "free_run" not in self.prior:
+            return shared | {
+                "means": [prior.mean for prior in self.priors],
+                "transition": getattr(self.model, "transition", 0),
+                "noise": getattr(self.model, "noise_covariance", 0),
+            }
+        random, size = np.random.default_rng(0), self.model.dimension
+        priors = [prior.for_model(self.model) for prior in self.priors]
+        return shared | {
+            "sites": [each["observed_component"] for each in self.observed],
+            "members": [prior.sample(size, self.filter.members, random) for prior in priors],
+        }
+
+    def ours(self, truth, cycles=None):
+        """Processor seconds, and each cycle's error of the analysis and of the smoother."""
+        observed = self.observed[truth].isel(time=slice(cycles))
+        began = time.process_time()
+        estimate = ka.assimilate(self.model, self.filter, observed, prior=self.priors[truth])
+        seconds, states = time.process_time() - began, self.states[truth, 1:][:cycles]
+        means = [estimate.get(f"{kind}_mean", np.nan) for kind in ("analysis", "smoothed")]
+        return seconds, [np.sqrt(np.mean((np.asarray(m) - states) ** 2, axis=1)) for m in means]
 
 
-def ours(model, filter, observed, prior):
-    began = time.process_time()
-    estimate = ka.assimilate(model, filter, observed, prior=prior)
-    return time.process_time() - began, estimate["analysis_mean"].values
-
-
-def in_turns(case, model, filter, observed, priors):
-    """Each side's seconds and means on each truth. Ours runs just before and after the peer."""
+def in_turns(case, twins):
+    """Each side's seconds and errors on each truth. Ours runs just before and after the peer."""
+    described = {
+        "model": twins.model.name,
+        "step": twins.model.step,
+        "interval": twins.interval,
+        "variance": twins.variance,
+        "prior_variance": twins.prior.get("variance"),
+        "method": case.method,
+        "settings": case.settings,
+    }
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "given.npz"), Path(folder, "found.npy")
-        np.savez(
-            source,
-            means=[prior.mean for prior in priors],
-            variance=priors[0].variance,
-            values=[each["value"] for each in observed],
-            transition=getattr(model, "transition", 0),
-            noise=getattr(model, "noise_covariance", 0),
-        )
+        np.savez(source, **twins.arrays())
+        path = os.pathsep.join([str(Path(sys.argv[1]).absolute().parent), os.environ["PATH"]])
         with subprocess.Popen(
-            [sys.argv[1], HERE / "peer_side.py", case, source, target],
-            env=os.environ | {"DAPPER_DATA_ROOT": folder, "MPLBACKEND": "agg"},
+            [sys.argv[1], HERE / "peer_side.py", json.dumps(described), source, target],
+            env=os.environ | {"DAPPER_DATA_ROOT": folder, "MPLBACKEND": "agg", "PATH": path},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
         ) as peer:
-            ours(model, filter, observed[0], priors[0])  # compiles
-            our_seconds, their_seconds, means = [], [], []
-            for pair in zip(observed, priors, strict=True):
-                before, mean = ours(model, filter, *pair)
+            twins.ours(0, cycles=3)  # compiles
+            our_seconds, their_seconds, errors = [], [], []
+            for truth in range(case.truths):
+                before, error = twins.ours(truth)
                 print(file=peer.stdin, flush=True)
                 their_seconds.append(float(peer.stdout.readline()))
-                our_seconds.append((before + ours(model, filter, *pair)[0]) / 2)
-                means.append(mean)
-        return {"our": (our_seconds, means), "their": (their_seconds, np.load(target))}
+                our_seconds.append((before + twins.ours(truth)[0]) / 2)
+                errors.append(error)
+        return {"our": (our_seconds, np.array(errors)), "their": (their_seconds, np.load(target))}
 
 
-def compare(case, model, filter, shared):
+def compare(case):
     """Medians over the truths. Ratios are taken truth by truth, as a machine's speed drifts."""
-    cycles, spread = shared["cycles"], shared["prior.variance"]
-    truths = [
-        ka.simulate(model, interval=shared["observations.interval"], cycles=cycles, seed=seed)
-        for seed in range(TRUTHS)
-    ]
-    observed = [
-        ka.observe(truth, variance=shared["observations.variance"], seed=seed)
-        for seed, truth in enumerate(truths)
-    ]
-    states = np.array([truth["state"] for truth in truths])
-    starts = np.random.default_rng(0).normal(states[:, 0], np.sqrt(spread))
-    priors = [ka.Prior(mean=start, variance=spread, time=0) for start in starts]
-    row, sides = (
-        {"case": case.replace("lorenz", "Lorenz-")},
-        in_turns(case, model, filter, observed, priors),
-    )
-    for side, (seconds, means) in sides.items():
-        errors = np.sqrt(((means - states[:, 1:]) ** 2).mean(axis=2))[:, shared["burn_in"] :]
-        row[f"{side} µs"] = 1e6 * np.median(seconds) / cycles
-        row[f"{side} error"] = np.median(errors.mean(axis=1))
+    row, sides = {"case": case.title}, in_turns(case, Twins(case))
+    for side, (seconds, errors) in sides.items():
+        row[f"{side} µs"] = 1e6 * np.median(seconds) / case.cycles
+        scores = np.median(errors[..., case.burn_in :].mean(axis=2), axis=0)
+        row[f"{side} error"], row[f"{side} smoothed"] = scores
     return row | {"times faster": np.median(np.divide(sides["their"][0], sides["our"][0]))}
 
 
 def chart(tables):
-    figure = Figure(figsize=(7, 3.6), layout="constrained")
+    height = 0.8 + 0.24 * sum(map(len, tables.values()))
+    figure = Figure(figsize=(7.5, height), layout="constrained")
     axes = figure.subplots()
-    for (peer, table), colour in zip(tables.items(), ("#0072B2", "#E69F00"), strict=True):
-        bars = axes.barh(table["case"], table["times faster"] - 1, left=1, color=colour, label=peer)
+    colours = ("#0072B2", "#56B4E9", "#E69F00")
+    for (group, table), colour in zip(tables.items(), colours, strict=True):
+        bars = axes.barh(
+            table["case"], table["times faster"] - 1, left=1, color=colour, label=group
+        )
         labels = [f"{ratio:,.{int(ratio < 10)}f}" for ratio in table["times faster"]]
         axes.bar_label(bars, labels, padding=3)
     axes.set(xscale="log", xlim=(1, 3000), xlabel="times faster per cycle, on one thread")
     axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.margins(y=0.01)
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(title="against", frameon=False, loc="lower right")
     figure.savefig(HERE.parent / "docs" / "images" / "speed.png", dpi=130)
 
 
-tables = {
-    peer: pd.DataFrame([compare(*case) for case in cases])
-    for peer, cases in (("DAPPER", dapper_cases()), ("filterpy", filterpy_cases()))
-}
-for peer, table in tables.items():
-    print(f"Against {peer}\n{table.round(3).to_string(index=False)}")
-print(f"Geometric mean against DAPPER: {gmean(tables['DAPPER']['times faster']):.0f}")
-chart(tables)
+def can_run(case):
+    if case.experiment["model"]["name"] != "quasi_geostrophic" or shutil.which("gfortran"):
+        return True
+    print("The ocean is left out: DAPPER's needs gfortran, which is not installed.")
+    return False
+
+
+if __name__ == "__main__":
+    os.environ["KALMANAC_THREADS"] = "1"
+    words, tables = sys.argv[2:], {}
+    for group, cases in GROUPS.items():
+        chosen = [c for c in cases if not words or any(w in f"{group} {c.title}" for w in words)]
+        if rows := [compare(case) for case in chosen if can_run(case)]:
+            table = tables[group] = pd.DataFrame(rows).dropna(axis=1, how="all")
+            print(f"Against {group}\n{table.round(3).to_string(index=False, na_rep='')}")
+            print(f"Geometric mean: {gmean(table['times faster']):.0f}\n", flush=True)
+    if not words:
+        chart(tables)
