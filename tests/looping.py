@@ -74,7 +74,7 @@ class Loop:
         for job in self.running:
             job.write_order(self.schedule.is_forced(job), self.schedule.sound(job))
         history.record(self.plan, self.planner.files_read, self.running)
-        record_wanted(self.plan)
+        record_wanted(self.plan, self.plan.sources)
         outcomes = {}
         for job in self.running:
             manifest = Path(job.manifest)

@@ -16,15 +16,20 @@ from kalmanac.pipeline.jobs import JOBS, MANIFEST_VERSION, checksum, read_manife
 
 if TYPE_CHECKING:
     from kalmanac.driver.outline import Outline
+    from kalmanac.pipeline.experiment_file import Sources
 
 HISTORY = Path(JOBS, "history.json")
 _WANTED = Path(JOBS, "wanted.json")
 
 
-def record_wanted(plan: "Outline") -> None:
-    """Call this after the history has been recorded, which names each experiment's own files."""
+def record_wanted(plan: "Outline", sources: "Sources | None") -> None:
+    """Call this after the history has been recorded, which names each experiment's own files.
+
+    The `sources` are the texts that were planned, which a slow start leaves time to edit.
+    """
     before, states = read_manifest(str(_WANTED)), read_manifest(str(HISTORY)).get("experiments")
-    texts = {os.path.relpath(file): read_text(file) for file in plan.experiment_files}
+    planned = {file.path: file.text for file in sources.files} if sources else {}
+    texts = {os.path.relpath(f): planned.get(f) or read_text(f) for f in plan.experiment_files}
     experiments = {
         job.name: {
             "key": job.key,

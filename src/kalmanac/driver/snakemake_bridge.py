@@ -253,7 +253,7 @@ class Bridge:
                 from kalmanac.driver.history import record
 
                 record(self.whole, self.planner.files_read, running)
-            record_wanted(self.plan)
+            record_wanted(self.plan, self.whole.sources if self.whole else None)
             if running:
                 from kalmanac.driver.supervisor import supervise
 
