@@ -61,7 +61,7 @@ def simulate(
     interval: float | None = None,
     cycles: int | None = None,
     times: ArrayLike | None = None,
-    start: ArrayLike | None = None,
+    start: ArrayLike | dict[str, Any] | None = None,
     inputs: ArrayLike | None = None,
     seed: int = DEFAULT_SEED,
 ) -> xr.Dataset:
@@ -79,8 +79,9 @@ def simulate(
         How many states to record after the start.
     times : list of float, optional
         Increasing times after 0, in place of `interval` and `cycles`.
-    start : list of float, optional
-        The state at time 0. By default it is a random state on the attractor.
+    start : list of float or dict, optional
+        The state at time 0. By default it is a random state on the attractor. With
+        ``{"free_run": ...}``, as in a `Prior`, it is any of the states of a long run of its own.
     inputs : array (time, input), optional
         They drive a model that has a `control`, or whose code takes them. There is a row for
         time 0 and for each later time, which holds until the next. The last may be left out.

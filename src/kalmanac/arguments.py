@@ -11,7 +11,7 @@ from kalmanac.core.json_settings import as_json
 from kalmanac.core.labels import as_dataset, check_same_order, labels_in, with_labels
 from kalmanac.core.naming import Labels, Naming
 from kalmanac.core.records import Record, Variable
-from kalmanac.core.settings import Count, Index, Settings, Vector
+from kalmanac.core.settings import Count, Index, Settings
 from kalmanac.core.streams import DEFAULT_SEED
 from kalmanac.core.versions import FORMAT_VERSION
 from kalmanac.filters.base import Filter
@@ -19,6 +19,7 @@ from kalmanac.models.base import Model
 from kalmanac.models.labels import component_labels
 from kalmanac.observations.labels import channel_labels
 from kalmanac.registry import MODELS
+from kalmanac.steps.simulation import Start
 
 
 class Arguments(Settings):
@@ -26,7 +27,7 @@ class Arguments(Settings):
     burn_in: Index = 0
     forecast: Index = 0
     threads: Count | None = None
-    start: Vector | None = None
+    start: Start = None
 
 
 def expect(value: object, kind: type, name: str, what: str) -> None:

@@ -41,6 +41,17 @@ def test_members_are_different_states_of_one_path_that_is_not_the_truths(truth):
     assert len(set(positions_in(states, first_members(truth, members=45)))) == 45
 
 
+def test_a_truth_may_start_anywhere_on_a_run_of_its_own():
+    start, met = {"free_run": {"spacing": 0.5, "states": 3}}, set()
+    for seed in range(12):
+        usual = ka.simulate(RING, interval=0.5, cycles=3, seed=seed).state.to_numpy()
+        drawn = ka.simulate(RING, interval=0.5, cycles=1, seed=seed, start=start).state.to_numpy()
+        met |= set(positions_in(usual, drawn[:1]))
+    assert met == {1, 2, 3}
+    with pytest.raises(ka.InputError, match=r"start\.free_run\.states: should be greater"):
+        ka.simulate(RING, interval=0.5, cycles=1, start={"free_run": {"states": 1}})
+
+
 def test_bounds_choose_among_the_states(truth):
     members = first_members(truth, members=7, bounds={0: [2, np.inf]})
     assert len(set(positions_in(climate.long_run(RING, 0.5, 30), members))) == 7

@@ -20,7 +20,7 @@ FREE_RUN = {"free_run": {"spacing": 0.5, "states": 30}}
 
 def test_the_workflow_gives_what_python_gives(tmp_path):
     model, method = ka.models.Lorenz96(size=8), ka.filters.LETKF(members=7, half_width=2)
-    truth = ka.simulate(model, interval=0.05, cycles=10)
+    truth = ka.simulate(model, interval=0.05, cycles=10, start=FREE_RUN)
     seen = ka.observe(truth, count=2, shift=4, variance=1)
     expected = ka.assimilate(model, method, seen, prior=ka.Prior(**FREE_RUN))
     seen[["value", "observed_component"]].to_dataframe().to_csv(tmp_path / "tracks.csv")
@@ -33,7 +33,7 @@ def test_the_workflow_gives_what_python_gives(tmp_path):
     experiments = {
         name: shared | {"observations": own | {"variance": 1}} for name, own in observations.items()
     }
-    experiments["twin"] |= {"cycles": 10, "replicates": 2}
+    experiments["twin"] |= {"cycles": 10, "replicates": 2, "start": FREE_RUN}
     experiments["measured"] |= {"forecast": 2}
     results = run_in_process(tmp_path, experiments, "all")
 
@@ -56,16 +56,17 @@ def test_a_large_job_is_given_cores_that_are_in_no_key(tmp_path):
     }
     project = Project(tmp_path, json.dumps({"experiments": {"ocean": ocean}}))
     project.environment.pop("KALMANAC_THREADS", None)
-    local = project.run("-n", "-p", "--cores", "3", "--set-threads", "estimate=3")
-    cluster = project.run("-n", "-p", "--profile", "profiles/slurm", "--cores", "8")
-    commands = [
+    outputs = (
+        project.run("-n", "-p", *options)
+        for options in (["--cores", "1"], ["--cores", "3", "--set-threads", "estimate=3"])
+    )
+    [[one, *rest]], [[three, *others]] = (
         [line.partition("env ")[2].split() for line in output.splitlines() if "_THREADS" in line]
-        for output in (local, cluster)
-    ]
-    [[threads, *rest]], [[cpus, *others]] = commands
-    assert (threads, cpus) == ("KALMANAC_THREADS=3", "KALMANAC_THREADS=4")
+        for output in outputs
+    )
+    assert (one, three) == ("KALMANAC_THREADS=1", "KALMANAC_THREADS=3")
     assert "OPENBLAS_NUM_THREADS=1" in rest
-    assert rest == others
+    assert rest == others  # which name the job by its key
 
 
 def test_a_job_asks_for_no_more_than_it_can_use(monkeypatch):

@@ -7,22 +7,20 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
 from kalmanac.core.errors import InputError, under
-from kalmanac.core.limits import check_memory
 from kalmanac.core.records import Array
 from kalmanac.core.settings import (
-    Count,
     Instant,
     NumberOrVector,
-    Positive,
     Settings,
     as_numbers,
     check_covariance,
     check_length,
     check_variances,
 )
-from kalmanac.models.base import Model, check_path
+from kalmanac.models.base import Model
 from kalmanac.models.capabilities.noisy_steps import NoisySteps
 from kalmanac.models.climate import shared_run
+from kalmanac.models.free_run import FreeRunOrNone
 from kalmanac.numerics.linear_algebra import covariance_root
 
 
@@ -48,49 +46,6 @@ def _covariance(given: Any) -> Any:
 _Number = Annotated[float, Field(allow_inf_nan=True)]
 VariancesOrInfinity = Annotated[_Number | tuple[_Number, ...], BeforeValidator(_variances)]
 CovarianceOrInfinity = Annotated[tuple[tuple[_Number, ...], ...], BeforeValidator(_covariance)]
-
-
-class FreeRun(Settings):
-    """States of one long run of the filter's model, without observations, after its spin-up.
-
-    Parameters
-    ----------
-    spacing : float
-        The model time between two states. If it is not given, ten of the model's steps.
-    states : int
-        How many there are to choose from. If it is not given, 1000, or for a large model as few
-        as 100. There are never fewer than members.
-    """
-
-    spacing: Positive | None = None
-    states: Annotated[Count, Field(ge=2)] | None = None
-
-    def spacing_for(self, model: Model) -> float:
-        return self.spacing or model.climate_spacing()
-
-    def states_for(self, model: Model) -> int:
-        return self.states or int(np.clip(10**6 // model.dimension, 100, 1000))
-
-    def check_for(self, model: Model) -> None:
-        spacing, count = self.spacing_for(model), self.states_for(model)
-        with under("prior", "free_run"):
-            if isinstance(model, NoisySteps) and not (
-                model.spin_up_time or np.any(model.noise_variance)
-            ):
-                raise InputError(
-                    f"every run of {model.name} is the same, so its members could be the truth "
-                    "itself; give the class a spin_up_time in which paths drift apart"
-                )
-            model.check_times(np.array([0, spacing]))
-            check_path(model, spacing * count)
-            check_memory(3 * count * model.dimension)
-
-
-def _settings_or_switch(given: Any) -> Any:
-    return ({} if given else None) if isinstance(given, bool) else given
-
-
-FreeRunOrNone = Annotated[FreeRun | None, BeforeValidator(_settings_or_switch)]
 
 
 class Prior(Settings):
@@ -168,11 +123,25 @@ class Prior(Settings):
             return [row[i] for i, row in enumerate(self.covariance)]
         return 0.0 if self.free_run else self.variance
 
+    def check_free_run(self, model: Model) -> None:
+        """Raise an InputError if there is a `free_run`, and this model cannot make it."""
+        if self.free_run is None:
+            return
+        with under("prior", "free_run"):
+            if isinstance(model, NoisySteps) and not (
+                model.spin_up_time or np.any(model.noise_variance)
+            ):
+                raise InputError(
+                    f"every run of {model.name} is the same, so its members could be the truth "
+                    "itself; give the class a spin_up_time in which paths drift apart"
+                )
+            self.free_run.check_for(model)
+
     def for_model(self, model: Model) -> "Prior":
         """The prior that a filter with this model starts from."""
         if self.free_run is None:
             return self
-        self.free_run.check_for(model)
+        self.check_free_run(model)
         sampled = SampledPrior(free_run=self.free_run, time=self.time)
         sampled._model = model
         return sampled

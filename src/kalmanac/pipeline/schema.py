@@ -18,6 +18,7 @@ from kalmanac.data.row_settings import KEYS, by_row, holds_truth_value, varies_b
 from kalmanac.observations.labels import angle_positions, component_positions
 from kalmanac.pipeline.twin_prior import TwinPrior
 from kalmanac.steps.observing import Observing
+from kalmanac.steps.simulation import Start
 
 Section = dict[str, Any]
 
@@ -200,8 +201,10 @@ class Experiment(Settings):
         What the filters know at the start. By default they start near the truth.
     resume : str
         For measurements: an earlier estimate's NetCDF file to carry on from, in place of `prior`.
-    start : list of float
-        The truth's first state. By default it is drawn from the long-run distribution.
+    start : list of float, or {free_run: {spacing, states}}
+        The truth's first state. By default it is drawn from the long-run distribution, or is where
+        the model's spin-up ends. With `free_run`, it is any of the states that follow, as for the
+        `prior`, but of a run of its own.
     cycles : int
         How many observation times a twin experiment has.
     duration : float
@@ -231,7 +234,7 @@ class Experiment(Settings):
     filters: Section
     prior: TwinPrior = Field(default_factory=TwinPrior)
     resume: str | None = None
-    start: Vector | None = None
+    start: Start = None
     cycles: Count | None = None
     duration: Positive | None = None
     truth_interval: Positive | None = None

@@ -13,7 +13,7 @@ from kalmanac.core.labels import check_same_order
 from kalmanac.core.limits import check_limit
 from kalmanac.core.naming import Labels
 from kalmanac.core.records import Array, Record, Variable, coordinate
-from kalmanac.core.settings import as_mapping, check_length
+from kalmanac.core.settings import as_mapping
 from kalmanac.core.streams import Streams
 from kalmanac.data.row_settings import KEYS
 from kalmanac.filters.base import Filter
@@ -39,7 +39,7 @@ from kalmanac.steps.driving import (
 from kalmanac.steps.measuring import as_observations
 from kalmanac.steps.observing import Observing
 from kalmanac.steps.resuming import Earlier, forecast_step
-from kalmanac.steps.simulation import Schedule, check_truth_size
+from kalmanac.steps.simulation import Schedule, check_start, check_truth_size
 from kalmanac.steps.truncation import check_can_follow, resolved_prior
 
 
@@ -176,7 +176,7 @@ def _twin(
 
 
 def _twin_timing(experiment: Experiment, model: Model) -> Timing:
-    check_length(experiment.start, model.dimension, "components", "start")
+    check_start(model, experiment.start)
     observed = _observed_schedule(experiment, model)
     interval, fine = observed.mean_interval, experiment.truth_interval
     schedule, every = observed, 1

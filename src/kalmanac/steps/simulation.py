@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -10,10 +11,19 @@ from pydantic import PlainValidator, model_validator
 from kalmanac.core.errors import InputError, under
 from kalmanac.core.limits import check_memory
 from kalmanac.core.records import Array, Record, Variable, coordinate
-from kalmanac.core.settings import Count, Positive, Settings, Vector, check_length
+from kalmanac.core.settings import (
+    Count,
+    Positive,
+    Settings,
+    Vector,
+    as_mapping,
+    as_numbers,
+    check_length,
+)
 from kalmanac.core.streams import Streams
 from kalmanac.models.base import Model, check_path
 from kalmanac.models.capabilities.noisy_steps import NoisySteps
+from kalmanac.models.free_run import FreeRun, FreeRunOrNone
 from kalmanac.models.inputs import InputTable, driven_by
 from kalmanac.models.paths import follow_path
 from kalmanac.observations.network import check_increasing
@@ -40,6 +50,23 @@ def as_input_rows(given: Any) -> Array:
 
 def _input_lists(given: Any) -> Any:
     return None if given is None else as_input_rows(given).tolist()
+
+
+class _Drawn(Settings):
+    free_run: FreeRunOrNone
+
+
+def _state_or_free_run(given: Any) -> Any:
+    if isinstance(given, str) and given == "free_run":
+        given = {"free_run": True}
+    if not isinstance(given, Mapping):
+        return None if given is None else as_numbers(given, ranks=(1,))
+    drawn = _Drawn(**as_mapping(given))
+    return drawn.model_dump(exclude_none=True) or None
+
+
+# The truth's first state, or {"free_run": settings}, or None for the model's own.
+Start = Annotated[Any, PlainValidator(_state_or_free_run)]
 
 
 class Schedule(Settings):
@@ -109,30 +136,41 @@ class Schedule(Settings):
             model.check_times(self.all_times() if self.times else np.array([0, self.interval]))
 
 
-def check_truth_size(model: Model, schedule: Schedule, start: tuple[float, ...] | None) -> None:
+def check_start(model: Model, start: Start) -> None:
+    if isinstance(start, Mapping):
+        with under("start", "free_run"):
+            FreeRun(**start["free_run"]).check_for(model)
+    else:
+        check_length(start, model.dimension, "components", "start")
+
+
+def check_truth_size(model: Model, schedule: Schedule, start: Start) -> None:
     with under("times" if schedule.times else "duration" if schedule.duration else "cycles"):
         # The times, the states, and the scratch space of a Runge-Kutta step.
         check_memory(schedule.count + (schedule.count + 8) * model.dimension)
         check_path(model, schedule.count * schedule.mean_interval)
-    if start is None and isinstance(model, NoisySteps):
+    if not np.ndim(start) and isinstance(model, NoisySteps):
         with under("model"):
             check_path(model, model.spin_up_time)
 
 
-def simulate_truth(
-    model: Model, schedule: Schedule, start: tuple[float, ...] | None, streams: Streams
-) -> Record:
+def simulate_truth(model: Model, schedule: Schedule, start: Start, streams: Streams) -> Record:
     schedule.check_for(model)
-    check_length(start, model.dimension, "components", "start")
+    check_start(model, start)
     check_truth_size(model, schedule, start)
     times = schedule.all_times()
     model_seed = streams.named("model").integers(2**31)
     realised, table = model.realise(int(model_seed), times[-1]), schedule.input_table()
     with under("model"):
         if model.reads_inputs(table.width if table else 0) and table:
+            if isinstance(start, Mapping):
+                raise InputError("has inputs, and so no free run for the truth to start from")
             realised = driven_by(realised, table)
 
-    first = realised.initial_state(streams.named("start")) if start is None else np.array(start)
+    if isinstance(start, Mapping):
+        first = FreeRun(**start["free_run"]).one_state(realised, streams.named("start"))
+    else:
+        first = realised.initial_state(streams.named("start")) if start is None else np.array(start)
     states = follow_path(realised, first, times, streams.named("truth"))
     return {
         **coordinate("time", times),

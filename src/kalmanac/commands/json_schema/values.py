@@ -90,6 +90,7 @@ _ALSO_TAKEN: dict[str, Schema] = {
     "Configuration.papers": NULL,
     "Controlled.offset": _VECTOR,
     "EnsembleFilter.inflation": {"enum": ["adaptive"]},
+    "Experiment.start": any_of(_VECTOR, {"const": "free_run"}, object_with({"free_run": {}}), NULL),
     "InteractiveKalman.regimes": any_of(INTEGER, _BY_RANK[2], NULL),
     "Learned.bounds": _PAIR_OR_NULL,
     "MemberFilter.bounds": any_of(_PAIR_OR_NULL, list_of(_PAIR_OR_NULL), mapping_of(_PAIR_OR_NULL)),
