@@ -27,7 +27,10 @@ def write(order: Order) -> None:
     def first_replicate(file: str) -> xr.Dataset:
         return xr.Dataset(pick_replicate(store.read(Path(file)), 0))
 
-    shared = {stage: first_replicate(file) for stage, file in samples[0]["files"].items()}
+    files = samples[0]["files"]
+    shared = {
+        name: first_replicate(files[name]) for name in files.keys() & {"truth", "observations"}
+    }
     estimates = {
         run["filter"] + " (reads the truth)" * run["reads_truth"]: first_replicate(
             run["files"]["estimate"]
