@@ -99,3 +99,6 @@ def test_what_makes_no_sense_is_refused():
         ka.Prior(free_run=True).for_model(Turning())
     with pytest.raises(ka.InputError, match=r"prior\.free_run: the gap of 0\.5"):
         PRIOR.for_model(Turning(noise_variance=1))
+    driven = ka.models.Linear(transition=[[0.5]], control=[[1]], noise_covariance=[[1]])
+    with pytest.raises(ka.InputError, match="linear is driven by inputs"):
+        ka.Prior(free_run=True).for_model(driven, inputs=1)

@@ -123,11 +123,13 @@ class Prior(Settings):
             return [row[i] for i, row in enumerate(self.covariance)]
         return 0.0 if self.free_run else self.variance
 
-    def check_free_run(self, model: Model) -> None:
+    def check_free_run(self, model: Model, inputs: int) -> None:
         """Raise an InputError if there is a `free_run`, and this model cannot make it."""
         if self.free_run is None:
             return
         with under("prior", "free_run"):
+            if inputs and model.reads_inputs(inputs):
+                raise InputError(f"{model.name} is driven by inputs, and so has no free run")
             if isinstance(model, NoisySteps) and not (
                 model.spin_up_time or np.any(model.noise_variance)
             ):
@@ -137,11 +139,11 @@ class Prior(Settings):
                 )
             self.free_run.check_for(model)
 
-    def for_model(self, model: Model) -> "Prior":
-        """The prior that a filter with this model starts from."""
+    def for_model(self, model: Model, inputs: int = 0) -> "Prior":
+        """The prior that a filter with this model starts from, given so many inputs."""
         if self.free_run is None:
             return self
-        self.check_free_run(model)
+        self.check_free_run(model, inputs)
         sampled = SampledPrior(free_run=self.free_run, time=self.time)
         sampled._model = model
         return sampled

@@ -29,7 +29,6 @@ def check_suited(
     if prior.is_diffuse and not method.takes_diffuse_prior:
         raise InputError(f"{method.name} cannot start from a diffuse prior; give a finite variance")
     method.check(model, network)
-    prior.check_free_run(model)
     if prior.is_diffuse and method.runs_model:
         _check_linear_or_observed(model, network, prior, starts_early)
 

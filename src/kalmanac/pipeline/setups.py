@@ -107,6 +107,7 @@ class Setup:
             model = self.model if overrides is None else self._believed_model(as_mapping(overrides))
         method = method.without_names(model)
         prior = self.trial_prior(model)
+        prior.check_free_run(model, count_inputs(self.observed))
         starts_early = self.timing.times[0] < self.timing.times[1]
         check_suited(method, model, self.network, prior, starts_early)
         if model is not self.model:

@@ -61,7 +61,7 @@ def run_filter(
         with under("prior"):
             prior.check_dimension(model.dimension)
             start = prior_start(prior, observed)
-        prior = prior.for_model(method.before_learning(model))
+        prior = prior.for_model(method.before_learning(model), count_inputs(observed))
     with under("observations", "time"):
         model.check_times(np.append(start, observations.time))
     check_suited(method, model, observations.network, prior)
