@@ -9,7 +9,8 @@ from kalmanac.core.errors import InputError
 from kalmanac.core.records import Array
 from kalmanac.core.settings import Instant, NumberOrVector, Settings
 from kalmanac.core.streams import Streams
-from kalmanac.filters.prior import CovarianceOrInfinity, FreeRunOrNone, Prior, VariancesOrInfinity
+from kalmanac.filters.prior import CovarianceOrInfinity, Prior, VariancesOrInfinity
+from kalmanac.models.free_run import FreeRunOrNone
 
 DEFAULT_VARIANCE = 0.1
 
