@@ -515,7 +515,8 @@ experiments:
   community_ocean:
     model: {name: quasi_geostrophic}
     observations: {count: 300, shift: 55, interval: 5, variance: 4}
-    prior: {free_run: {spacing: 50}}
+    start: {free_run: {spacing: 50, states: 400}}
+    prior: {free_run: {spacing: 50, states: 400}}
     filters:
       LETKF, 25 members: {name: letkf, members: 25, half_width: 18.2, inflation: 1.0816}
     cycles: 300

@@ -34,10 +34,10 @@ class Case:
         return f"{_MODELS[self.experiment['model']['name']]}, {self.label}"
 
 
-def _against_dapper(name, methods, truths=5, cycles=1000, burn_in=None):
+def _against_dapper(name, methods, truths=5, cycles=1000, **changes):
     """Where DAPPER is slow, there are fewer truths and cycles than in the experiment."""
-    experiment = _EXPERIMENTS[f"community_{name}"]
-    lengths = truths, cycles, burn_in or experiment["burn_in"]
+    experiment = _EXPERIMENTS[f"community_{name}"] | changes
+    lengths = truths, cycles, experiment["burn_in"]
     return [Case(experiment, label, *method, *lengths) for label, method in methods.items()]
 
 
@@ -151,6 +151,7 @@ _FURTHER = [
         {"LETKF, 25 members": _method("LETKF", N=25, infl=1.04, loc_rad=10)},
         truths=1,
         cycles=80,
+        prior={"free_run": {"spacing": 50}},  # like the truth, from just after the spin-up
     ),
 ]
 GROUPS = {
