@@ -13,9 +13,9 @@ from pages import ROOT, Pages, listing, menu
 _MADE = ("results", ".snakemake", "__pycache__")
 # The workflow's pictures, in the order in which they are shown.
 _CAPTIONS = {
+    "parameters": "The learned parameters",
     "estimate": "The estimates",
     "errors": "The actual errors, beside those that the filter expects",
-    "parameters": "The learned parameters",
     "sweep_": "The score along the sweep of",
     "profile": "The likelihood's profile for each fitted value",
 }
