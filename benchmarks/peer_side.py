@@ -34,7 +34,7 @@ def dapper_run(case, given):
     for truth, (states, values) in enumerate(zip(given["states"], given["values"], strict=True)):
         if case["model"] == "quasi_geostrophic":
             dynamics, observing = ocean(given["sites"][truth], case["variance"])
-            step = case["interval"]  # its Fortran takes the steps between
+            step = float(case["interval"])  # its Fortran takes the steps between
             start = modelling.RV(M=dynamics.M, func=lambda _, i=truth: given["members"][i].T.copy())
         else:
             module, name = SETUPS[case["model"]]

@@ -120,7 +120,9 @@ def compare(case):
         row[f"{side} µs"] = 1e6 * np.median(seconds) / case.cycles
         scores = np.median(errors[..., case.burn_in :].mean(axis=2), axis=0)
         row[f"{side} error"], row[f"{side} smoothed"] = scores
-    return row | {"times faster": np.median(np.divide(sides["their"][0], sides["our"][0]))}
+    row["times faster"] = np.median(np.divide(sides["their"][0], sides["our"][0]))
+    print(", ".join(f"{name}: {value}" for name, value in row.items()), file=sys.stderr)
+    return row
 
 
 def chart(tables):
