@@ -46,13 +46,13 @@ def map_of(rule, start=(1.0, 2.0, 3.0, 4.0, 5.0)):
 @pytest.fixture
 def shapes(monkeypatch):
     """Those of the ensembles that users' code is called with."""
-    seen, call = [], whole_ensembles._call
+    seen, call = [], whole_ensembles.call_on_ensemble
 
     def counted(function, ensemble, others):
         seen.append(ensemble.shape)
         return call(function, ensemble, others)
 
-    monkeypatch.setattr(whole_ensembles, "_call", counted)
+    monkeypatch.setattr(whole_ensembles, "call_on_ensemble", counted)
     return seen
 
 
