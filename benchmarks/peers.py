@@ -126,7 +126,7 @@ def compare(case):
 
 
 def chart(tables):
-    height = 0.8 + 0.24 * sum(map(len, tables.values()))
+    height = 1 + 0.22 * sum(map(len, tables.values()))
     figure = Figure(figsize=(7.5, height), layout="constrained")
     axes = figure.subplots()
     colours = ("#0072B2", "#56B4E9", "#E69F00")
@@ -141,7 +141,7 @@ def chart(tables):
     axes.margins(y=0.01)
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(title="against", frameon=False, loc="lower right")
+    figure.legend(frameon=False, loc="outside upper center", ncols=3)
     figure.savefig(HERE.parent / "docs" / "images" / "speed.png", dpi=130)
 
 
