@@ -58,4 +58,6 @@ def test_the_ocean_has_a_target_of_its_own(tmp_path):
 
     [row] = pd.read_csv(results / "papers/community_ocean/tables/table_1.csv").to_dict("records")
     assert (row["published"], row["verdict"], row["diverged"]) == (0.64, "not comparable", 0)
-    assert 0 < row["ours"] < 2  # the observations' own error
+    skill = pd.read_csv(results / "experiments/community_ocean/skill.csv")
+    assert row["ours"] == pytest.approx(skill["mean_rms"].median())
+    assert (skill["rmse"] < skill["forecast_rmse"]).all()
