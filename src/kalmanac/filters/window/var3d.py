@@ -8,6 +8,7 @@ import numpy as np
 from kalmanac.core.errors import InputError
 from kalmanac.core.records import Record
 from kalmanac.filters.base import Problem
+from kalmanac.filters.gaussian.update import least_noise
 from kalmanac.filters.window.cycle import Analysis, run_windows
 from kalmanac.filters.window.derivatives import advance_state, observed_with_tangent
 from kalmanac.filters.window.gauss_newton import PRECISE, gauss_newton
@@ -73,12 +74,7 @@ class Var3D(VariationalFilter):
         root = self.background_root(model)
         if not network.function:
             record = _run_with(replace(problem, faults=[]), with_kept_gain(root, network))
-            noise = (
-                network.least_variances()
-                if network.row_variances is None
-                else network.row_variances
-            )
-            if not (record["innovation_variance"].data > PRECISE * noise).any():
+            if not (record["innovation_variance"].data > PRECISE * least_noise(network)).any():
                 return record
         return _run_with(problem, gauss_newton(root, self.iterations, np.empty(0)))
 
