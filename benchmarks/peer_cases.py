@@ -69,6 +69,7 @@ _STANDARD = [
             "ETKF, 10 members": _method("EnKF", upd_a="Sqrt", N=10, infl=1.02, rot=True),
             "800 particles": _method("PartFilt", N=800, reg=0.9, NER=0.2),
         },
+        truths=9,
     ),
     *_against_dapper(
         "lorenz96",
@@ -79,6 +80,7 @@ _STANDARD = [
             "LETKF, 7 members": _method("LETKF", N=7, rot=True, infl=1.04, loc_rad=4),
             "EAKF, 7 members": _method("SL_EAKF", N=7, rot=True, infl=1.07, loc_rad=6),
         },
+        truths=9,
     ),
 ]
 _FURTHER = [
